@@ -1,0 +1,1 @@
+//! Sampling plans, lot statistics, gauge studies and instrument traces.

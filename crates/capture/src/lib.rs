@@ -1,0 +1,1 @@
+//! Capture sets, image files, text files and tables.

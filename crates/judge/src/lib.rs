@@ -1,0 +1,1 @@
+//! Specs, rules and verdicts.

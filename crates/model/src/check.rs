@@ -1,0 +1,100 @@
+//! The judgement of each clause, and of the unit.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Pass,
+    Review,
+    Incomplete,
+    Fail,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["pass", "review", "incomplete", "fail"][*self as usize])
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Pass,
+    /// The value lies in a guard band.
+    Review,
+    Fail,
+    /// A required clause has no value, which makes the unit incomplete.
+    Missing,
+    /// An optional clause has no value.
+    NotTested,
+    /// A value shown beside its typical one; the datasheet prints no limit.
+    Information,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Severity {
+    Minor,
+    Major,
+}
+
+/// Who or what decides a clause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Decider {
+    Camera,
+    Instrument,
+    Person,
+}
+
+/// A clause's limit: as numbers where it has them, and always in words.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Limit {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub typical: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+    pub text: String,
+}
+
+/// One clause of a spec, held against one unit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    /// The clause's id in the spec.
+    pub clause: String,
+    pub title: String,
+    /// The datasheet's section number.
+    pub section: String,
+    /// The limit is ours or the site's, not the vendor's.
+    pub assumed: bool,
+    pub decided_by: Decider,
+    pub severity: Severity,
+    /// The measurement that is judged, if the clause judges exactly one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub measurement: Option<String>,
+    pub limit: Limit,
+    /// The measured value, or the number of defects counted.
+    pub value: Option<f64>,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub unit: String,
+    pub outcome: Outcome,
+    /// The outcome in a sentence.
+    pub explanation: String,
+    /// Positions in the record's `defects`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub defects: Vec<usize>,
+}
+
+/// The spec that judged a record.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SpecStamp {
+    pub model: String,
+    /// The datasheet, by vendor, model and revision.
+    pub source: String,
+    pub sha256: String,
+}

@@ -1,0 +1,141 @@
+//! What was found on a panel.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Channel, PointMm};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Defect {
+    #[serde(flatten)]
+    pub kind: DefectKind,
+    #[serde(flatten)]
+    pub centre: PointMm,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum DefectKind {
+    BrightDot(Dot),
+    DarkDot(Dot),
+    Line(Line),
+    /// A sharp particle or pinhole, sized by its outline at half depth.
+    Spot {
+        diameter_mm: f64,
+        polarity: Polarity,
+    },
+    /// Soft-edged and under 1.5 mm at half depth.
+    DimSpot {
+        diameter_mm: f64,
+    },
+    /// A scratch or fibre. The length runs along its curve.
+    Scratch {
+        length_mm: f64,
+        width_mm: f64,
+    },
+    /// The area lies within half the peak; the contrast is the mean over it, negative when dark.
+    Mura {
+        area_mm2: f64,
+        contrast_percent: f64,
+        semu: f64,
+    },
+    LightLeak {
+        /// How far its peak stands above its surroundings.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        contrast_percent: Option<f64>,
+    },
+    /// A spot that shines in side light, and so lies on the surface.
+    Dust {
+        diameter_mm: f64,
+    },
+    Bubble {
+        diameter_mm: f64,
+    },
+    Dent {
+        diameter_mm: f64,
+    },
+    TouchDirt {
+        diameter_mm: f64,
+    },
+    /// A dead or scrambled panel, or one with too many faults to list.
+    AbnormalDisplay {
+        description: String,
+    },
+}
+
+impl DefectKind {
+    /// The `kind` that records and specs write.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::BrightDot(_) => "bright_dot",
+            Self::DarkDot(_) => "dark_dot",
+            Self::Line(_) => "line",
+            Self::Spot { .. } => "spot",
+            Self::DimSpot { .. } => "dim_spot",
+            Self::Scratch { .. } => "scratch",
+            Self::Mura { .. } => "mura",
+            Self::LightLeak { .. } => "light_leak",
+            Self::Dust { .. } => "dust",
+            Self::Bubble { .. } => "bubble",
+            Self::Dent { .. } => "dent",
+            Self::TouchDirt { .. } => "touch_dirt",
+            Self::AbnormalDisplay { .. } => "abnormal_display",
+        }
+    }
+}
+
+/// One subpixel that is wrongly on or off.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Dot {
+    pub column: u32,
+    pub row: u32,
+    pub channel: Channel,
+    /// The share of its full light that is wrongly on, or missing.
+    pub fraction: f64,
+}
+
+/// A row or column that is driven wrongly, over all or part of its length.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Line {
+    #[serde(flatten)]
+    pub orientation: Orientation,
+    pub polarity: Polarity,
+    /// Absent when more than one colour is wrong.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub channel: Option<Channel>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fraction: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub length_mm: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "orientation", rename_all = "snake_case")]
+pub enum Orientation {
+    Vertical { column: u32 },
+    Horizontal { row: u32 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Polarity {
+    Dark,
+    Bright,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_defect_is_one_flat_object() {
+        let text =
+            r#"{"kind":"line","orientation":"vertical","column":7,"polarity":"dark","x_mm":1.5,"y_mm":2.0}"#;
+        let defect: Defect = serde_json::from_str(text).unwrap();
+        assert!(matches!(
+            defect.kind,
+            DefectKind::Line(Line { orientation: Orientation::Vertical { column: 7 }, .. })
+        ));
+        assert_eq!(serde_json::to_string(&defect).unwrap(), text);
+    }
+}

@@ -1,0 +1,19 @@
+//! The nouns that every other crate shares: panels, patterns, frames, defects and the record.
+
+mod check;
+mod defect;
+mod evidence;
+mod frame;
+pub mod measurement;
+mod panel;
+mod pattern;
+mod record;
+
+pub use check::{Check, Decider, Limit, Outcome, Severity, SpecStamp, Verdict};
+pub use defect::{Defect, DefectKind, Dot, Line, Orientation, Polarity};
+pub use evidence::{Crop, Evidence};
+pub use frame::{CameraFormat, Frame, FrameError, Layout, Transfer};
+pub use measurement::{Measurements, MeasuringPlan, MeterReading};
+pub use panel::{Channel, PanelGeometry, PointMm};
+pub use pattern::{Pattern, UnknownPattern, align_marks};
+pub use record::{CalibrationStamp, FaultKind, Feature, RECORD_FORMAT, Record, StationFault};

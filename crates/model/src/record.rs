@@ -1,0 +1,126 @@
+//! Everything known about one test of one unit.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::{Check, Defect, Measurements, PanelGeometry, SpecStamp, Verdict};
+
+pub const RECORD_FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Record {
+    pub format: u32,
+    pub serial: String,
+    pub model: String,
+    /// Absent until the record is judged.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+    /// The frames came from the simulator, not from a camera.
+    #[serde(default)]
+    pub simulated: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inspected_at: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub software: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spec: Option<SpecStamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub calibration: Option<CalibrationStamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub panel: Option<PanelGeometry>,
+    /// What the camera looked for. Absent means everything that a camera sees.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub looked_for: Option<BTreeSet<Feature>>,
+    /// The smallest spot that this camera sizes reliably.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub finest_spot_mm: Option<f64>,
+    /// The narrowest scratch that this camera sizes reliably.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub finest_scratch_mm: Option<f64>,
+    /// Any of these keeps the unit from passing, and none counts against it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub station_faults: Vec<StationFault>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    pub measurements: Measurements,
+    pub defects: Vec<Defect>,
+    #[serde(default)]
+    pub checks: Vec<Check>,
+}
+
+impl Record {
+    /// A record with nothing measured, found or judged.
+    pub fn new(serial: impl Into<String>, model: impl Into<String>) -> Self {
+        Self {
+            format: RECORD_FORMAT,
+            serial: serial.into(),
+            model: model.into(),
+            verdict: None,
+            simulated: false,
+            inspected_at: None,
+            software: None,
+            spec: None,
+            calibration: None,
+            panel: None,
+            looked_for: None,
+            finest_spot_mm: None,
+            finest_scratch_mm: None,
+            station_faults: Vec::new(),
+            notes: Vec::new(),
+            measurements: Measurements::new(),
+            defects: Vec::new(),
+            checks: Vec::new(),
+        }
+    }
+}
+
+/// A kind of defect that a camera looks for, given the frames that show it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Feature {
+    BrightDot,
+    DarkDot,
+    Line,
+    Spot,
+    DimSpot,
+    Scratch,
+    Mura,
+    LightLeak,
+    Dust,
+    AbnormalDisplay,
+}
+
+/// The calibration that a record was measured with.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CalibrationStamp {
+    pub made_at: Timestamp,
+    /// The serial of the unit that it was made with.
+    pub reference_unit: String,
+}
+
+/// Something wrong with the capture rather than the panel.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StationFault {
+    pub kind: FaultKind,
+    pub cause: String,
+    pub remedy: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum FaultKind {
+    OutOfFocus,
+    Clipped,
+    TooLittleLight,
+    StrayLight,
+    OutOfView,
+    Moved,
+    WrongPattern,
+    TooCoarse,
+    NotLocated,
+}

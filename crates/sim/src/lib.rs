@@ -1,0 +1,1 @@
+//! A virtual panel, camera and fixture.

@@ -1,0 +1,1 @@
+//! The test sequence of a live station.

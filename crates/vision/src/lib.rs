@@ -1,0 +1,1 @@
+//! Calibration, locating, sampling, detectors and photometry.
