@@ -1,0 +1,4 @@
+//! Black-box tests of the program, a module for each command.
+
+mod harness;
+mod usage;
