@@ -1,1 +1,3 @@
 //! Calibration, locating, sampling, detectors and photometry.
+
+mod mura;

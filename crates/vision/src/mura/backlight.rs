@@ -1,0 +1,224 @@
+//! The smooth shading under a map's faults: a polynomial surface, fitted so that faults do not pull it.
+
+use nalgebra::{DMatrix, DVector};
+use ndarray::{Array1, Array2, Zip, s};
+
+use super::grid::{eroded, median, robust_deviation};
+
+/// The surface is fitted to about this many block means, whatever the map's size.
+const NODES: f64 = 900.0;
+const HIGHEST_DEGREE: usize = 8;
+/// The terms that best mimic a band along one edge. Backlights need only a trace of them.
+const LOPSIDED: [(usize, usize); 2] = [(5, 0), (0, 5)];
+const LOPSIDED_STIFFNESS: f32 = 0.015;
+/// Rounds of reweighting towards least absolute error, and then with outliers cut out.
+const ROUNDS: [usize; 2] = [3, 6];
+/// A node this many deviations off the surface has no say in it.
+const OUTLIER_DEVIATIONS: f32 = 4.0;
+/// Reweighting stops once the surface moves by less than this share of that distance.
+const SETTLED: f32 = 0.1;
+/// Misfit below this is invisible, so no node is cut out for it.
+const LEAST_DEVIATION: f32 = 0.0006;
+/// If a plain fit comes this close everywhere, there is no fault to keep out of it.
+const FAULTLESS_RESIDUAL: f32 = 0.004;
+/// The share of the map at each edge that the later starts leave out.
+const BORDER_SHARE: f32 = 0.13;
+/// Draws terms of high degree towards zero where the data leave them free, as under a masked corner.
+const STIFFNESS: f64 = 1e-5;
+/// The surface is held above this share of the median, so that dividing by it is safe.
+const DIMMEST_SHARE: f32 = 0.05;
+
+/// How freely the surface may bend.
+#[derive(Clone, Copy)]
+pub(super) enum Shading {
+    /// Second degree: a cautious first guess at [`Self::Plain`].
+    Bowl,
+    /// Fourth degree, which is close enough for leaks and too stiff to follow them.
+    Plain,
+    /// Fifth degree, and tenth in the terms that are symmetric both ways. A backlight or a lens may
+    /// fall steeply towards opposite edges alike; a steep fall at one edge or corner is a fault.
+    Droop,
+}
+
+impl Shading {
+    /// The degrees, across and down, of each Chebyshev term.
+    fn terms(self) -> Vec<(usize, usize)> {
+        let all = (0..=HIGHEST_DEGREE).flat_map(|i| (0..=HIGHEST_DEGREE).map(move |j| (i, j)));
+        all.filter(|&(i, j)| match self {
+            Self::Bowl => i + j <= 2,
+            Self::Plain => i + j <= 4,
+            Self::Droop => i + j <= 5 || (i % 2 == 0 && j % 2 == 0 && i + j <= 10),
+        })
+        .collect()
+    }
+}
+
+/// The shading at each bin, or nothing if the map holds no light.
+pub(super) fn fit(values: &Array2<f32>, shading: Shading) -> Option<Array2<f32>> {
+    let scale = median(values.iter().copied());
+    if !(scale.is_finite() && scale > 0.0) {
+        return None;
+    }
+    let (across, down) = (chebyshev(values.ncols()), chebyshev(values.nrows()));
+    let nodes = Nodes::new(&(values / scale), &across, &down);
+    let surface = nodes.fit(shading)?;
+    Some(evaluate(&surface, &across, &down).mapv(|level| scale * level.max(DIMMEST_SHARE)))
+}
+
+/// Chebyshev coefficients, as `[degree down, degree across]`.
+type Surface = Array2<f32>;
+
+/// Each polynomial at each of `count` bins that span −1 to 1, as `[degree, bin]`.
+fn chebyshev(count: usize) -> Array2<f32> {
+    let mut table = Array2::ones((HIGHEST_DEGREE + 1, count));
+    for (bin, mut column) in table.columns_mut().into_iter().enumerate() {
+        column[1] = (2 * bin + 1) as f32 / count as f32 - 1.0;
+        for degree in 2..=HIGHEST_DEGREE {
+            column[degree] = 2.0 * column[1] * column[degree - 1] - column[degree - 2];
+        }
+    }
+    table
+}
+
+fn evaluate(surface: &Surface, across: &Array2<f32>, down: &Array2<f32>) -> Array2<f32> {
+    down.t().dot(surface).dot(across).as_standard_layout().into_owned()
+}
+
+/// Means of a map over blocks of bins, with the same means of each polynomial.
+struct Nodes {
+    values: Array2<f32>,
+    across: Array2<f32>,
+    down: Array2<f32>,
+    /// The products of each pair of polynomials, as `[pair, node]`.
+    pairs_across: Array2<f64>,
+    pairs_down: Array2<f64>,
+}
+
+impl Nodes {
+    fn new(values: &Array2<f32>, across: &Array2<f32>, down: &Array2<f32>) -> Self {
+        let block = (values.len() as f64 / NODES).sqrt().max(1.0);
+        let blocks = |bins: usize| ((bins as f64 / block) as usize).max(2 * HIGHEST_DEGREE).min(bins);
+        let (columns, rows) = (blocks(values.ncols()), blocks(values.nrows()));
+        let (across, down) = (shortened(across, columns), shortened(down, rows));
+        let pairs = |table: &Array2<f32>| {
+            let degrees = table.nrows();
+            Array2::from_shape_fn((degrees * degrees, table.ncols()), |(pair, node)| {
+                f64::from(table[[pair / degrees, node]]) * f64::from(table[[pair % degrees, node]])
+            })
+        };
+        let values = shortened(&shortened(values, columns).reversed_axes(), rows).reversed_axes();
+        let values = values.as_standard_layout().into_owned();
+        Self { values, pairs_across: pairs(&across), pairs_down: pairs(&down), across, down }
+    }
+
+    fn fit(&self, shading: Shading) -> Option<Surface> {
+        // Bright nodes start light, so that one huge value cannot steer the first round.
+        let everywhere = self.values.mapv(|value| value.abs().max(1.0).powi(-2));
+        let direct = self.solve(&everywhere, Shading::Plain)?;
+        if self.residuals(&direct).iter().all(|residual| residual.abs() < FAULTLESS_RESIDUAL) {
+            return Some(direct);
+        }
+        if let Shading::Plain = shading {
+            return self.cut_outliers(self.least_absolute(&everywhere, Shading::Bowl)?, shading);
+        }
+        let [rows, columns] = [everywhere.nrows(), everywhere.ncols()].map(|nodes| {
+            let border = (BORDER_SHARE * nodes as f32) as usize;
+            border..nodes - border
+        });
+        let mut inside = Array2::zeros(everywhere.dim());
+        inside.slice_mut(s![rows.clone(), columns.clone()]).assign(&everywhere.slice(s![rows, columns]));
+        // A supple surface sinks into a fault at an edge and never sees it as an outlier, while a stiff
+        // one takes steep droop for a fault. Several starts are tried, and the closest fit wins.
+        let fits: Vec<Surface> = [(&everywhere, shading), (&inside, shading), (&inside, Shading::Plain)]
+            .into_iter()
+            .filter_map(|(trust, start)| self.cut_outliers(self.least_absolute(trust, start)?, shading))
+            .collect();
+        let deviation = fits.iter().map(|fit| self.deviation(fit)).fold(f32::INFINITY, f32::min);
+        let scored = fits.into_iter().map(|fit| (self.misfit(&fit, deviation), fit));
+        scored.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, fit)| fit)
+    }
+
+    /// Each node's distance from the surface, as a share of its own light.
+    fn residuals(&self, surface: &Surface) -> Array2<f32> {
+        let mut residuals = evaluate(surface, &self.across, &self.down);
+        Zip::from(&mut residuals).and(&self.values).for_each(|r, &v| *r = (v - *r) / v.max(DIMMEST_SHARE));
+        residuals
+    }
+
+    fn deviation(&self, surface: &Surface) -> f32 {
+        robust_deviation(self.residuals(surface).iter().copied()).max(LEAST_DEVIATION)
+    }
+
+    /// Mean squared error, in which all outliers count the same, plus a charge for lopsided bends.
+    fn misfit(&self, surface: &Surface, deviation: f32) -> f32 {
+        let cut = OUTLIER_DEVIATIONS * deviation;
+        let error: f32 = self.residuals(surface).iter().map(|r| r.abs().min(cut).powi(2)).sum();
+        let lopsided = LOPSIDED.iter().map(|&(i, j)| surface[[j, i]].powi(2)).sum::<f32>();
+        error / self.values.len() as f32 + LOPSIDED_STIFFNESS * lopsided
+    }
+
+    fn least_absolute(&self, trust: &Array2<f32>, shading: Shading) -> Option<Surface> {
+        let mut surface = self.solve(trust, shading)?;
+        for _ in 0..ROUNDS[0] {
+            let weights = self.residuals(&surface).mapv(|r| LEAST_DEVIATION / r.abs().max(LEAST_DEVIATION));
+            surface = self.solve(&(weights * trust), shading)?;
+        }
+        Some(surface)
+    }
+
+    /// Tukey's biweight, spread to each node's neighbours so that a fault's faint skirt goes with it.
+    fn cut_outliers(&self, mut surface: Surface, shading: Shading) -> Option<Surface> {
+        for _ in 0..ROUNDS[1] {
+            let residuals = self.residuals(&surface);
+            let cut = OUTLIER_DEVIATIONS * robust_deviation(residuals.iter().copied()).max(LEAST_DEVIATION);
+            let weights = residuals.mapv(|r| (1.0 - (r / cut).powi(2)).max(0.0).powi(2));
+            let next = self.solve(&eroded(&weights), shading)?;
+            let change: f32 = next.iter().zip(&surface).map(|(a, b)| (a - b).powi(2)).sum();
+            surface = next;
+            if change.sqrt() < SETTLED * cut {
+                break;
+            }
+        }
+        Some(surface)
+    }
+
+    /// Weighted least squares. The terms are products, so the sums run along each axis in turn.
+    fn solve(&self, weights: &Array2<f32>, shading: Shading) -> Option<Surface> {
+        let weights = Zip::from(weights).and(&self.values).map_collect(|w, v| w / v.max(0.5).powi(2));
+        let targets = self.down.dot(&(&weights * &self.values)).dot(&self.across.t());
+        let weights = weights.mapv(f64::from);
+        let by_row = self.pairs_across.dot(&weights.t());
+        let terms = shading.terms();
+        let pair = |a: usize, b: usize| a * (HIGHEST_DEGREE + 1) + b;
+        // Cholesky reads the lower triangle only.
+        let mut normal = DMatrix::zeros(terms.len(), terms.len());
+        let total_weight = weights.sum();
+        for (p, &(i, j)) in terms.iter().enumerate() {
+            for (q, &(k, l)) in terms[..=p].iter().enumerate() {
+                normal[(p, q)] = by_row.row(pair(i, k)).dot(&self.pairs_down.row(pair(j, l)));
+            }
+            let general = STIFFNESS * ((i + j).saturating_sub(2) as f64).powi(2).max(1e-3);
+            let stiffness = if LOPSIDED.contains(&(i, j)) { LOPSIDED_STIFFNESS.into() } else { general };
+            normal[(p, p)] += stiffness * total_weight;
+        }
+        let targets = DVector::from_iterator(terms.len(), terms.iter().map(|&(i, j)| targets[[j, i]].into()));
+        let solution = normal.cholesky()?.solve(&targets);
+        let mut surface = Surface::zeros((HIGHEST_DEGREE + 1, HIGHEST_DEGREE + 1));
+        for (&(i, j), coefficient) in terms.iter().zip(solution.iter()) {
+            surface[[j, i]] = *coefficient as f32;
+        }
+        Some(surface)
+    }
+}
+
+/// Each row, averaged down to `count` nearly equal stretches.
+fn shortened(table: &Array2<f32>, count: usize) -> Array2<f32> {
+    let mut means = Array2::zeros((table.nrows(), count));
+    for (index, mut mean) in means.columns_mut().into_iter().enumerate() {
+        let stretch = index * table.ncols() / count..(index + 1) * table.ncols() / count;
+        let mut sum = Array1::<f32>::zeros(table.nrows());
+        table.slice(s![.., stretch.clone()]).columns().into_iter().for_each(|column| sum += &column);
+        mean.assign(&(sum / stretch.len() as f32));
+    }
+    means
+}
