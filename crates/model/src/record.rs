@@ -123,4 +123,6 @@ pub enum FaultKind {
     WrongPattern,
     TooCoarse,
     NotLocated,
+    /// The camera has changed since it was calibrated.
+    StaleCalibration,
 }
