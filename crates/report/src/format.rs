@@ -1,0 +1,34 @@
+//! Numbers and names as a reader expects them.
+
+/// Four significant digits and at most four decimals, without trailing zeros.
+pub(crate) fn number(value: f64) -> String {
+    if value.abs() >= 1e9 {
+        return format!("{value:.3e}");
+    }
+    let decimals = (3.0 - value.abs().log10().floor()).clamp(0.0, 4.0);
+    let text = format!("{value:.*}", decimals as usize);
+    let text = if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { &text };
+    if text == "-0" { "0".into() } else { text.replace('-', "−") }
+}
+
+/// `bright_dot` as `Bright dot`.
+pub(crate) fn heading(name: &str) -> String {
+    let mut letters = name.chars().map(|letter| if letter == '_' { ' ' } else { letter });
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
+/// `1 clause`, `2 clauses`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_keep_four_digits() {
+        let values = [612.44, 0.31274, 1200.0, 0.0, -26.0, -0.00001, 1e300];
+        assert_eq!(values.map(number), ["612.4", "0.3127", "1200", "0", "−26", "0", "1.000e300"]);
+    }
+}

@@ -1,0 +1,258 @@
+//! The list of defects: a magnified crop of each that has one, and a table of the rest.
+
+use std::collections::BTreeMap;
+
+use maud::{Markup, html};
+use panelsight_model::{Crop, Defect, DefectKind, Evidence, Line, Orientation, Polarity, Record};
+
+use super::{clauses, defect_map, tone};
+use crate::{
+    format::{counted, heading, number},
+    page::Tone,
+    picture::png_address,
+    svg::{round_below, tenths},
+};
+
+/// Keeps the page small enough to send. Those that fail a clause are listed first.
+const MOST_LISTED: usize = 200;
+/// A clause links to at most this many defects.
+const MOST_PINS: usize = 12;
+/// The side of a crop's square, in SVG units.
+const CARD: f64 = 180.0;
+
+/// One defect with what the page says about it.
+pub(super) struct Entry<'a> {
+    /// Its position in the record, counted from 1.
+    pub number: usize,
+    pub defect: &'a Defect,
+    /// That of the worst clause that counts it.
+    pub tone: Tone,
+    clause: Option<usize>,
+    crop: Option<&'a Crop>,
+    pub listed: bool,
+}
+
+impl Entry<'_> {
+    pub fn anchor(&self) -> String {
+        format!("defect-{}", self.number)
+    }
+
+    pub fn name(&self) -> String {
+        heading(self.defect.kind.name())
+    }
+}
+
+pub(super) struct Listing<'a> {
+    /// In the record's order.
+    pub entries: Vec<Entry<'a>>,
+    /// Positions of the listed entries, worst first.
+    order: Vec<usize>,
+}
+
+impl<'a> Listing<'a> {
+    pub fn new(record: &'a Record, evidence: &'a Evidence) -> Self {
+        let entry = |(index, defect)| Entry {
+            number: index + 1,
+            defect,
+            tone: Tone::Neutral,
+            clause: None,
+            crop: None,
+            listed: false,
+        };
+        let mut entries: Vec<Entry> = record.defects.iter().enumerate().map(entry).collect();
+        for (clause, check) in record.checks.iter().enumerate() {
+            for &index in &check.defects {
+                if let Some(entry) = entries.get_mut(index).filter(|entry| tone(check.outcome) < entry.tone) {
+                    (entry.tone, entry.clause) = (tone(check.outcome), Some(clause));
+                }
+            }
+        }
+        for crop in evidence.crops.iter().filter(|crop| is_drawable(crop)) {
+            if let Some(entry) = entries.get_mut(crop.defect) {
+                entry.crop.get_or_insert(crop);
+            }
+        }
+        // Kinds take turns, so that a thousand dots do not crowd out the one scratch.
+        let mut turns = BTreeMap::new();
+        let mut ranks: Vec<_> = (entries.iter().enumerate())
+            .map(|(index, entry)| {
+                let turn = turns.entry((entry.tone, entry.defect.kind.name())).or_insert(0);
+                *turn += 1;
+                (entry.tone, entry.crop.is_none(), *turn, index)
+            })
+            .collect();
+        ranks.sort_unstable();
+        let mut order: Vec<usize> = ranks.iter().take(MOST_LISTED).map(|rank| rank.3).collect();
+        order.sort_by_key(|&index| (entries[index].tone, index));
+        order.iter().for_each(|&index| entries[index].listed = true);
+        Self { entries, order }
+    }
+
+    pub fn listed(&self) -> impl Iterator<Item = &Entry<'a>> {
+        self.order.iter().map(|&index| &self.entries[index])
+    }
+
+    /// Numbered links to the defects at these positions.
+    pub fn pins(&self, positions: &[usize]) -> Markup {
+        let listed =
+            positions.iter().filter_map(|&index| self.entries.get(index)).filter(|entry| entry.listed);
+        let shown: Vec<_> = listed.take(MOST_PINS).collect();
+        html! {
+            @for entry in &shown { (pin(entry)) " " }
+            @if shown.len() < positions.len() { "and " (positions.len() - shown.len()) " more" }
+        }
+    }
+}
+
+fn is_drawable(crop: &Crop) -> bool {
+    let (height, width, colours) = crop.pixels.dim();
+    width > 0 && height > 0 && colours == 3 && crop.mm_per_px.is_finite() && crop.mm_per_px > 0.0
+}
+
+fn pin(entry: &Entry) -> Markup {
+    html! { a.pin.(entry.tone.class()) href={ "#" (entry.anchor()) } { (entry.number) } }
+}
+
+pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
+    let mut counts = BTreeMap::new();
+    record.defects.iter().for_each(|defect| *counts.entry(defect.kind.name()).or_insert(0) += 1);
+    let counts: Vec<_> =
+        counts.iter().map(|(kind, count)| format!("{} {count}", kind.replace('_', " "))).collect();
+    let (pictured, plain): (Vec<_>, Vec<_>) = listing.listed().partition(|entry| entry.crop.is_some());
+    html! {
+        h2 { "Defects" }
+        @if record.defects.is_empty() {
+            p { "None is recorded." }
+        } @else {
+            p {
+                b { (counted(record.defects.len(), "finding")) } ": " (counts.join(", ")) "."
+                @if record.defects.len() > MOST_LISTED {
+                    " The " (MOST_LISTED) " that matter most are listed; the record holds all of them."
+                }
+            }
+            (defect_map::figure(record, listing))
+        }
+        @if !pictured.is_empty() { div.cards { @for entry in pictured { (card(record, entry)) } } }
+        @if !plain.is_empty() { (table(record, &plain)) }
+    }
+}
+
+fn table(record: &Record, entries: &[&Entry]) -> Markup {
+    html! {
+        table {
+            thead { tr {
+                th { "No." } th { "Kind" } th.number { "x (mm)" } th.number { "y (mm)" }
+                th { "Details" } th { "Clause" }
+            } }
+            tbody { @for entry in entries { tr id=(entry.anchor()) {
+                td { (pin(entry)) }
+                td { (entry.name()) }
+                td.number { (format!("{:.2}", entry.defect.centre.x_mm)) }
+                td.number { (format!("{:.2}", entry.defect.centre.y_mm)) }
+                td { (details(&entry.defect.kind)) }
+                td { (clause_link(record, entry)) }
+            } } }
+        }
+    }
+}
+
+fn card(record: &Record, entry: &Entry) -> Markup {
+    let centre = entry.defect.centre;
+    html! {
+        figure.card id=(entry.anchor()) {
+            @if let Some(crop) = entry.crop { (magnified(entry, crop)) }
+            figcaption {
+                (pin(entry)) " " b { (entry.name()) }
+                p { (details(&entry.defect.kind)) }
+                p { (format!("At {:.2}, {:.2} mm", centre.x_mm, centre.y_mm)) }
+                p { (clause_link(record, entry)) }
+            }
+        }
+    }
+}
+
+fn clause_link(record: &Record, entry: &Entry) -> Markup {
+    let verb = match entry.tone {
+        Tone::Bad => "Fails: ",
+        Tone::Doubt => "In doubt: ",
+        Tone::Good | Tone::Neutral => "Allowed: ",
+    };
+    html! {
+        @if let Some(clause) = entry.clause {
+            (verb) a href={ "#" (clauses::anchor(clause)) } { (record.checks[clause].title) }
+        } @else if !record.checks.is_empty() { "Not behind any clause's outcome" }
+    }
+}
+
+/// The crop, over a strip with its scale bar and pattern.
+fn magnified(entry: &Entry, crop: &Crop) -> Markup {
+    let (height, width, _) = crop.pixels.dim();
+    let address = png_address((width, height), |x, y| [0, 1, 2].map(|colour| crop.pixels[[y, x, colour]]));
+    let side_mm = width.max(height) as f64 * crop.mm_per_px;
+    let bar_mm = round_below(side_mm / 3.0);
+    let bar = tenths(CARD * bar_mm / side_mm);
+    html! {
+        svg viewBox={ "0 0 " (CARD) " " (CARD + 22.0) } role="img" aria-label={ (entry.name()) ", magnified" } {
+            image href=[address] width=(CARD) height=(CARD) {}
+            rect x="8" y=(CARD + 9.5) width=(bar) height="3" fill="#fff" {}
+            text x=(bar + 13.0) y=(CARD + 15.0) style="fill:#fff" { (number(bar_mm)) " mm" }
+            text x=(CARD - 8.0) y=(CARD + 15.0) text-anchor="end" style="fill:#aab3c0" { (crop.pattern) }
+        }
+    }
+}
+
+fn polarity(polarity: Polarity) -> &'static str {
+    match polarity {
+        Polarity::Dark => "Dark",
+        Polarity::Bright => "Bright",
+    }
+}
+
+fn details(kind: &DefectKind) -> String {
+    match kind {
+        DefectKind::BrightDot(dot) | DefectKind::DarkDot(dot) => {
+            let state = if matches!(kind, DefectKind::BrightDot(_)) { "on" } else { "off" };
+            format!(
+                "Column {}, row {}, {}, {:.0}% {state}",
+                dot.column,
+                dot.row,
+                dot.channel,
+                100.0 * dot.fraction
+            )
+        }
+        DefectKind::Line(line) => line_details(line),
+        DefectKind::Spot { diameter_mm, polarity: side } => {
+            format!("{}, Φ {diameter_mm:.3} mm", polarity(*side))
+        }
+        DefectKind::DimSpot { diameter_mm }
+        | DefectKind::Dust { diameter_mm }
+        | DefectKind::Bubble { diameter_mm }
+        | DefectKind::Dent { diameter_mm }
+        | DefectKind::TouchDirt { diameter_mm } => format!("Φ {diameter_mm:.3} mm"),
+        DefectKind::Scratch { length_mm, width_mm } => {
+            format!("{length_mm:.2} mm long, {width_mm:.3} mm wide")
+        }
+        DefectKind::Mura { area_mm2, contrast_percent, semu } => {
+            format!("SEMU {semu:.2}: {contrast_percent:+.1}% over {area_mm2:.1} mm²")
+        }
+        DefectKind::LightLeak { contrast_percent: Some(percent) } => {
+            format!("{percent:.0}% above its surroundings")
+        }
+        DefectKind::AbnormalDisplay { description } => description.clone(),
+        _ => String::new(),
+    }
+}
+
+fn line_details(line: &Line) -> String {
+    let place = match line.orientation {
+        Orientation::Vertical { column } => format!("column {column}"),
+        Orientation::Horizontal { row } => format!("row {row}"),
+    };
+    let parts = [
+        Some(format!("{} {place}", polarity(line.polarity))),
+        line.channel.map(|channel| channel.to_string()),
+        line.fraction.map(|fraction| format!("{:.0}%", 100.0 * fraction)),
+        line.length_mm.map(|mm| format!("{mm:.1} mm long")),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,106 @@
+//! What a reader needs first (the verdict and why) and last (what produced it).
+
+use maud::{Markup, html};
+use panelsight_model::{Check, Outcome, Record, Verdict};
+
+use super::{clauses, defects::Listing};
+use crate::{
+    format::{counted, heading, number},
+    page::{Tone, banner, facts},
+};
+
+const TIME_FORMAT: &str = "%Y-%m-%d %H:%M:%S UTC";
+
+pub(super) fn opening(record: &Record, listing: &Listing) -> Markup {
+    let area =
+        super::panel_mm(record).map(|(width, height)| format!("{} × {} mm", number(width), number(height)));
+    html! {
+        (facts(&[
+            ("Model", Some(record.model.clone())),
+            ("Pixels", record.panel.map(|panel| format!("{} × {}", panel.columns, panel.rows))),
+            ("Active area", area),
+            ("Inspected", record.inspected_at.map(|at| at.strftime(TIME_FORMAT).to_string())),
+        ]))
+        @if record.simulated {
+            p.notice.doubt { b { "Simulated." } " The frames came from the simulator. No real panel was tested." }
+        }
+        (verdict(record, listing))
+        @for fault in &record.station_faults {
+            div.notice.doubt {
+                p { b { "Station fault, not held against the panel: " } (fault.cause) }
+                p { b { "Remedy: " } (fault.remedy) }
+            }
+        }
+        @if !record.notes.is_empty() {
+            div.notice.neutral { b { "Notes" } ul { @for note in &record.notes { li { (note) } } } }
+        }
+    }
+}
+
+fn verdict(record: &Record, listing: &Listing) -> Markup {
+    let with = |outcome| record.checks.iter().enumerate().filter(move |(_, check)| check.outcome == outcome);
+    let tally: Vec<String> = [
+        (Outcome::Fail, "failed"),
+        (Outcome::Review, "too near a limit to call"),
+        (Outcome::Missing, "required but without a value"),
+        (Outcome::Pass, "passed"),
+        (Outcome::NotTested, "not tested"),
+    ]
+    .into_iter()
+    .map(|(outcome, words)| (with(outcome).count(), words))
+    .filter(|(count, _)| *count > 0)
+    .enumerate()
+    .map(|(at, (count, words))| {
+        format!("{} {words}", if at == 0 { counted(count, "clause") } else { count.to_string() })
+    })
+    .collect();
+    let (tone, meaning) = match record.verdict {
+        Some(Verdict::Pass) => (Tone::Good, "The unit meets every clause that was tested."),
+        Some(Verdict::Fail) => (Tone::Bad, "The unit does not meet its specification."),
+        Some(Verdict::Review) => (Tone::Doubt, "A person must decide on this unit."),
+        Some(Verdict::Incomplete) => (Tone::Doubt, "The test was not complete, so the unit cannot pass yet."),
+        None => (Tone::Neutral, "This record has not been held against a specification."),
+    };
+    // A station fault leaves many clauses without a value, and is itself the reason.
+    let missing = with(Outcome::Missing).filter(|_| record.station_faults.is_empty());
+    let reasons = html! {
+        p { b { (meaning) } @if !tally.is_empty() { " " (tally.join(", ")) "." } }
+        ul {
+            @for (index, check) in with(Outcome::Fail).chain(with(Outcome::Review)).chain(missing) {
+                li { (reason(index, check, listing)) }
+            }
+            @if !record.station_faults.is_empty() { li { "The station was at fault; see below." } }
+        }
+    };
+    banner(
+        tone,
+        &record.verdict.map_or("Not judged".into(), |verdict| heading(&verdict.to_string())),
+        reasons,
+    )
+}
+
+fn reason(index: usize, check: &Check, listing: &Listing) -> Markup {
+    html! {
+        a href={ "#" (clauses::anchor(index)) } { (check.title) }
+        " (" (clauses::severity(check)) @if check.assumed { ", assumed limit" } "): "
+        (check.explanation) " " (listing.pins(&check.defects))
+    }
+}
+
+pub(super) fn traceability(record: &Record) -> Markup {
+    let calibration = record.calibration.as_ref().map_or("None".into(), |stamp| {
+        format!("{}, on unit {}", stamp.made_at.strftime(TIME_FORMAT), stamp.reference_unit)
+    });
+    let millimetres = |mm: f64| format!("{mm:.3} mm");
+    html! {
+        h2 { "Traceability" }
+        (facts(&[
+            ("Specification", record.spec.as_ref().map(|spec| format!("{} ({})", spec.model, spec.source))),
+            ("Specification SHA-256", record.spec.as_ref().map(|spec| spec.sha256.clone())),
+            ("Calibration", Some(calibration)),
+            ("Smallest spot sized", record.finest_spot_mm.map(millimetres)),
+            ("Narrowest scratch sized", record.finest_scratch_mm.map(millimetres)),
+            ("Software", record.software.clone()),
+        ]))
+    }
+}
