@@ -1,1 +1,28 @@
-//! Capture sets, image files, text files and tables.
+//! The one reader and writer of each kind of file: capture sets, images, text, tables and records.
+
+mod alignment;
+mod error;
+mod files;
+mod json;
+mod manifest;
+mod picture;
+mod readings;
+mod record;
+mod set;
+mod table;
+mod text;
+mod walk;
+mod writer;
+
+pub use error::{Error, Result};
+pub use files::{file_stem_for, write_atomic};
+pub use json::read_json;
+pub use manifest::{FrameEntry, MANIFEST_FILE, Manifest};
+pub use picture::{Image, read_image};
+pub use readings::{READINGS_FILE, write_readings};
+pub use record::{read_record, write_record};
+pub use set::CaptureSet;
+pub use table::Table;
+pub use text::read_text;
+pub use walk::{find_capture_sets, find_records};
+pub use writer::{CaptureWriter, FrameFile};

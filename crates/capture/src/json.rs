@@ -1,0 +1,40 @@
+//! JSON files that carry a format number.
+
+use std::path::Path;
+
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::error::Category;
+
+use crate::{Error, Result, read_text};
+
+/// Reads a JSON object whose `format` is from 1 to `newest_format`. Messages call it `what`, such as
+/// "a record".
+pub fn read_json<T: DeserializeOwned>(path: impl AsRef<Path>, what: &str, newest_format: u32) -> Result<T> {
+    let path = path.as_ref();
+    parse(path, &read_text(path)?, what, newest_format)
+}
+
+pub(crate) fn parse<T: DeserializeOwned>(path: &Path, text: &str, what: &str, newest: u32) -> Result<T> {
+    #[derive(Deserialize)]
+    struct Version {
+        format: u32,
+    }
+
+    let explain = |error: serde_json::Error| match error.classify() {
+        Category::Eof => Error::new(path, "it is empty or cut off", "copy or write it again"),
+        Category::Data => Error::new(path, format!("it is not {what}: {error}"), "correct it there"),
+        _ => Error::new(path, format!("it is not JSON: {error}"), "correct it there"),
+    };
+    if text.trim_start().starts_with('[') {
+        return Err(Error::new(path, format!("it is a list, not {what}"), "save each item as its own file"));
+    }
+    // The number comes first, since a newer format may differ in any other way.
+    match serde_json::from_str::<Version>(text).map_err(explain)?.format {
+        0 => Err(Error::new(path, "there is no format 0", format!("set `format` to {newest}"))),
+        format if format > newest => {
+            let cause = format!("it has format {format}, newer than this program's format {newest}");
+            Err(Error::new(path, cause, "update panelsight"))
+        }
+        _ => serde_json::from_str(text).map_err(explain),
+    }
+}

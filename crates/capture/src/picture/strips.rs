@@ -1,0 +1,175 @@
+//! Uncompressed TIFF strips: the usual raw frame, which is read straight into place, and the packed and
+//! palette images that the `tiff` crate does not decode.
+
+use std::io::{Read, Seek, SeekFrom};
+
+use tiff::tags::{ByteOrder, Tag};
+
+use super::{
+    Decoded, Fault, Image,
+    tiff::{TiffFile, interleave, is_planar},
+    used_bits,
+};
+
+/// 128 KiB: small enough to stay in the cache while it is cleared, filled and checked, so that a frame
+/// crosses the memory bus once.
+const BLOCK_SAMPLES: usize = 1 << 16;
+
+// Values of tags, from TIFF 6.0.
+const UNCOMPRESSED: u16 = 1;
+const UNSIGNED: u16 = 1;
+const NO_PREDICTOR: u16 = 1;
+const HORIZONTAL_PREDICTOR: u16 = 2;
+const WHITE_IS_ZERO: u16 = 0;
+const BLACK_IS_ZERO: u16 = 1;
+const RGB: u16 = 2;
+const PALETTE: u16 = 3;
+
+pub(super) struct Strips {
+    size: (usize, usize),
+    channels: usize,
+    planes: usize,
+    bits: u8,
+    rows_per_strip: usize,
+    offsets: Vec<u64>,
+    byte_counts: Vec<u64>,
+    is_byte_swapped: bool,
+    is_differenced: bool,
+    is_inverted: bool,
+    palette: Option<Vec<u16>>,
+}
+
+impl Strips {
+    /// Gives `None` for an image that is left to the `tiff` crate.
+    pub(super) fn of(file: &mut TiffFile, size: (usize, usize)) -> Decoded<Option<Self>> {
+        let mut first = |tag, default: u16| -> Decoded<u16> {
+            Ok(file.find_tag_unsigned_vec(tag)?.and_then(|values| values.first().copied()).unwrap_or(default))
+        };
+        let (bits, channels) = (first(Tag::BitsPerSample, 1)?, first(Tag::SamplesPerPixel, 1)?);
+        let predictor = first(Tag::Predictor, NO_PREDICTOR)?;
+        let photometric = first(Tag::PhotometricInterpretation, BLACK_IS_ZERO)?;
+        let is_plain = first(Tag::Compression, UNCOMPRESSED)? == UNCOMPRESSED
+            && first(Tag::SampleFormat, UNSIGNED)? == UNSIGNED
+            && matches!(predictor, NO_PREDICTOR | HORIZONTAL_PREDICTOR);
+        let is_ours = match (photometric, channels, bits) {
+            (BLACK_IS_ZERO, 1, 16) | (RGB, 3, 16) => predictor == NO_PREDICTOR && !is_planar(file)?,
+            (WHITE_IS_ZERO | BLACK_IS_ZERO, 1, 9..16) | (RGB, 3, 9..16) | (PALETTE, 1, 1..=8) => true,
+            _ => false,
+        };
+        let offsets = file.find_tag_unsigned_vec(Tag::StripOffsets)?;
+        let Some(offsets) = offsets.filter(|_| is_plain && is_ours) else { return Ok(None) };
+        Ok(Some(Self {
+            size,
+            channels: channels.into(),
+            planes: if is_planar(file)? { channels.into() } else { 1 },
+            bits: bits as u8,
+            rows_per_strip: file.find_tag_unsigned(Tag::RowsPerStrip)?.unwrap_or(size.1).clamp(1, size.1),
+            offsets,
+            byte_counts: file.find_tag_unsigned_vec(Tag::StripByteCounts)?.unwrap_or_default(),
+            is_byte_swapped: (file.byte_order() == ByteOrder::BigEndian) != cfg!(target_endian = "big"),
+            is_differenced: predictor == HORIZONTAL_PREDICTOR,
+            is_inverted: photometric == WHITE_IS_ZERO,
+            palette: if photometric == PALETTE { Some(file.get_tag_u16_vec(Tag::ColorMap)?) } else { None },
+        }))
+    }
+
+    pub(super) fn read(&self, reader: &mut (impl Read + Seek), file_length: u64) -> Decoded<Image> {
+        let spans = self.spans(file_length)?;
+        if self.bits == 16 { self.read_words(reader, &spans) } else { self.read_packed(reader, &spans) }
+    }
+
+    fn row_samples(&self) -> usize {
+        self.size.0 * self.channels / self.planes
+    }
+
+    fn row_bytes(&self) -> usize {
+        (self.row_samples() * usize::from(self.bits)).div_ceil(8)
+    }
+
+    /// The offset and number of rows of each strip, all of which lie inside the file.
+    fn spans(&self, file_length: u64) -> Decoded<Vec<(u64, usize)>> {
+        let height = self.size.1;
+        let plane = (0..height).step_by(self.rows_per_strip).map(|top| self.rows_per_strip.min(height - top));
+        let strips = (0..self.planes).flat_map(|_| plane.clone()).enumerate();
+        let span = |(strip, rows): (usize, usize)| {
+            let bytes = rows as u64 * self.row_bytes() as u64;
+            match (self.offsets.get(strip), self.byte_counts.get(strip)) {
+                (Some(offset), _) if offset.saturating_add(bytes) > file_length => Err(Fault::CutOff),
+                (Some(&offset), Some(&count)) if count >= bytes => Ok((offset, rows)),
+                _ => Err(Fault::Damaged("its strips do not fill it".into())),
+            }
+        };
+        strips.map(span).collect()
+    }
+
+    fn read_words(&self, reader: &mut (impl Read + Seek), spans: &[(u64, usize)]) -> Decoded<Image> {
+        let mut samples: Vec<u16> = Vec::with_capacity(self.row_samples() * self.size.1);
+        let (mut used, mut position) = (0, None);
+        for &(offset, rows) in spans {
+            if position != Some(offset) {
+                reader.seek(SeekFrom::Start(offset))?;
+            }
+            position = Some(offset + (rows * self.row_bytes()) as u64);
+            let end = samples.len() + rows * self.row_samples();
+            for start in (samples.len()..end).step_by(BLOCK_SAMPLES) {
+                samples.resize(end.min(start + BLOCK_SAMPLES), 0);
+                let block = &mut samples[start..];
+                reader.read_exact(bytemuck::cast_slice_mut(block))?;
+                if self.is_byte_swapped {
+                    block.iter_mut().for_each(|sample| *sample = sample.swap_bytes());
+                }
+                used |= used_bits(block);
+            }
+        }
+        let (size, channels) = (self.size, self.channels);
+        Ok(Image { size, channels, bits: 16, samples, used_bits: used, is_fractional: false })
+    }
+
+    fn read_packed(&self, reader: &mut (impl Read + Seek), spans: &[(u64, usize)]) -> Decoded<Image> {
+        let mut samples = vec![0; self.size.0 * self.size.1 * self.channels];
+        let mut rows = samples.chunks_exact_mut(self.row_samples());
+        let mut bytes = vec![0; self.row_bytes()];
+        for &(offset, count) in spans {
+            reader.seek(SeekFrom::Start(offset))?;
+            for row in rows.by_ref().take(count) {
+                reader.read_exact(&mut bytes)?;
+                self.unpack(&bytes, row);
+            }
+        }
+        if self.planes > 1 {
+            samples = interleave(&samples, self.planes);
+        }
+        match &self.palette {
+            Some(palette) => self.look_up(&samples, palette),
+            None => Ok(Image::new(self.size, self.channels, self.bits, samples)),
+        }
+    }
+
+    /// Samples are packed from the top bit down, whatever the file's byte order.
+    fn unpack(&self, bytes: &[u8], row: &mut [u16]) {
+        let (bits, full_scale) = (usize::from(self.bits), u16::MAX >> (16 - self.bits));
+        for (index, sample) in row.iter_mut().enumerate() {
+            let byte = |after: usize| bytes.get(index * bits / 8 + after).copied().unwrap_or(0);
+            let window = u32::from_be_bytes([byte(0), byte(1), byte(2), 0]);
+            *sample = ((window << (index * bits % 8)) >> (32 - bits)) as u16;
+        }
+        if self.is_differenced {
+            let step = self.channels / self.planes;
+            (step..row.len()).for_each(|index| row[index] = (row[index] + row[index - step]) & full_scale);
+        }
+        if self.is_inverted {
+            row.iter_mut().for_each(|sample| *sample = full_scale - *sample);
+        }
+    }
+
+    /// A palette lists every red, then every green, then every blue, at 16 bits.
+    fn look_up(&self, indices: &[u16], palette: &[u16]) -> Decoded<Image> {
+        let colours = 1 << self.bits;
+        if palette.len() != 3 * colours {
+            return Err(Fault::Damaged("its palette has the wrong length".into()));
+        }
+        let colour =
+            |&index: &u16| [0, 1, 2].map(|channel| palette[channel * colours + usize::from(index)] >> 8);
+        Ok(Image::new(self.size, 3, 8, indices.iter().flat_map(colour).collect()))
+    }
+}
