@@ -123,6 +123,8 @@ pub enum FaultKind {
     WrongPattern,
     TooCoarse,
     NotLocated,
+    /// Too many faint marks to tell the panel's own from them.
+    Soiled,
     /// The camera has changed since it was calibrated.
     StaleCalibration,
 }

@@ -1,0 +1,105 @@
+//! A smooth quantity over the sensor, stored a block at a time.
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use crate::raw::Colours;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Stored", into = "Stored")]
+pub(crate) struct BlockMap {
+    block_px: usize,
+    /// Never empty.
+    blocks: Array2<Colours>,
+}
+
+impl BlockMap {
+    pub fn new(block_px: usize, blocks: Array2<Colours>) -> Self {
+        Self { block_px, blocks }
+    }
+
+    pub fn uniform(value: Colours) -> Self {
+        Self::new(1, Array2::from_elem((1, 1), value))
+    }
+
+    /// Interpolated between the blocks' centres.
+    #[inline]
+    pub fn at(&self, sensor: [f32; 2]) -> Colours {
+        let (rows, columns) = self.blocks.dim();
+        let neighbours = |at: f32, count: usize| {
+            let position = ((at + 0.5) / self.block_px as f32 - 0.5).max(0.0).min((count - 1) as f32);
+            let first = position as i32;
+            (first as usize, (first as usize + 1).min(count - 1), position - first as f32)
+        };
+        let ((left, right, across), (top, bottom, down)) =
+            (neighbours(sensor[0], columns), neighbours(sensor[1], rows));
+        let mix = |a: Colours, b: Colours, share: f32| -> Colours {
+            std::array::from_fn(|i| a[i] + (b[i] - a[i]) * share)
+        };
+        let along = |row: usize| mix(self.blocks[[row, left]], self.blocks[[row, right]], across);
+        mix(along(top), along(bottom), down)
+    }
+
+    /// The block that holds a point, for quantities that barely change from one to the next.
+    #[inline]
+    pub fn nearest(&self, [x, y]: [f32; 2]) -> Colours {
+        let block =
+            |at: f32, count: usize| (((at / self.block_px as f32) as i32).max(0) as usize).min(count - 1);
+        self.blocks[[block(y, self.blocks.nrows()), block(x, self.blocks.ncols())]]
+    }
+}
+
+/// Each value is `low + step × n`, with n a little-endian 16-bit number; three a block, row by row.
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    block_px: usize,
+    columns: usize,
+    rows: usize,
+    low: f32,
+    step: f32,
+    base64: String,
+}
+
+impl From<BlockMap> for Stored {
+    fn from(map: BlockMap) -> Self {
+        let values = || map.blocks.iter().flatten().copied();
+        let low = values().fold(f32::MAX, f32::min);
+        let step = ((values().fold(low, f32::max) - low) / f32::from(u16::MAX)).max(1e-12);
+        let bytes: Vec<u8> =
+            values().flat_map(|value| (((value - low) / step).round() as u16).to_le_bytes()).collect();
+        let (rows, columns) = map.blocks.dim();
+        Self { block_px: map.block_px, columns, rows, low, step, base64: STANDARD.encode(bytes) }
+    }
+}
+
+impl TryFrom<Stored> for BlockMap {
+    type Error = &'static str;
+
+    fn try_from(stored: Stored) -> Result<Self, Self::Error> {
+        let bytes = STANDARD.decode(&stored.base64).map_err(|_| "a map is not base64")?;
+        let value = |low: u8, high: u8| stored.low + stored.step * f32::from(u16::from_le_bytes([low, high]));
+        let blocks =
+            bytes.as_chunks().0.iter().map(|&[a, b, c, d, e, f]| [value(a, b), value(c, d), value(e, f)]);
+        match Array2::from_shape_vec((stored.rows, stored.columns), blocks.collect()) {
+            Ok(blocks) if !blocks.is_empty() && stored.block_px > 0 => Ok(Self::new(stored.block_px, blocks)),
+            _ => Err("a map does not hold as many blocks as it says"),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn a_stored_map_interpolates_as_before() {
+        let map = BlockMap::new(4, array![[[1.0, 0.0, 0.5], [2.0, 0.0, 0.7]]]);
+        let reread = BlockMap::try_from(Stored::from(map)).unwrap();
+        for (x, expected) in [(-9.0, 1.0), (1.5, 1.0), (2.5, 1.25), (99.0, 2.0)] {
+            assert!((reread.at([x, 0.0])[0] - expected).abs() < 1e-4);
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! What a station knows about its camera, and how that is measured.
+
+mod block_map;
+mod photometric;
+mod sensor;
+
+use jiff::Timestamp;
+use ndarray::Array2;
+use panelsight_model::{CalibrationStamp, Channel, Frame, Layout, MeterReading, PanelGeometry, Pattern};
+use serde::{Deserialize, Serialize};
+
+use self::photometric::Pair;
+pub(crate) use self::{
+    photometric::Photometric,
+    sensor::{Response, SensorCalibration},
+};
+use crate::{
+    VisionError,
+    camera::Camera,
+    detect, health,
+    inspection::check_panel,
+    photometry::Meter,
+    raw::Raw,
+    survey::{Intake, Shot, Survey},
+};
+
+/// White is read at nine points: enough to fit and to check a quadratic for off-axis dimming.
+const LEAST_WHITE_READINGS: usize = 9;
+
+/// A station's calibration: of one camera, looking at one model of panel.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Calibration {
+    format: u32,
+    model: String,
+    made_at: Timestamp,
+    reference_unit: String,
+    pub(crate) camera: Camera,
+    pub(crate) reference: Reference,
+    pub(crate) photometric: Photometric,
+    pub(crate) sensor: SensorCalibration,
+}
+
+/// How the reference unit looked, so that a change in the station can be told from one in a panel.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Reference {
+    /// Sensor pixels to a panel pixel.
+    pub pitch_px: f64,
+    /// In panel pixels.
+    pub blur: f32,
+    /// In shares of full scale a second.
+    pub white_light: f32,
+    pub side_light: Option<f32>,
+}
+
+/// A good unit, seen by both the camera and a spot meter.
+pub struct ReferenceUnit<'a> {
+    pub model: &'a str,
+    pub serial: &'a str,
+    pub panel: PanelGeometry,
+    /// The unit's patterns, `dark` at two exposures, and `flat`.
+    pub frames: Vec<Frame>,
+    pub readings: &'a [MeterReading],
+    /// The diameter of the circle that the meter reads.
+    pub field_diameter_mm: f64,
+}
+
+impl Calibration {
+    /// The version of the stored form.
+    pub const FORMAT: u32 = 1;
+
+    pub fn measure(mut unit: ReferenceUnit, made_at: Timestamp) -> Result<Self, VisionError> {
+        check_panel(&unit.panel)?;
+        let frames = std::mem::take(&mut unit.frames);
+        let camera = frames.iter().try_fold(None, |earlier, frame| Camera::of(frame, earlier).map(Some))?;
+        let camera = camera.ok_or(VisionError::CalibrationLacks("frames"))?;
+        let (mut of_sensor, of_panel): (Vec<_>, Vec<_>) = frames
+            .into_iter()
+            .map(Raw::new)
+            .partition(|raw| matches!(raw.pattern, Pattern::Dark | Pattern::Flat));
+        let sensor = measure_sensor(&mut of_sensor)?;
+
+        let mut intake = Intake::new(unit.panel);
+        for mut raw in of_panel {
+            sensor.mend(&mut raw);
+            intake.push(raw, None)?;
+        }
+        let survey = intake
+            .finish(&sensor)?
+            .map_err(|unlocated| health::diagnose(&unlocated, &unit.panel, &sensor, None))?;
+        health::check(&survey, None)?;
+        let (white, green) = (shot(&survey, Pattern::White)?, shot(&survey, Pattern::Green)?);
+        let reference = Reference {
+            pitch_px: survey.mapping().middle().pitch_px()[0],
+            blur: green.grid.blur(0.5),
+            white_light: white.light(),
+            side_light: survey.shot(Pattern::Sidelight).map(Shot::light),
+        };
+        let photometric = measure_photometric(&unit, &survey, &detect::detect(&survey, true)?.covered)?;
+        let (model, reference_unit) = (unit.model.into(), unit.serial.into());
+        Ok(Self {
+            format: Self::FORMAT,
+            model,
+            made_at,
+            reference_unit,
+            camera,
+            reference,
+            photometric,
+            sensor,
+        })
+    }
+
+    /// The panel model that it was made with.
+    pub fn model(&self) -> &str {
+        &self.model
+    }
+
+    pub fn stamp(&self) -> CalibrationStamp {
+        CalibrationStamp { made_at: self.made_at, reference_unit: self.reference_unit.clone() }
+    }
+
+    /// The camera, its view of the panel and its faults, in a sentence.
+    pub fn describe(&self) -> String {
+        let Reference { pitch_px, blur, .. } = self.reference;
+        format!(
+            "{} camera, {pitch_px:.2} sensor pixels a panel pixel, blur {:.2} sensor pixels, {} hot or dead pixels",
+            self.camera,
+            f64::from(blur) * pitch_px,
+            self.sensor.bad_pixel_count()
+        )
+    }
+}
+
+fn measure_sensor(raws: &mut [Raw]) -> Result<SensorCalibration, VisionError> {
+    raws.sort_by(|a, b| a.pattern.cmp(&b.pattern).then(a.seconds.total_cmp(&b.seconds)));
+    match raws.split_at_mut(raws.partition_point(|raw| raw.pattern == Pattern::Dark)) {
+        (_, []) => Err(VisionError::CalibrationLacks("`flat` frame (a uniform source)")),
+        ([short, .., long], [.., flat]) if long.seconds > 2.0 * short.seconds => {
+            SensorCalibration::measure(short, long, flat)
+        }
+        _ => Err(VisionError::CalibrationLacks(
+            "pair of `dark` frames (lens capped), one over twice as long as the other",
+        )),
+    }
+}
+
+fn shot(survey: &Survey, pattern: Pattern) -> Result<&Shot, VisionError> {
+    survey
+        .shot(pattern)
+        .ok_or_else(|| VisionError::CalibrationUnusable(format!("it has no {pattern} frame; add one")))
+}
+
+fn measure_photometric(
+    unit: &ReferenceUnit,
+    survey: &Survey,
+    covered: &Array2<bool>,
+) -> Result<Photometric, VisionError> {
+    let meter = Meter { survey, covered, field_diameter_mm: unit.field_diameter_mm };
+    let pair = |reading: &MeterReading| {
+        let MeterReading { pattern, at, luminance, xy: [x, y] } = *reading;
+        let unusable = |why| {
+            VisionError::CalibrationUnusable(format!(
+                "the reading of {pattern} at {}, {} mm {why}",
+                at.x_mm, at.y_mm
+            ))
+        };
+        if !(luminance > 0.0 && luminance.is_finite() && x > 0.0 && y > 0.0 && x + y <= 1.0) {
+            return Err(unusable("is no real colour; check its luminance, x and y"));
+        }
+        let camera = meter.read(shot(survey, pattern)?, at);
+        let camera = camera.ok_or_else(|| unusable("is off the panel or under a defect; check its place"))?;
+        Ok(Pair { camera, luminance, xy: [x, y], field: meter.field(at) })
+    };
+    let middle = unit.panel.point(f64::from(unit.panel.columns) / 2.0, f64::from(unit.panel.rows) / 2.0);
+    let from_the_middle = |pattern: Pattern| {
+        let mut readings: Vec<_> =
+            unit.readings.iter().filter(|reading| reading.pattern == pattern).collect();
+        readings.sort_by(|a, b| a.at.distance_mm(middle).total_cmp(&b.at.distance_mm(middle)));
+        readings.into_iter().map(pair).collect::<Result<Vec<Pair>, _>>()
+    };
+    let whites = from_the_middle(Pattern::White)?;
+    if whites.len() < LEAST_WHITE_READINGS {
+        return Err(VisionError::CalibrationLacks("meter readings of white at nine points"));
+    }
+    if shot(survey, Pattern::White)?.raw.layout == Layout::Mono {
+        return Photometric::fit(&whites, None);
+    }
+    let [red, green, blue] = Channel::ALL.map(|channel| {
+        let central = from_the_middle(Pattern::primary(channel))?.first().copied();
+        central.ok_or(VisionError::CalibrationLacks("meter readings of red, green and blue at the centre"))
+    });
+    Photometric::fit(&whites, Some([red?, green?, blue?]))
+}

@@ -1,0 +1,234 @@
+//! The camera's own faults: dark level, hot and dead pixels, and the flat field.
+
+use ndarray::{Array2, Zip};
+use serde::{Deserialize, Serialize};
+
+use super::block_map::BlockMap;
+use crate::{
+    VisionError,
+    math::{median, quantile, spread},
+    raw::{Colours, Raw, Sample},
+    sampling::block_means,
+};
+
+/// The dark level varies slowly, as amplifier glow does.
+const DARK_BLOCK_PX: usize = 64;
+/// Fine enough for the shadow of dust on the sensor. Each pixel's own gain averages out in a cell.
+const FLAT_BLOCK_PX: usize = 8;
+/// A pixel is hot if it stands out of the longest dark frame by this share of full scale.
+const HOT_SHARE: f32 = 0.01;
+/// A pixel is dead if it differs from its neighbours on the flat frame by this share.
+const DEAD_SHARE: f32 = 0.3;
+/// More bad pixels than this share means that the frames are not what they claim to be.
+const MOST_BAD_SHARE: f32 = 0.01;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SensorCalibration {
+    /// In shares of full scale.
+    dark_offset: BlockMap,
+    /// In shares of full scale a second.
+    dark_rate: BlockMap,
+    /// Multiplies light so that a uniform source reads uniform.
+    gain: BlockMap,
+    /// Sample index, excess offset and excess rate.
+    hot_pixels: Vec<(usize, f32, f32)>,
+    /// Sample indices whose values mean nothing.
+    dead_pixels: Vec<usize>,
+}
+
+/// How the sensor responds at one place.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Response {
+    offset: Colours,
+    rate: Colours,
+    gain: Colours,
+}
+
+impl Response {
+    /// `(dark, scale)` such that `(sample − dark) × scale` is light in shares of full scale a second.
+    #[inline]
+    pub fn for_frame(&self, raw: &Raw) -> (Colours, Colours) {
+        let to_light = 1.0 / (raw.full_scale * raw.seconds);
+        let dark = std::array::from_fn(|i| (self.offset[i] + self.rate[i] * raw.seconds) * raw.full_scale);
+        (dark, self.gain.map(|gain| gain * to_light))
+    }
+}
+
+impl SensorCalibration {
+    /// For a camera without calibration: the darkest part of a frame stands in for the dark level.
+    pub fn guess(raw: &Raw) -> Self {
+        let blocks = block_means(raw, 16);
+        let darkest = std::array::from_fn(|colour| quantile(blocks.iter().map(|block| block[colour]), 0.02));
+        Self {
+            dark_offset: BlockMap::uniform(darkest),
+            dark_rate: BlockMap::uniform([0.0; 3]),
+            gain: BlockMap::uniform([1.0; 3]),
+            hot_pixels: Vec::new(),
+            dead_pixels: Vec::new(),
+        }
+    }
+
+    pub fn measure(short_dark: &mut Raw, long_dark: &mut Raw, flat: &mut Raw) -> Result<Self, VisionError> {
+        let unusable = |why: &str| Err(VisionError::CalibrationUnusable(why.into()));
+        let mut sensor = Self::guess(short_dark);
+        (sensor.dark_offset, sensor.dark_rate) = dark_maps(short_dark, long_dark);
+        (sensor.hot_pixels, sensor.dead_pixels) = sensor.find_hot_pixels(short_dark, long_dark);
+        let most_bad = (MOST_BAD_SHARE * flat.samples.len() as f32) as usize;
+        if sensor.hot_pixels.len() + sensor.dead_pixels.len() > most_bad {
+            return unusable("the dark frames show a picture; cap the lens and take them again");
+        }
+        for raw in [&mut *short_dark, &mut *long_dark, &mut *flat] {
+            sensor.mend(raw);
+        }
+        (sensor.dark_offset, sensor.dark_rate) = dark_maps(short_dark, long_dark);
+
+        let clipped = flat.samples.iter().filter(|&&sample| sample >= flat.clip_level()).count();
+        if clipped > most_bad {
+            return unusable("the flat frame is clipped; shorten its exposure");
+        }
+        let dead = sensor.find_dead_pixels(flat);
+        if dead.len() > most_bad {
+            return unusable("the flat frame is not smooth; take it of a uniform source, well exposed");
+        }
+        sensor.dead_pixels.extend(dead);
+        sensor.dead_pixels.sort_unstable();
+        sensor.dead_pixels.dedup();
+        sensor.mend_dead_pixels(flat);
+        let Some(gain) = sensor.flat_gain(flat) else {
+            return unusable("the flat frame is too dark; lengthen its exposure");
+        };
+        Ok(Self { gain, ..sensor })
+    }
+
+    pub fn bad_pixel_count(&self) -> usize {
+        self.hot_pixels.len() + self.dead_pixels.len()
+    }
+
+    #[inline]
+    pub fn response(&self, at: [f32; 2]) -> Response {
+        Response {
+            offset: self.dark_offset.nearest(at),
+            rate: self.dark_rate.nearest(at),
+            gain: self.gain.at(at),
+        }
+    }
+
+    /// Whether a long, dim exposure lacks the hot pixels that this sensor has: a camera's fingerprint.
+    pub fn is_of_another_camera(&self, raw: &Raw) -> bool {
+        const LEAST_WITNESSES: usize = 12;
+        /// A colder sensor shows less of each, but not this little.
+        const LEAST_SHARE_SEEN: f32 = 0.15;
+        let share_seen = |&(index, offset, rate): &(usize, f32, f32)| {
+            let expected = (offset + rate * raw.seconds) * raw.full_scale;
+            let (sample, around) =
+                (f32::from(*raw.samples.get(index)?), f32::from(neighbours_median(raw, index)));
+            let stands_out =
+                expected > 0.05 * raw.full_scale && expected > around && around < 0.3 * raw.full_scale;
+            stands_out.then(|| (sample - around) / expected)
+        };
+        let shares: Vec<f32> = self.hot_pixels.iter().filter_map(share_seen).collect();
+        shares.len() >= LEAST_WITNESSES && median(shares) < LEAST_SHARE_SEEN
+    }
+
+    /// Corrects the few bad samples in place, which spares every other sample a lookup.
+    pub fn mend(&self, raw: &mut Raw) {
+        for &(index, offset, rate) in &self.hot_pixels {
+            let Some(&sample) = raw.samples.get(index) else { continue };
+            let excess = (offset + rate * raw.seconds) * raw.full_scale;
+            // A large excess brings its own shot noise, and clipping loses the light under it.
+            let is_lost = excess > 0.1 * raw.full_scale || sample >= raw.clip_level();
+            raw.samples[index] = if is_lost {
+                neighbours_median(raw, index)
+            } else {
+                (f32::from(sample) - excess).round() as u16
+            };
+        }
+        self.mend_dead_pixels(raw);
+    }
+
+    fn mend_dead_pixels(&self, raw: &mut Raw) {
+        let count = raw.samples.len();
+        for &index in self.dead_pixels.iter().filter(|&&index| index < count) {
+            raw.samples[index] = neighbours_median(raw, index);
+        }
+    }
+
+    /// Hot pixels, and those too hot for their rate to be measured.
+    fn find_hot_pixels(&self, short: &Raw, long: &Raw) -> (Vec<(usize, f32, f32)>, Vec<usize>) {
+        let excess = |raw: &Raw, sample: Sample| {
+            let at = [sample.x as f32, sample.y as f32];
+            let dark = self.dark_offset.nearest(at)[sample.colour]
+                + self.dark_rate.nearest(at)[sample.colour] * raw.seconds;
+            f32::from(raw.samples[sample.index]) / raw.full_scale - dark
+        };
+        let mut middle = Vec::new();
+        let centre = [long.width as f64 / 2.0, long.height as f64 / 2.0];
+        long.visit(&long.window(centre, [100.0; 2]), [true; 3], |sample| middle.push(excess(long, sample)));
+        let threshold = HOT_SHARE.max(7.0 * spread(middle));
+        let (mut hot, mut dead) = (Vec::new(), Vec::new());
+        long.visit(&long.whole(), [true; 3], |sample| {
+            let late = excess(long, sample);
+            if sample.value >= long.clip_level() {
+                dead.push(sample.index);
+            } else if late > threshold {
+                let early = excess(short, sample);
+                let rate = (late - early) / (long.seconds - short.seconds);
+                hot.push((sample.index, early - rate * short.seconds, rate));
+            }
+        });
+        (hot, dead)
+    }
+
+    fn find_dead_pixels(&self, flat: &Raw) -> Vec<usize> {
+        let smooth = BlockMap::new(FLAT_BLOCK_PX, block_means(flat, FLAT_BLOCK_PX));
+        let mut dead = Vec::new();
+        flat.visit(&flat.whole(), [true; 3], |sample| {
+            let expected = smooth.nearest([sample.x as f32, sample.y as f32])[sample.colour];
+            if (f32::from(sample.value) / flat.full_scale - expected).abs() > DEAD_SHARE * expected {
+                dead.push(sample.index);
+            }
+        });
+        dead
+    }
+
+    fn flat_gain(&self, flat: &Raw) -> Option<BlockMap> {
+        const LEAST_LEVEL: f32 = 0.03;
+        let mut light = block_means(flat, FLAT_BLOCK_PX);
+        for ((row, column), block) in light.indexed_iter_mut() {
+            let (dark, _) = self.response([column, row].map(|i| (i * FLAT_BLOCK_PX) as f32)).for_frame(flat);
+            *block = std::array::from_fn(|colour| block[colour] - dark[colour] / flat.full_scale);
+        }
+        let typical: Colours = std::array::from_fn(|colour| median(light.iter().map(|block| block[colour])));
+        let is_lit = typical[..flat.colour_count()].iter().all(|&level| level > LEAST_LEVEL);
+        // Corners that the lens leaves dark get no more than tenfold.
+        let gain =
+            |light: f32, typical: f32| if typical > 0.0 { typical / light.max(0.1 * typical) } else { 1.0 };
+        let gains = light.mapv(|block| std::array::from_fn(|colour| gain(block[colour], typical[colour])));
+        is_lit.then(|| BlockMap::new(FLAT_BLOCK_PX, gains))
+    }
+}
+
+/// Offset and rate: the line through the two exposures.
+fn dark_maps(short: &Raw, long: &Raw) -> (BlockMap, BlockMap) {
+    let (early, late) = (block_means(short, DARK_BLOCK_PX), block_means(long, DARK_BLOCK_PX));
+    let rate: Array2<Colours> = Zip::from(&early).and(&late).map_collect(|early, late| {
+        std::array::from_fn(|i| (late[i] - early[i]) / (long.seconds - short.seconds))
+    });
+    let offset = Zip::from(&early)
+        .and(&rate)
+        .map_collect(|early, rate| std::array::from_fn(|i| early[i] - rate[i] * short.seconds));
+    (BlockMap::new(DARK_BLOCK_PX, offset), BlockMap::new(DARK_BLOCK_PX, rate))
+}
+
+/// The median of the nearest samples of the same colour.
+fn neighbours_median(raw: &Raw, index: usize) -> u16 {
+    let step = if raw.layout.bayer_sites().is_some() { 2 } else { 1 };
+    let neighbours =
+        [step, step * raw.width].into_iter().flat_map(|step| [index.checked_sub(step), Some(index + step)]);
+    let mut values: Vec<u16> = neighbours.filter_map(|index| raw.samples.get(index?).copied()).collect();
+    values.sort_unstable();
+    match values[..] {
+        [_, low, high, _] => low.midpoint(high),
+        _ => values.get(values.len() / 2).copied().unwrap_or(0),
+    }
+}

@@ -1,0 +1,117 @@
+//! Explains a patch by the fewest whole subpixels that are wrongly on or off.
+
+use panelsight_model::Dot;
+
+use super::patch::{Entry, Patch};
+
+/// Sound subpixels differ by a percent or two; no datasheet counts one below a third.
+const LEAST_FRACTION: f32 = 0.08;
+/// A little room above 1 for noise and for error in the measured blur.
+const MOST_FRACTION: f32 = 1.25;
+/// A dot must explain this many times the variance of a sample.
+const SIGNIFICANCE: f32 = 40.0;
+/// Error in the measured blur leaks up to about this share of a dot's energy into its neighbours.
+const LEAK_SHARE: f32 = 0.012;
+
+pub(crate) struct DotFit {
+    pub dots: Vec<Dot>,
+    /// The sum of squares that they leave.
+    pub cost: f64,
+}
+
+struct Chosen {
+    subpixel: usize,
+    fraction: f32,
+    /// Its weight in each sample that sees it.
+    column: Vec<(usize, f32)>,
+    norm: f32,
+}
+
+/// Greedy pursuit: add the subpixel that explains most, then fit all again and drop those not needed.
+pub(crate) fn fit_dots(patch: &Patch, values: &[f32], most_dots: usize) -> DotFit {
+    let entries = patch.entries();
+    let mut norms = vec![0.0; patch.subpixel_count()];
+    entries.iter().for_each(|entry| norms[entry.subpixel] += entry.weight * entry.weight);
+    let (mut residuals, mut chosen) = (values.to_vec(), Vec::<Chosen>::new());
+    let variance = |residuals: &[f32]| crate::math::spread(residuals.iter().copied().step_by(3)).powi(2);
+    while chosen.len() < most_dots {
+        let Some((subpixel, gain)) = best_addition(&entries, &norms, &residuals, &chosen) else { break };
+        if gain < SIGNIFICANCE * variance(&residuals) {
+            break;
+        }
+        let seen_by = entries.iter().filter(|entry| entry.subpixel == subpixel);
+        let column = seen_by.map(|entry| (entry.sample, entry.weight)).collect();
+        chosen.push(Chosen { subpixel, fraction: 0.0, column, norm: norms[subpixel] });
+        refit(&mut chosen, &mut residuals);
+    }
+    while let Some(index) = least_needed(patch, &chosen) {
+        let dropped = chosen.swap_remove(index);
+        dropped.column.iter().for_each(|&(sample, weight)| residuals[sample] += weight * dropped.fraction);
+        refit(&mut chosen, &mut residuals);
+    }
+    chosen.sort_by_key(|dot| dot.subpixel);
+    DotFit {
+        dots: chosen.iter().map(|dot| patch.dot(dot.subpixel, dot.fraction)).collect(),
+        cost: residuals.iter().map(|&residual| f64::from(residual * residual)).sum(),
+    }
+}
+
+/// The subpixel that would explain most of the residuals, and how much.
+fn best_addition(
+    entries: &[Entry],
+    norms: &[f32],
+    residuals: &[f32],
+    chosen: &[Chosen],
+) -> Option<(usize, f32)> {
+    let mut overlaps = vec![0.0; norms.len()];
+    entries.iter().for_each(|entry| overlaps[entry.subpixel] += entry.weight * residuals[entry.sample]);
+    chosen.iter().for_each(|dot| overlaps[dot.subpixel] = 0.0);
+    // A subpixel that few samples see could explain their noise with any fraction.
+    let least_norm =
+        |subpixel: usize| 0.2 * norms.iter().skip(subpixel % 3).step_by(3).copied().fold(0.0, f32::max);
+    let least_norms = [0, 1, 2].map(least_norm);
+    let gains = overlaps.iter().zip(norms).enumerate().filter_map(|(subpixel, (&overlap, &norm))| {
+        let fraction = (overlap / norm).min(MOST_FRACTION);
+        let is_worth_trying = norm > least_norms[subpixel % 3] && fraction > 0.5 * LEAST_FRACTION;
+        is_worth_trying.then_some((subpixel, fraction * (2.0 * overlap - fraction * norm)))
+    });
+    gains.max_by(|a, b| a.1.total_cmp(&b.1))
+}
+
+/// Coordinate descent, which keeps each fraction within its bounds.
+fn refit(chosen: &mut [Chosen], residuals: &mut [f32]) {
+    for _ in 0..30 {
+        let mut largest_change = 0.0f32;
+        for dot in chosen.iter_mut().rev() {
+            let overlap: f32 = dot.column.iter().map(|&(sample, weight)| weight * residuals[sample]).sum();
+            let change = (dot.fraction + overlap / dot.norm).clamp(0.0, MOST_FRACTION) - dot.fraction;
+            dot.column.iter().for_each(|&(sample, weight)| residuals[sample] -= weight * change);
+            dot.fraction += change;
+            largest_change = largest_change.max(change.abs());
+        }
+        if largest_change < 3e-3 {
+            break;
+        }
+    }
+}
+
+/// The faintest dot that is too faint in itself, or no more than its neighbours' leak.
+fn least_needed(patch: &Patch, chosen: &[Chosen]) -> Option<usize> {
+    let energy = |dot: &Chosen| dot.fraction * dot.fraction * dot.norm;
+    let is_needless = |dot: &Chosen| {
+        let here = patch.dot(dot.subpixel, 0.0);
+        let neighbours = chosen.iter().filter(|other| {
+            let there = patch.dot(other.subpixel, 0.0);
+            here.column.abs_diff(there.column) <= 1 && here.row.abs_diff(there.row) <= 1
+        });
+        let is_leak = |other: &Chosen| {
+            let is_same_colour = other.subpixel % 3 == dot.subpixel % 3;
+            dot.fraction < 0.25 * other.fraction && is_same_colour
+                || dot.fraction < 0.5 * other.fraction && energy(dot) < LEAK_SHARE * energy(other)
+        };
+        dot.fraction < LEAST_FRACTION || neighbours.into_iter().any(is_leak)
+    };
+    (0..chosen.len())
+        .filter(|&i| is_needless(&chosen[i]))
+        .min_by(|&a, &b| chosen[a].fraction.total_cmp(&chosen[b].fraction))
+}

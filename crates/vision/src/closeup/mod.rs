@@ -1,0 +1,211 @@
+//! A close look at the raw samples around one candidate.
+//!
+//! Each sample sees a known mix of points on the subpixels' apertures. So any explanation of the
+//! candidate, be it stuck subpixels or a particle, predicts the samples, and explanations can compete.
+
+mod dots;
+mod patch;
+mod shapes;
+mod stripe;
+
+use std::sync::OnceLock;
+
+use ndarray::Array2;
+use panelsight_model::{Channel, Polarity};
+
+use self::stripe::{PhaseBins, Stripe};
+pub(crate) use self::{
+    dots::{DotFit, fit_dots},
+    patch::Patch,
+    shapes::{Outline, ShapeFit, fit_band, fit_shape},
+};
+use crate::{
+    raw::{Colours, Raw, Sample, strongest},
+    regions::{Bounds, Cell, at},
+    survey::{Shot, Survey},
+};
+
+/// Cells that share one measurement of aperture and blur.
+const TILE: usize = 24;
+/// The side of the square of clean pixels that it is made on.
+const CLEAN_SIDE: usize = 8;
+/// A sensor colour that sees less of a stripe than this share of the best one adds little but noise.
+const LEAST_HUE: f32 = 0.4;
+/// Between the stripes there is too little light for a loss to show.
+const LEAST_PREDICTED: f32 = 0.4;
+/// More samples than this only slow a fit down.
+const MOST_SAMPLES: f64 = 1500.0;
+
+pub(crate) struct Loupe<'a> {
+    survey: &'a Survey,
+    primaries: [&'a Shot; 3],
+    /// What each primary's map would read without defects.
+    levels: [&'a Array2<f32>; 3],
+    /// Cells at or near anything that stands out.
+    busy: &'a Array2<bool>,
+    tiles: Array2<OnceLock<[Stripe; 3]>>,
+}
+
+/// One raw sample, placed on the panel.
+struct Seen {
+    sample: Sample,
+    point: [f64; 2],
+    cell: Cell,
+    light: f32,
+}
+
+impl<'a> Loupe<'a> {
+    pub fn new(
+        survey: &'a Survey,
+        primaries: [&'a Shot; 3],
+        levels: [&'a Array2<f32>; 3],
+        busy: &'a Array2<bool>,
+    ) -> Self {
+        let [columns, rows] = survey.mapping().cells().map(|cells| cells.div_ceil(TILE));
+        Self { survey, primaries, levels, busy, tiles: Array2::default((rows, columns)) }
+    }
+
+    /// The light missing from the three primaries. `black` is first taken off, to cancel stuck subpixels.
+    pub fn dark_patch(&self, bounds: Bounds, keep: &dyn Fn(Cell) -> bool, black: Option<&Raw>) -> Patch {
+        let stripes = self.stripes(bounds);
+        let mut patch = Patch::new(bounds, self.survey, stripes, Polarity::Dark);
+        let stride = self.stride(bounds, 0.6);
+        for (channel, shot) in Channel::ALL.into_iter().zip(self.primaries) {
+            let (stripe, hue) = (&stripes[channel.index()], hue(shot));
+            let displacement = shot.map.registration.displacement(bounds.centre());
+            self.visit(&shot.raw, bounds, useful_colours(hue), |seen| {
+                let point = [0, 1].map(|axis| seen.point[axis] - displacement[axis]);
+                if !(is_chosen(seen.sample, stride)
+                    && keep(seen.cell)
+                    && stripe.across(point[0]) > LEAST_PREDICTED)
+                {
+                    return;
+                }
+                let stuck = black.map_or(0.0, |black| {
+                    self.light(black, seen.cell, black.samples[seen.sample.index], seen.sample.colour)
+                });
+                let normal = at(self.levels[channel.index()], seen.cell) * hue[seen.sample.colour];
+                let predicted = patch.add_term(channel, stripe, point, 1.0 / stripe.misfit);
+                patch.end_sample(predicted - (seen.light - stuck) / normal / stripe.misfit);
+            });
+        }
+        patch
+    }
+
+    /// The light on a black frame, where each sample may see all three stripes.
+    pub fn bright_patch(&self, bounds: Bounds, keep: &dyn Fn(Cell) -> bool, black: &Shot) -> Patch {
+        let stripes = self.stripes(bounds);
+        let mut patch = Patch::new(bounds, self.survey, stripes, Polarity::Bright);
+        let hues = self.primaries.map(hue);
+        let displacements = self.primaries.map(|shot| shot.map.registration.displacement(bounds.centre()));
+        let white: f32 = self.primaries.iter().map(|shot| shot.light()).sum();
+        let (stride, leak) = (self.stride(bounds, 1.0), black.light() / white);
+        self.visit(&black.raw, bounds, [true; 3], |seen| {
+            if !(is_chosen(seen.sample, stride) && keep(seen.cell)) {
+                return;
+            }
+            let mut if_white = 0.0;
+            for (c, channel) in Channel::ALL.into_iter().enumerate() {
+                let point = [0, 1].map(|axis| seen.point[axis] - displacements[c][axis]);
+                let normal = at(self.levels[c], seen.cell) * hues[c][seen.sample.colour];
+                if_white += patch.add_term(channel, &stripes[c], point, normal / white);
+            }
+            patch.end_sample(seen.light / white - leak * if_white);
+        });
+        patch
+    }
+
+    /// One sample in how many is enough, when `share` of a frame's samples are of use.
+    fn stride(&self, bounds: Bounds, share: f64) -> usize {
+        let [across, down] = self.survey.mapping().middle().pitch_px();
+        let planes = self.primaries[0].raw.layout.samples_per_pixel();
+        let samples = (bounds.size()[0] * bounds.size()[1] * planes) as f64 * across * down * share;
+        (samples / MOST_SAMPLES).round().max(1.0) as usize
+    }
+
+    fn stripes(&self, near: Bounds) -> &[Stripe; 3] {
+        let [column, row] = near.centre().map(|at| at as usize / TILE);
+        self.tiles[[row, column]].get_or_init(|| {
+            let clean = self.clean_square([column, row].map(|tile| tile * TILE + TILE / 2));
+            Channel::ALL.map(|channel| self.measure_stripe(channel, clean))
+        })
+    }
+
+    /// The square near a cell that has the fewest busy cells, or the nearest with almost none.
+    fn clean_square(&self, near: Cell) -> Bounds {
+        const STEPS: [isize; 7] = [0, -1, 1, -2, 2, -4, 4];
+        let limit = self.survey.mapping().cells();
+        let square = |steps: [isize; 2]| {
+            let start = [0, 1].map(|axis| {
+                let wanted = near[axis]
+                    .saturating_add_signed(steps[axis] * CLEAN_SIDE as isize - CLEAN_SIDE as isize / 2);
+                wanted.clamp(2, limit[axis] - CLEAN_SIDE - 2)
+            });
+            Bounds { start, end: start.map(|i| i + CLEAN_SIDE) }
+        };
+        let trials = STEPS.iter().flat_map(|&across| STEPS.map(|down| [across, down])).map(|steps| {
+            let busy = square(steps).cells().filter(|&cell| at(self.busy, cell)).count();
+            (busy / CLEAN_SIDE, steps[0].abs() + steps[1].abs(), steps)
+        });
+        square(trials.min().map_or([0; 2], |(.., steps)| steps))
+    }
+
+    fn measure_stripe(&self, channel: Channel, square: Bounds) -> Stripe {
+        let shot = self.primaries[channel.index()];
+        let (hue, displacement) = (hue(shot), shot.map.registration.displacement(square.centre()));
+        let is_all_busy = square.cells().filter(|&cell| !at(self.busy, cell)).count() < CLEAN_SIDE;
+        let mut bins = PhaseBins::new();
+        self.visit(&shot.raw, square, useful_colours(hue), |seen| {
+            if is_all_busy || !at(self.busy, seen.cell) {
+                let normal = at(self.levels[channel.index()], seen.cell) * hue[seen.sample.colour];
+                bins.add([0, 1].map(|axis| seen.point[axis] - displacement[axis]), seen.light / normal);
+            }
+        });
+        let [across, down] = self.survey.mapping().local(square.centre()).pitch_px();
+        Stripe::fit(&bins, channel, shot.grid.blur(0.5), (across / down) as f32)
+    }
+
+    /// Visits the unclipped samples that fall within `bounds`, or just over the panel's edge beside it.
+    fn visit(&self, raw: &Raw, bounds: Bounds, wanted: [bool; 3], mut visitor: impl FnMut(Seen)) {
+        const OVERHANG: f64 = 0.3;
+        let local = self.survey.mapping().local(bounds.centre());
+        let half = bounds.size().map(|cells| cells as f64 / 2.0 + OVERHANG);
+        let (clip_level, last) = (raw.clip_level(), self.survey.mapping().cells().map(|cells| cells - 1));
+        raw.visit(&raw.window(local.sensor, local.reach(half)), wanted, |sample| {
+            let point = local.to_panel(sample.x, sample.y);
+            if sample.value < clip_level
+                && (0..2).all(|axis| (point[axis] - local.panel[axis]).abs() < half[axis])
+            {
+                let cell = [0, 1].map(|axis| (point[axis] as usize).min(last[axis]));
+                visitor(Seen {
+                    sample,
+                    point,
+                    cell,
+                    light: self.light(raw, cell, sample.value, sample.colour),
+                });
+            }
+        });
+    }
+
+    #[inline]
+    fn light(&self, raw: &Raw, cell: Cell, value: u16, colour: usize) -> f32 {
+        let (dark, scale) = self.survey.sampler.response(cell).for_frame(raw);
+        (f32::from(value) - dark[colour]) * scale[colour]
+    }
+}
+
+/// Each sensor colour's light for one unit of the map's total.
+fn hue(shot: &Shot) -> Colours {
+    shot.typical.map(|light| light / shot.light())
+}
+
+fn useful_colours(hue: Colours) -> [bool; 3] {
+    hue.map(|share| share > LEAST_HUE * hue[strongest(hue)])
+}
+
+/// Chooses one sample in `stride`, in no pattern that could beat with the stripes.
+fn is_chosen(sample: Sample, stride: usize) -> bool {
+    let scrambled = (sample.index as u32).wrapping_mul(0x9E37_79B9);
+    stride == 1
+        || ((scrambled ^ scrambled >> 15).wrapping_mul(0x85EB_CA6B) >> 16).is_multiple_of(stride as u32)
+}

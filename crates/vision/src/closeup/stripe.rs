@@ -1,0 +1,195 @@
+//! One colour's aperture and blur, measured on clean pixels.
+
+use panelsight_model::Channel;
+
+use crate::math::{Parameter, minimise};
+
+/// Bins across and down a pixel.
+const BINS: usize = 16;
+/// No model of aperture and lens is better than this share of a stripe's mean light.
+const LEAST_MISFIT: f32 = 0.04;
+
+/// Samples of clean pixels, folded onto one pixel.
+pub(super) struct PhaseBins {
+    bins: Vec<Bin>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Bin {
+    count: f32,
+    /// Sums, as are `light` and `squares`.
+    phase: [f32; 2],
+    light: f32,
+    squares: f32,
+}
+
+fn phase(at: f64) -> f32 {
+    // Points lie at most a few pixels before the panel's edge, and truncation is faster than `floor`.
+    let shifted = at + 8.0;
+    (shifted - f64::from(shifted as i32)) as f32
+}
+
+fn bin_index(point: [f64; 2]) -> usize {
+    let [across, down] = point.map(|at| ((phase(at) * BINS as f32) as i32 as usize).min(BINS - 1));
+    down * BINS + across
+}
+
+impl PhaseBins {
+    pub fn new() -> Self {
+        Self { bins: vec![Bin::default(); BINS * BINS] }
+    }
+
+    /// `light` is relative to the mean over a pixel.
+    pub fn add(&mut self, point: [f64; 2], light: f32) {
+        let bin = &mut self.bins[bin_index(point)];
+        bin.count += 1.0;
+        bin.phase = [0, 1].map(|axis| bin.phase[axis] + phase(point[axis]));
+        bin.light += light;
+        bin.squares += light * light;
+    }
+}
+
+/// An opening that repeats each pixel along one axis, seen through a Gaussian blur. All in pixels.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Slit {
+    pub centre: f32,
+    pub size: f32,
+    pub blur: f32,
+}
+
+impl Slit {
+    /// The share of a point's blur that lies before `edge`.
+    #[inline]
+    pub fn share_before(&self, edge: f32, point: f32) -> f32 {
+        // Abramowitz and Stegun 7.1.27, good to 5e-4.
+        let z = (edge - point) / (self.blur * std::f32::consts::SQRT_2);
+        let x = z.abs();
+        let base = 1.0 + x * (0.278_393 + x * (0.230_389 + x * (0.000_972 + x * 0.078_108)));
+        0.5 + (0.5 - 0.5 / (base * base * base * base)).copysign(z)
+    }
+
+    /// The light at a phase from 0 to 1, with a mean of 1.
+    #[inline]
+    fn light(&self, phase: f32) -> f32 {
+        let through = |pixel: f32| {
+            let start = pixel + self.centre - self.size / 2.0;
+            self.share_before(start + self.size, phase) - self.share_before(start, phase)
+        };
+        [-2.0, -1.0, 0.0, 1.0, 2.0].map(through).iter().sum::<f32>() / self.size
+    }
+
+    /// [`Self::light`] at evenly spaced phases, for interpolation.
+    fn profile(&self) -> Profile {
+        Profile(std::array::from_fn(|i| self.light(i as f32 / PROFILE_STEPS as f32)))
+    }
+}
+
+const PROFILE_STEPS: usize = 40;
+
+#[derive(Clone, Debug)]
+struct Profile([f32; PROFILE_STEPS + 1]);
+
+impl Profile {
+    #[inline]
+    fn at(&self, phase: f32) -> f32 {
+        let position = phase * PROFILE_STEPS as f32;
+        let index = (position as i32 as usize).min(PROFILE_STEPS - 1);
+        self.0[index] + (self.0[index + 1] - self.0[index]) * (position - index as f32)
+    }
+}
+
+/// A blurred rectangle, and a table of how the true aperture differs from it.
+#[derive(Clone, Debug)]
+pub(super) struct Stripe {
+    /// Across and down.
+    pub slits: [Slit; 2],
+    /// The scatter of clean samples about the model, relative to the mean light.
+    pub misfit: f32,
+    across: Profile,
+    /// True light over the rectangle's, for each bin.
+    texture: Vec<f32>,
+}
+
+impl Stripe {
+    /// `blur_ratio` is the blur down the rows over the blur across them, both in pixels.
+    pub fn fit(bins: &PhaseBins, channel: Channel, rough_blur: f32, blur_ratio: f32) -> Self {
+        let slits = |&[across, down, width, height, blur, _]: &[f64; 6]| {
+            let slit =
+                |centre: f64, size: f64, blur: f32| Slit { centre: centre as f32, size: size as f32, blur };
+            [slit(across, width, blur as f32), slit(down, height, blur as f32 * blur_ratio)]
+        };
+        let filled = || bins.bins.iter().filter(|bin| bin.count > 0.0);
+        let means: Vec<_> = filled()
+            .map(|bin| (bin.phase.map(|sum| sum / bin.count), bin.light / bin.count, bin.count.sqrt()))
+            .collect();
+        let centre = channel.stripe_centre();
+        let parameters = [
+            Parameter::within(centre, 2e-3, centre - 0.2, centre + 0.2),
+            Parameter::within(0.5, 2e-3, 0.3, 0.7),
+            Parameter::within(0.27, 2e-3, 0.15, 1.0 / 3.0),
+            Parameter::within(0.85, 2e-3, 0.5, 0.99),
+            Parameter::within(f64::from(rough_blur), 2e-3, 0.03, 0.5),
+            Parameter::within(1.0, 2e-3, 0.5, 2.0),
+        ];
+        let (fitted, _) = minimise(parameters, |trial, residuals| {
+            let [across, down] = slits(trial).map(|slit| slit.profile());
+            let gain = trial[5] as f32;
+            residuals.extend(
+                means
+                    .iter()
+                    .map(|([u, v], light, weight)| weight * (light - gain * across.at(*u) * down.at(*v))),
+            );
+            // A blurred picture cannot tell width from blur, nor show the gap between rows.
+            residuals.extend([trial[1] - 0.5, trial[2] - 0.27, trial[3] - 0.85].map(|off| 3.0 * off as f32));
+        });
+        let slits = slits(&fitted);
+        let [across, down] = slits.map(|slit| slit.profile());
+        let texture = |bin: &Bin| {
+            // Empty and dim bins are drawn towards the rectangle.
+            const PULL: f32 = 1.5;
+            let [u, v] = bin.phase.map(|sum| sum / bin.count.max(1.0));
+            ((bin.light + PULL) / (bin.count * across.at(u) * down.at(v) + PULL)).max(0.0)
+        };
+        let texture = bins.bins.iter().map(texture).collect();
+        let scatter: f32 = filled().map(|bin| bin.squares - bin.light * bin.light / bin.count).sum();
+        let freedom: f32 = filled().map(|bin| bin.count - 1.0).sum();
+        Self {
+            slits,
+            misfit: (scatter / freedom.max(1.0)).max(0.0).sqrt().max(LEAST_MISFIT),
+            across,
+            texture,
+        }
+    }
+
+    /// The light at a place across the stripes, with a mean of 1.
+    #[inline]
+    pub fn across(&self, at: f64) -> f32 {
+        self.across.at(phase(at))
+    }
+
+    #[inline]
+    pub fn texture(&self, point: [f64; 2]) -> f32 {
+        self.texture[bin_index(point)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn aperture_and_blur_are_recovered() {
+        let (across, down) =
+            (Slit { centre: 0.52, size: 0.22, blur: 0.07 }, Slit { centre: 0.46, size: 0.75, blur: 0.07 });
+        let mut bins = PhaseBins::new();
+        for i in 0..4000 {
+            let point = [f64::from(i % 63) * 0.127, f64::from(i / 63) * 0.127];
+            bins.add(point, across.light(phase(point[0])) * down.light(phase(point[1])));
+        }
+        let fitted = Stripe::fit(&bins, Channel::Green, 0.12, 1.0);
+        for (found, truth) in fitted.slits.iter().zip([across, down]) {
+            let errors = [found.centre - truth.centre, found.size - truth.size, found.blur - truth.blur];
+            assert!(errors.iter().all(|error| error.abs() < 0.01), "{found:?}");
+        }
+    }
+}

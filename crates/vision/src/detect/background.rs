@@ -1,0 +1,117 @@
+//! What a map would read without its small defects.
+
+use ndarray::{Array2, Zip};
+use opencv::{core::Mat, imgproc, prelude::*};
+
+use crate::math::{Polynomial, quantile};
+
+/// Cells along a block's side. The median spans five blocks, so it passes over anything under ten cells.
+const BLOCK: usize = 4;
+/// Blocks that the overall shape is fitted on.
+const FITTED_BLOCKS: f32 = 600.0;
+
+/// A smooth surface for the backlight's shape, times a running median for what that leaves.
+///
+/// The median follows a large dark patch as readily as it follows mura. Where it falls below
+/// `least_share` of the surface it is held there, so that such a patch still stands out.
+pub(super) fn background(map: &Array2<f32>, least_share: f32) -> opencv::Result<Array2<f32>> {
+    let blocks = block_means(map);
+    let (rows, columns) = blocks.dim();
+    let surface = fit_surface(&blocks);
+    let flattened: Vec<f32> = blocks.iter().zip(&surface).map(|(block, surface)| block / surface).collect();
+    let mut medians = Mat::default();
+    imgproc::median_blur(
+        &Mat::new_rows_cols_with_data(rows as i32, columns as i32, &flattened)?,
+        &mut medians,
+        5,
+    )?;
+    let mut levels = surface;
+    for (level, &median) in levels.iter_mut().zip(medians.data_typed::<f32>()?) {
+        *level *= if median > least_share { median } else { 1.0 };
+    }
+    Ok(enlarged(&levels, map.dim()))
+}
+
+/// Leftover rows and columns are left out.
+fn block_means(map: &Array2<f32>) -> Array2<f32> {
+    let mut blocks = Array2::zeros((map.nrows() / BLOCK, map.ncols() / BLOCK));
+    for (row, cells) in map.outer_iter().take(blocks.nrows() * BLOCK).enumerate() {
+        Zip::from(blocks.row_mut(row / BLOCK)).and(cells.exact_chunks(BLOCK)).for_each(
+            |block: &mut f32, cells| {
+                *block += (0..BLOCK).map(|i| cells[i]).sum::<f32>() / (BLOCK * BLOCK) as f32;
+            },
+        );
+    }
+    blocks
+}
+
+/// Always positive.
+fn fit_surface(blocks: &Array2<f32>) -> Array2<f32> {
+    let (rows, columns) = blocks.dim();
+    let place = |(row, column): (usize, usize)| {
+        [(2 * column + 1) as f64 / columns as f64 - 1.0, (2 * row + 1) as f64 / rows as f64 - 1.0]
+    };
+    let step = (blocks.len() as f32 / FITTED_BLOCKS).sqrt().ceil() as usize;
+    let is_on_grid = |at: usize, count: usize| at.is_multiple_of(step) || at == count - 1;
+    let grid = || {
+        blocks
+            .indexed_iter()
+            .filter(|((row, column), _)| is_on_grid(*row, rows) && is_on_grid(*column, columns))
+    };
+    let bright = quantile(grid().map(|(_, &block)| block), 0.75).max(1e-9);
+    let floor = 0.04 * bright;
+    let lit: Vec<_> = grid()
+        .filter(|(_, block)| **block > floor)
+        .map(|(cell, &block)| (place(cell), f64::from(block)))
+        .collect();
+    let degree = if rows.min(columns) >= 12 { 4 } else { 2 };
+    let surface = Polynomial::fit(degree, &lit, 3).unwrap_or(Polynomial(vec![f64::from(bright)]));
+    Array2::from_shape_fn((rows, columns), |cell| (surface.at(place(cell)) as f32).max(floor))
+}
+
+/// Linear between the blocks' centres, and on past the outermost ones.
+fn enlarged(blocks: &Array2<f32>, (rows, columns): (usize, usize)) -> Array2<f32> {
+    let between = |cell: usize, count: usize| {
+        let position = (cell as f32 + 0.5) / BLOCK as f32 - 0.5;
+        let first = (position as usize).min(count - 2);
+        (first, position - first as f32)
+    };
+    let mix = |a: f32, b: f32, share: f32| (a + (b - a) * share).max(0.5 * a.min(b));
+    let across: Vec<_> = (0..columns).map(|column| between(column, blocks.ncols())).collect();
+    let wide = Array2::from_shape_fn((blocks.nrows(), columns), |(row, column)| {
+        let (first, share) = across[column];
+        mix(blocks[[row, first]], blocks[[row, first + 1]], share)
+    });
+    let mut map = Array2::zeros((rows, columns));
+    for (row, cells) in map.outer_iter_mut().enumerate() {
+        let (first, share) = between(row, blocks.nrows());
+        Zip::from(cells)
+            .and(wide.row(first))
+            .and(wide.row(first + 1))
+            .for_each(|cell, &a, &b| *cell = mix(a, b, share));
+    }
+    map
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::s;
+
+    use super::*;
+
+    #[test]
+    fn a_steep_droop_is_followed_past_a_line_and_a_dead_block() {
+        let clean = Array2::from_shape_fn((62, 99), |(row, column)| {
+            1.0 - (column as f32 / 130.0).powi(2) + 0.002 * row as f32
+        });
+        let mut map = clean.clone();
+        map.column_mut(80).fill(0.0);
+        map.slice_mut(s![20..40, 20..44]).fill(0.0);
+        let errors = background(&map, 0.7).unwrap() / &clean - 1.0;
+        assert!(
+            errors.iter().all(|error| error.abs() < 0.01),
+            "{}",
+            errors.fold(0.0f32, |a, e| a.max(e.abs()))
+        );
+    }
+}

@@ -1,0 +1,267 @@
+//! Rows and columns that are driven wrongly: fully or weakly, over all or part of their length.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, s};
+use panelsight_model::{Channel, Defect, DefectKind, Line, Orientation, PanelGeometry, Polarity};
+
+use super::maps::{Contrast, Maps, Substance};
+use crate::{
+    math::{median, spread},
+    regions::{Bounds, extent},
+};
+
+/// Fewer wrong subpixels in a row than this are listed as dots.
+const SHORTEST_RUN: usize = 10;
+/// Contrasts from which a line counts: on a primary or gray, on black, and as a share of a subpixel.
+const LEAST_CONTRAST: f32 = 0.025;
+const LEAST_CONTRAST_ON_BLACK: f32 = 0.4;
+const LEAST_GLOW: f32 = 0.04;
+/// The outermost cells also carry the error in the panel's position.
+const RIM_FACTOR: f32 = 2.5;
+/// How far blur carries a line's light sideways, in cells.
+const SPREAD: usize = 2;
+
+/// A line in one map.
+#[derive(Clone, Debug)]
+struct Run {
+    /// 0 for a column, 1 for a row.
+    axis: usize,
+    index: usize,
+    along: Range<usize>,
+    /// Contrast of the neighbour before, the line, and the neighbour after.
+    profile: [f32; 3],
+}
+
+pub(super) struct FoundLine {
+    run: Run,
+    polarity: Polarity,
+    channel: Option<Channel>,
+    fraction: Option<f32>,
+}
+
+/// Finds the lines, and blanks them in every map so that nothing is found twice.
+pub(super) fn take_lines(maps: &mut Maps) -> Vec<FoundLine> {
+    let mut lines = Vec::new();
+    if let Some(glow) = &maps.glow {
+        lines.extend(
+            find_runs(glow, 1.0, LEAST_GLOW * maps.least_share())
+                .into_iter()
+                .map(|run| bright_line(run, maps.shares)),
+        );
+    }
+    blank(maps, &lines);
+    let first_dark = lines.len();
+    for (channel, loss) in Channel::ALL.into_iter().zip(&maps.losses) {
+        for run in find_runs(loss, 1.0, LEAST_CONTRAST).into_iter().filter(|run| !is_scratch(maps, run)) {
+            match lines[first_dark..].iter_mut().find(|line| line.run.is_same_line(&run)) {
+                Some(line) => line.channel = None,
+                None => lines.push(FoundLine {
+                    polarity: Polarity::Dark,
+                    channel: Some(channel),
+                    fraction: Some(run.light()),
+                    run,
+                }),
+            }
+        }
+    }
+    blank(maps, &lines[first_dark..]);
+    // A weak line may show only where the liquid crystal is most sensitive to its voltage.
+    for (on_gray, polarity) in [(true, Polarity::Dark), (true, Polarity::Bright), (false, Polarity::Bright)] {
+        let (map, least) =
+            if on_gray { (&maps.gray, LEAST_CONTRAST) } else { (&maps.shadow, LEAST_CONTRAST_ON_BLACK) };
+        let sign = if polarity == Polarity::Dark { 1.0 } else { -1.0 };
+        let runs =
+            map.iter().flat_map(|map| find_runs(map, sign, least)).filter(|run| !is_scratch(maps, run));
+        let weak: Vec<_> =
+            runs.map(|run| FoundLine { run, polarity, channel: None, fraction: None }).collect();
+        blank(maps, &weak);
+        lines.extend(weak);
+    }
+    lines
+}
+
+fn bright_line(run: Run, shares: [f32; 3]) -> FoundLine {
+    let [before, _, after] = run.profile;
+    let channel = Channel::ALL[((1.5 + 3.0 * (after - before) / run.light()) as usize).min(2)];
+    let of_channel = run.light() / shares[channel.index()];
+    let is_one_stripe = run.axis == 0 && of_channel < 1.2;
+    let fraction = Some(if is_one_stripe { of_channel } else { run.light() });
+    FoundLine { run, polarity: Polarity::Bright, channel: is_one_stripe.then_some(channel), fraction }
+}
+
+/// A scratch may follow a row for a while, but it shades black too.
+fn is_scratch(maps: &Maps, run: &Run) -> bool {
+    let limit = extent(&maps.losses[0].values);
+    run.along.len() < limit[1 - run.axis] / 2
+        && maps.substance(run.bounds(0, limit).cells()) == Substance::Matter
+}
+
+fn blank(maps: &mut Maps, lines: &[FoundLine]) {
+    for map in maps.all_mut() {
+        for line in lines {
+            let Bounds { start: [left, top], end: [right, bottom] } = line.bounds(extent(&map.values));
+            map.values.slice_mut(s![top..bottom, left..right]).fill(0.0);
+        }
+    }
+}
+
+impl FoundLine {
+    /// The cells that its light reaches.
+    pub fn bounds(&self, limit: [usize; 2]) -> Bounds {
+        self.run.bounds(if self.polarity == Polarity::Bright { SPREAD } else { SPREAD - 1 }, limit)
+    }
+
+    pub fn defect(&self, panel: &PanelGeometry) -> Defect {
+        let Run { axis, index, ref along, .. } = self.run;
+        let (across, middle) = (index as f64 + 0.5, (along.start + along.end) as f64 / 2.0);
+        let (orientation, centre, pitch_mm) = match axis {
+            0 => (
+                Orientation::Vertical { column: index as u32 },
+                panel.point(across, middle),
+                panel.pitch_y_mm,
+            ),
+            _ => {
+                (Orientation::Horizontal { row: index as u32 }, panel.point(middle, across), panel.pitch_x_mm)
+            }
+        };
+        let fraction = self.fraction.map(|fraction| f64::from(fraction.min(1.0)));
+        let length_mm = Some(along.len() as f64 * pitch_mm);
+        let line = Line { orientation, polarity: self.polarity, channel: self.channel, fraction, length_mm };
+        Defect { kind: DefectKind::Line(line), centre }
+    }
+}
+
+impl Run {
+    fn light(&self) -> f32 {
+        self.profile.iter().sum()
+    }
+
+    fn is_same_line(&self, other: &Self) -> bool {
+        (self.axis, self.index) == (other.axis, other.index)
+            && self.along.start < other.along.end
+            && other.along.start < self.along.end
+    }
+
+    fn bounds(&self, margin: usize, limit: [usize; 2]) -> Bounds {
+        let (mut start, mut end) = ([self.along.start; 2], [self.along.end; 2]);
+        (start[self.axis], end[self.axis]) = (self.index, self.index + 1);
+        Bounds { start, end }.grown(margin, limit)
+    }
+}
+
+fn find_runs(map: &Contrast, sign: f32, least: f32) -> Vec<Run> {
+    let mut runs = Vec::new();
+    for axis in 0..2 {
+        // Lines are the columns of this view.
+        let view = if axis == 0 { map.values.view() } else { map.values.t() };
+        let per_cell = least.max(3.0 * map.noise);
+        let means = clipped_means(&map.values, axis, sign, per_cell);
+        let whole_length = least.max(6.0 * spread(means.iter().copied()));
+        for (index, partial) in longest_runs(&map.values, axis, sign, per_cell).into_iter().enumerate() {
+            let is_weak_line = means[index] > 0.6 * whole_length.min(per_cell);
+            let trials =
+                [(partial, per_cell), (0..if is_weak_line { view.nrows() } else { 0 }, whole_length)];
+            let mut found = trials.into_iter().filter(|(along, _)| along.len() >= SHORTEST_RUN).filter_map(
+                |(along, least)| {
+                    let is_rim = index == 0 || index + 1 == view.ncols();
+                    let least = if is_rim { RIM_FACTOR * least } else { least };
+                    confirm(view, sign, index, along.clone(), least).map(|profile| Run {
+                        axis,
+                        index,
+                        along,
+                        profile,
+                    })
+                },
+            );
+            // Noise breaks a weak line into pieces, so the whole length is preferred where it holds.
+            runs.extend(found.next_back().map(|run| trimmed(view, sign, run)));
+        }
+    }
+    runs
+}
+
+/// Each line's mean, with no cell counting for more than `most`.
+fn clipped_means(map: &Array2<f32>, axis: usize, sign: f32, most: f32) -> Vec<f32> {
+    let clipped = |value: f32| (sign * value).max(-most).min(most);
+    let sums = match axis {
+        0 => map.fold_axis(ndarray::Axis(0), 0.0, |sum, &value| sum + clipped(value)).to_vec(),
+        _ => map.outer_iter().map(|row| row.fold(0.0, |sum, &value| sum + clipped(value))).collect(),
+    };
+    sums.into_iter().map(|sum| sum / extent(map)[1 - axis] as f32).collect()
+}
+
+/// For each line, the stretch in which cells above `least` most outnumber the others.
+fn longest_runs(map: &Array2<f32>, axis: usize, sign: f32, least: f32) -> Vec<Range<usize>> {
+    #[derive(Clone, Default)]
+    struct Search {
+        current: Range<usize>,
+        score: usize,
+        best: Range<usize>,
+        best_score: usize,
+    }
+    let mut searches = vec![Search::default(); extent(map)[axis]];
+    for (row, cells) in map.outer_iter().enumerate() {
+        for (column, _) in cells.iter().enumerate().filter(|(_, value)| sign * **value > least) {
+            let (search, position) =
+                if axis == 0 { (&mut searches[column], row) } else { (&mut searches[row], column) };
+            search.score = search.score.saturating_sub(2 * (position - search.current.end)) + 1;
+            search.current = if search.score == 1 { position } else { search.current.start }..position + 1;
+            if search.score > search.best_score {
+                (search.best, search.best_score) = (search.current.clone(), search.score);
+            }
+        }
+    }
+    searches.into_iter().map(|search| search.best).collect()
+}
+
+fn profile(view: ArrayView2<f32>, sign: f32, index: usize, along: &Range<usize>) -> [f32; 2 * SPREAD + 1] {
+    std::array::from_fn(|i| match (index + i).checked_sub(SPREAD).filter(|&column| column < view.ncols()) {
+        Some(column) => median(view.slice(s![along.clone(), column]).iter().map(|value| sign * value)),
+        None => 0.0,
+    })
+}
+
+/// The profile across a stretch, if it is that of a line: sharp, and in the same place from end to end.
+fn confirm(
+    view: ArrayView2<f32>,
+    sign: f32,
+    index: usize,
+    along: Range<usize>,
+    least: f32,
+) -> Option<[f32; 3]> {
+    let [far_before, before, middle, after, far_after] = profile(view, sign, index, &along);
+    let is_one_of_several = middle > 0.85 * before.max(after) && middle > 4.0 * least;
+    let is_peak = middle > before && middle >= after || is_one_of_several;
+    let is_sharp = far_before.min(far_after) < 0.2 * middle && far_before.max(far_after) < 0.5 * middle
+        || is_one_of_several && along.len() > view.nrows() / 2;
+    if !(middle > least && is_peak && is_sharp) {
+        return None;
+    }
+    let third = along.len() / 3;
+    let [first, last] = [along.start..along.start + third, along.end - third..along.end].map(|part| {
+        let [_, before, middle, after, _] = profile(view, sign, index, &part);
+        (after - before) / (before + middle + after)
+    });
+    let reaches_an_edge = along.start == 0 || along.end == view.nrows();
+    let most_drift = if reaches_an_edge && along.len() > view.nrows() / 2 { f32::INFINITY } else { 0.15 };
+    ((first - last).abs() < most_drift || most_drift.is_infinite()).then_some([before, middle, after])
+}
+
+/// Cuts a run back to the stretch that has at least half its contrast, for a line that is partial.
+fn trimmed(view: ArrayView2<f32>, sign: f32, run: Run) -> Run {
+    let cells = view.slice(s![run.along.clone(), run.index]);
+    let is_on = |i: &usize| {
+        (*i..*i + 3).filter_map(|i| cells.get(i)).all(|value| sign * value > 0.4 * run.profile[1])
+    };
+    let (first, last) = ((0..cells.len() - 2).find(is_on), (0..cells.len() - 2).rfind(is_on));
+    let Some((first, last)) = first.zip(last) else { return run };
+    // Noise at the very ends of a weak line does not make it partial.
+    let start = if first < SHORTEST_RUN && run.along.len() == view.nrows() { 0 } else { first };
+    let end = if cells.len() - last < SHORTEST_RUN && run.along.len() == view.nrows() {
+        cells.len()
+    } else {
+        last + 3
+    };
+    Run { along: run.along.start + start..run.along.start + end, ..run }
+}

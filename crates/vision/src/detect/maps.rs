@@ -1,0 +1,187 @@
+//! Each pattern's map, as a contrast against its own background.
+
+use ndarray::{Array2, Axis, Zip, s};
+use rayon::prelude::*;
+
+use super::background::background;
+use crate::{
+    math::{median, spread},
+    raw::{Colours, total},
+    regions::{Bounds, at, extent},
+    sampling::remove_moire,
+    survey::{Shot, Survey},
+};
+
+/// A patch that keeps less than this share of its light is a defect however large, not background.
+const LEAST_BACKGROUND_SHARE: f32 = 0.7;
+/// Sound subpixels differ by about a percent; a rougher map may hold moiré.
+const MOIRE_ROUGHNESS: f32 = 0.015;
+
+pub(super) struct Contrast {
+    /// 0 where all is well.
+    pub values: Array2<f32>,
+    /// The standard deviation of a sound cell.
+    pub noise: f32,
+}
+
+pub(super) struct Maps {
+    /// The share of each subpixel's light that is missing on its own primary.
+    pub losses: [Contrast; 3],
+    /// Each primary's share of white.
+    pub shares: [f32; 3],
+    /// Light on the short black frame, as a share of white.
+    pub glow: Option<Contrast>,
+    /// The share missing on gray.
+    pub gray: Option<Contrast>,
+    /// The share missing on the long black frame: far below zero at anything bright.
+    pub shadow: Option<Contrast>,
+}
+
+impl Contrast {
+    pub fn new(values: Array2<f32>) -> Self {
+        let step = (values.len() as f32 / 3000.0).sqrt().ceil() as isize;
+        let noise = spread(values.slice(s![..;step, ..;step]).iter().copied());
+        Self { values, noise }
+    }
+}
+
+impl Maps {
+    /// Also returns each primary's background.
+    pub fn new(survey: &Survey, primaries: [&Shot; 3]) -> opencv::Result<(Self, [Array2<f32>; 3])> {
+        let pixel_loss = |shot: &Shot, value: fn(Colours) -> f32| {
+            Ok::<_, opencv::Error>(loss(survey, shot, pixel_map(shot, value), 0.0)?.0)
+        };
+        let (of_primaries, (gray, shadow)) = rayon::join(
+            || {
+                primaries
+                    .par_iter()
+                    .map(|shot| primary_loss(survey, shot))
+                    .collect::<opencv::Result<Vec<_>>>()
+            },
+            || {
+                rayon::join(
+                    || survey.gray().map(|gray| pixel_loss(gray, luminance)).transpose(),
+                    || survey.long_black().map(|black| pixel_loss(black, total)).transpose(),
+                )
+            },
+        );
+        let (losses, levels): (Vec<_>, Vec<_>) = of_primaries?.into_iter().unzip();
+        let white = &levels[0] + &levels[1] + &levels[2];
+        let glow = survey.short_black().map(|black| glow(black, &white)).transpose()?;
+        let white: f32 = primaries.iter().map(|shot| shot.light()).sum();
+        let shares = primaries.map(|shot| shot.light() / white);
+        Ok((Self { losses: three(losses), shares, glow, gray: gray?, shadow: shadow? }, three(levels)))
+    }
+
+    /// The share of a pixel's area that is dark.
+    pub fn mean_loss(&self) -> Contrast {
+        let [red, green, blue] = self.losses.each_ref().map(|loss| &loss.values);
+        Contrast::new(Zip::from(red).and(green).and(blue).map_collect(|r, g, b| (r + g + b) / 3.0))
+    }
+
+    pub fn all_mut(&mut self) -> impl Iterator<Item = &mut Contrast> {
+        self.losses.iter_mut().chain(&mut self.glow).chain(&mut self.gray).chain(&mut self.shadow)
+    }
+
+    pub fn least_share(&self) -> f32 {
+        self.shares.into_iter().fold(1.0, f32::min)
+    }
+
+    /// What a dark mark is made of, by whether it also dims the light that leaks on black.
+    pub fn substance(&self, cells: impl Iterator<Item = crate::regions::Cell>) -> Substance {
+        let Some(shadow) = &self.shadow else { return Substance::Unknown };
+        let (mut overlap, mut energy) = (0.0, 0.0);
+        for cell in cells {
+            let on_white: f32 =
+                self.losses.iter().zip(self.shares).map(|(loss, share)| share * at(&loss.values, cell)).sum();
+            let on_black = at(&shadow.values, cell);
+            if on_black < -0.5 {
+                return Substance::Unknown;
+            }
+            // The outermost cells of the black map are copies of their neighbours.
+            let inner = Bounds { start: [1, 1], end: extent(&shadow.values).map(|cells| cells - 1) };
+            if inner.contains(cell) {
+                (overlap, energy) = (overlap + on_white * on_black, energy + on_white * on_white);
+            }
+        }
+        let (share, doubt) = (overlap / energy, 3.0 * shadow.noise / energy.sqrt());
+        match (share + doubt < 0.6, share - doubt > 0.4) {
+            (true, false) => Substance::Drive,
+            (false, true) => Substance::Matter,
+            _ => Substance::Unknown,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Substance {
+    /// Subpixels that are not driven leak on black as all the others do.
+    Drive,
+    /// Something in the light's way shades black too.
+    Matter,
+    Unknown,
+}
+
+fn three<T>(items: Vec<T>) -> [T; 3] {
+    items.try_into().unwrap_or_else(|_| unreachable!("there are three primaries"))
+}
+
+/// Roughly as the eye weighs a camera's colours. A mosaic's green also has the least moiré.
+pub(super) fn luminance([red, green, blue]: Colours) -> f32 {
+    0.15 * red + 0.8 * green + 0.05 * blue
+}
+
+/// A map of whole pixels. The stripes at its sides are lopsided, so its rim is copied from within.
+pub(super) fn pixel_map(shot: &Shot, value: impl Fn(Colours) -> f32) -> Array2<f32> {
+    let mut map = shot.map.cells().mapv(value);
+    for axis in [Axis(0), Axis(1)] {
+        let last = map.len_of(axis) - 1;
+        for (rim, inner) in [(0, 1), (last, last - 1)] {
+            let inner = map.index_axis(axis, inner).to_owned();
+            map.index_axis_mut(axis, rim).assign(&inner);
+        }
+    }
+    map
+}
+
+fn loss(
+    survey: &Survey,
+    shot: &Shot,
+    mut map: Array2<f32>,
+    least_share: f32,
+) -> opencv::Result<(Contrast, Array2<f32>)> {
+    let level = background(&map, least_share)?;
+    Zip::from(&mut map).and(&level).for_each(|cell, level| *cell = 1.0 - *cell / level);
+    let mut loss = Contrast::new(map);
+    if loss.noise > MOIRE_ROUGHNESS && shot.raw.layout.bayer_sites().is_some() {
+        remove_moire(&mut loss.values, survey.mapping(), shot.map.registration);
+        loss = Contrast::new(loss.values);
+    }
+    Ok((loss, level))
+}
+
+fn primary_loss(survey: &Survey, shot: &Shot) -> opencv::Result<(Contrast, Array2<f32>)> {
+    let (mut loss, level) = loss(survey, shot, shot.map.folded(total), LEAST_BACKGROUND_SHARE)?;
+    // A slight shift of the frame takes from one edge what it gives to the other. A line does not.
+    for axis in [Axis(0), Axis(1)] {
+        let last = loss.values.len_of(axis) - 1;
+        let [near, far] = [0, last].map(|edge| median(loss.values.index_axis(axis, edge).iter().copied()));
+        if near * far < 0.0 {
+            let shift = near.abs().min(far.abs()).copysign(near);
+            loss.values.index_axis_mut(axis, 0).mapv_inplace(|value| value - shift);
+            loss.values.index_axis_mut(axis, last).mapv_inplace(|value| value + shift);
+        }
+    }
+    Ok((loss, level))
+}
+
+fn glow(black: &Shot, white: &Array2<f32>) -> opencv::Result<Contrast> {
+    /// Lifts black, which is nearly zero, to where ratios are safe.
+    const PEDESTAL: f32 = 0.05;
+    let mut shares = black.map.folded(total);
+    Zip::from(&mut shares).and(white).for_each(|light, white| *light = *light / white + PEDESTAL);
+    let level = background(&shares, 0.0)?;
+    // No leak reaches this share of white; a background that does is a block of stuck pixels.
+    Zip::from(&mut shares).and(&level).for_each(|share, level| *share -= level.min(2.0 * PEDESTAL));
+    Ok(Contrast::new(shares))
+}

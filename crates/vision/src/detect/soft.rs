@@ -1,0 +1,107 @@
+//! Soft faults that show on gray or on black alone: dim spots, mura and light leaks.
+
+use ndarray::Array2;
+use panelsight_model::{Defect, DefectKind, PanelGeometry};
+
+use super::{
+    maps::{Contrast, Maps, luminance, pixel_map},
+    marks::{LEAST_SOFT_DEPTH, Mark},
+};
+use crate::{
+    mura::{find_light_leaks, find_mura, semu},
+    raw::total,
+    regions::{Blob, at, find_regions},
+    survey::Survey,
+};
+
+/// From this size on, a soft mark is mura.
+const LARGEST_DIM_SPOT_MM: f64 = 1.5;
+/// From this size on, a soft mark may be the tip of a mura, so the mura search sees it too.
+const DOUBTFUL_DIM_SPOT_MM: f64 = 1.0;
+/// A mark narrower than this many cells is one pixel's own variation.
+const NARROWEST_DIM_SPOT: f64 = 2.3;
+/// On black, as for a light leak.
+const LEAST_CONTRAST_ON_BLACK: f32 = 0.5;
+
+pub(super) fn may_be_mura(mark: &Mark) -> bool {
+    matches!(mark.defect.kind, DefectKind::DimSpot { diameter_mm } if diameter_mm >= DOUBTFUL_DIM_SPOT_MM)
+}
+
+/// Small marks that the primaries did not show. Those that are not `explained` yet are found and covered.
+pub(super) fn find_dim_spots(
+    maps: &Maps,
+    panel: &PanelGeometry,
+    explained: &Array2<bool>,
+    covered: &mut Array2<bool>,
+) -> opencv::Result<Vec<Mark>> {
+    let on_gray = LEAST_SOFT_DEPTH as f32;
+    let mut marks = Vec::new();
+    for (map, sign, least) in [
+        (&maps.gray, 1.0, on_gray),
+        (&maps.gray, -1.0, on_gray),
+        (&maps.shadow, -1.0, LEAST_CONTRAST_ON_BLACK),
+    ] {
+        let Some(Contrast { values, noise }) = map else { continue };
+        let (contrast, least) = (values * sign, least.max(6.0 * noise));
+        for region in find_regions(&contrast, 0.45 * least, least)? {
+            let blob = Blob::measure(&contrast, &region);
+            let is_new = !at(explained, region.peak(&contrast).0) && !at(covered, region.peak(&contrast).0);
+            let diameter_mm = blob.diameter * (panel.pitch_x_mm * panel.pitch_y_mm).sqrt();
+            let is_on_black = least >= LEAST_CONTRAST_ON_BLACK;
+            if diameter_mm < if is_on_black { LARGEST_DIM_SPOT_MM } else { DOUBTFUL_DIM_SPOT_MM } {
+                region.mark(covered, 1);
+            }
+            if is_new && blob.diameter > NARROWEST_DIM_SPOT && diameter_mm < LARGEST_DIM_SPOT_MM {
+                let centre = panel.point(blob.centre[0], blob.centre[1]);
+                marks.push(Mark::new(
+                    DefectKind::DimSpot { diameter_mm },
+                    centre,
+                    f64::from(sign * blob.peak),
+                ));
+            }
+        }
+    }
+    Ok(marks)
+}
+
+/// Mura, if `has_flat_field`, and light leaks.
+pub(super) fn find_wide_faults(survey: &Survey, covered: &Array2<bool>, has_flat_field: bool) -> Vec<Defect> {
+    let mura = || {
+        let gray = survey.gray().filter(|_| has_flat_field)?;
+        let colours = (gray.raw.colour_count() == 3)
+            .then(|| [0, 1, 2].map(|colour| pixel_map(gray, |cell| cell[colour])));
+        Some(find_mura(
+            &pixel_map(gray, luminance),
+            colours.as_ref().map(|maps| maps.each_ref()),
+            covered,
+            survey.cell_mm(),
+        ))
+    };
+    let leaks = || Some(find_light_leaks(&pixel_map(survey.long_black()?, total), covered, survey.cell_mm()));
+    let (mura, leaks) = rayon::join(mura, leaks);
+    mura.into_iter().chain(leaks).flatten().collect()
+}
+
+/// A doubtful soft mark's final form: none if it is part of a mura that was found.
+pub(super) fn settle(mark: &Mark, wide_faults: &[Defect]) -> Option<Defect> {
+    let DefectKind::DimSpot { diameter_mm } = mark.defect.kind else { return Some(mark.defect.clone()) };
+    let holds_it = |fault: &Defect| match fault.kind {
+        DefectKind::Mura { area_mm2, contrast_percent, .. } => {
+            let is_near = fault.centre.distance_mm(mark.defect.centre) < area_mm2.sqrt();
+            is_near && mark.depth.abs() < 2.0 * contrast_percent.abs() / 100.0
+        }
+        _ => false,
+    };
+    if may_be_mura(mark) && wide_faults.iter().any(holds_it) {
+        return None;
+    }
+    if diameter_mm < LARGEST_DIM_SPOT_MM {
+        return Some(mark.defect.clone());
+    }
+    let area_mm2 = std::f64::consts::FRAC_PI_4 * diameter_mm * diameter_mm;
+    // A Gaussian's mean within its half depth.
+    let contrast_percent = -100.0 * mark.depth * 0.5 / std::f64::consts::LN_2;
+    let is_found = |fault: &Defect| fault.centre.distance_mm(mark.defect.centre) < diameter_mm;
+    let kind = DefectKind::Mura { area_mm2, contrast_percent, semu: semu(contrast_percent, area_mm2) };
+    (!wide_faults.iter().any(is_found)).then_some(Defect { kind, centre: mark.defect.centre })
+}

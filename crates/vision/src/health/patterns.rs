@@ -1,0 +1,153 @@
+//! Whether each frame shows the pattern that it claims to.
+
+use panelsight_model::{Channel, FaultKind, Pattern, align_marks};
+
+use super::{Unfit, position::moved};
+use crate::{
+    math::median,
+    raw::{Raw, total},
+    survey::{Shot, Survey},
+};
+
+/// An LCD's primaries add up to its white within a few percent.
+const MOST_ADDITIVITY_ERROR: f32 = 0.15;
+/// No working TFT has a contrast below ten.
+const MOST_BLACK_SHARE: f32 = 0.1;
+/// A primary gives at least this share of white to any camera.
+const LEAST_PRIMARY_SHARE: f32 = 0.015;
+/// Gammas that a working panel may have.
+const GAMMAS: [f32; 2] = [1.2, 3.6];
+/// In pixels. Chromatic aberration shifts a colour a little; a third is the next stripe.
+const MOST_STRIPE_OFFSET: f32 = 0.17;
+
+pub(super) const UNRESPONSIVE: &str = "the panel shows the same picture whatever the pattern";
+
+pub(super) fn wrong_pattern(cause: String) -> Unfit {
+    let remedy =
+        "check each frame's pattern and exposure, and drop stale frames after each change of pattern";
+    Unfit::station(FaultKind::WrongPattern, cause, remedy)
+}
+
+fn not_shown(pattern: Pattern) -> Unfit {
+    wrong_pattern(format!("the {pattern} frame does not show {pattern}"))
+}
+
+/// Noise never repeats, so two frames that are equal are one frame delivered twice.
+pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a Raw>) -> Result<(), Unfit> {
+    let shows_light = |raw: &&Raw| (0.01..0.99).contains(&raw.share_above(0.1));
+    let lit: Vec<&Raw> = raws.filter(shows_light).collect();
+    for (i, a) in lit.iter().enumerate() {
+        if let Some(b) = lit[..i].iter().find(|b| a.pattern != b.pattern && a.probes().eq(b.probes())) {
+            return Err(wrong_pattern(format!(
+                "the {} and {} frames are the same picture",
+                b.pattern, a.pattern
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether black and most other patterns give about as much light as white does.
+pub(super) fn is_unresponsive(lights: &[(Pattern, f32)]) -> bool {
+    let Some(&(_, white)) = lights.iter().find(|(pattern, _)| *pattern == Pattern::White) else {
+        return false;
+    };
+    let others =
+        || lights.iter().filter(|(pattern, _)| !matches!(pattern, Pattern::White | Pattern::Sidelight));
+    let like_white = |light: f32| (0.6..1.6).contains(&(light / white));
+    others().filter(|(pattern, light)| *pattern != Pattern::Green && like_white(*light)).count() >= 3
+}
+
+pub(super) fn check_response(survey: &Survey) -> Result<(), Unfit> {
+    let lights: Vec<_> = survey.shots.iter().map(|shot| (shot.raw.pattern, shot.light())).collect();
+    if is_unresponsive(&lights) { Err(Unfit::Panel(UNRESPONSIVE.into())) } else { Ok(()) }
+}
+
+pub(super) fn check_levels(survey: &Survey) -> Result<(), Unfit> {
+    let Some(white) = survey.shot(Pattern::White) else { return Ok(()) };
+    let black = survey.long_black().or(survey.short_black()).map_or(0.0, Shot::light);
+    for shot in survey.shots.iter().filter(|shot| shot.raw.pattern == Pattern::Black) {
+        // The allowance is for the dark level's error, which a short exposure magnifies.
+        let is_unlike_the_rest = (shot.light() - black).abs() > black.abs() + 0.003 / shot.raw.seconds;
+        if shot.light() > MOST_BLACK_SHARE * white.light()
+            || is_unlike_the_rest
+            || shows_marks(survey, shot, white)
+        {
+            return Err(not_shown(Pattern::Black));
+        }
+    }
+    let share = |shot: &Shot| (shot.light() - black) / (white.light() - black);
+    if let Some(primaries) = survey.primaries() {
+        let error = primaries.map(share).iter().sum::<f32>() - 1.0;
+        if let Some(dark) = primaries.iter().find(|shot| share(shot) < LEAST_PRIMARY_SHARE) {
+            // If white lacks that colour too, it is the panel that cannot show it.
+            let pattern = dark.raw.pattern;
+            return Err(if error.abs() < 0.03 {
+                Unfit::Panel(format!("the panel shows no {pattern}"))
+            } else {
+                not_shown(pattern)
+            });
+        }
+        if error.abs() > MOST_ADDITIVITY_ERROR {
+            let percent = 100.0 * (1.0 + error);
+            return Err(wrong_pattern(format!(
+                "the red, green and blue frames add up to {percent:.0}% of the white one"
+            )));
+        }
+    }
+    if let Some(gray) = survey.gray()
+        && let Pattern::Gray(level) = gray.raw.pattern
+    {
+        let [most, least] = GAMMAS.map(|gamma| (f32::from(level) / 255.0).powf(gamma));
+        let tint =
+            |colour: usize| gray.typical[colour] / white.typical[colour] / (gray.light() / white.light());
+        let is_neutral = (0..gray.raw.colour_count()).all(|colour| (0.5..2.0).contains(&tint(colour)));
+        if !((least..most).contains(&share(gray)) && is_neutral) {
+            return Err(not_shown(gray.raw.pattern));
+        }
+    }
+    Ok(())
+}
+
+fn shows_marks(survey: &Survey, shot: &Shot, white: &Shot) -> bool {
+    let cells = shot.map.cells();
+    let marks = align_marks(&survey.panel)
+        .into_iter()
+        .filter_map(|(column, row)| cells.get([row as usize, column as usize]));
+    median(marks.copied().map(total)) - shot.light() > 0.05 * white.light()
+}
+
+pub(super) fn check_stripes(survey: &Survey) -> Result<(), Unfit> {
+    for (channel, shot) in
+        Channel::ALL.into_iter().filter_map(|c| Some((c, survey.shot(Pattern::primary(c))?)))
+    {
+        if !shot.grid.is_locked() {
+            return Err(moved(shot.raw.pattern));
+        }
+        if shot.grid.stripe_offset(channel.stripe_centre()).abs() > MOST_STRIPE_OFFSET {
+            let cause =
+                format!("the lit stripes of the {channel} frame are not where the {channel} subpixels are");
+            let remedy =
+                "check the frames' patterns; without an `align` frame, check that the panel is upright";
+            return Err(Unfit::station(FaultKind::WrongPattern, cause, remedy));
+        }
+    }
+    let Some(white) = survey.shot(Pattern::White).filter(|white| white.grid.is_locked()) else {
+        return Ok(());
+    };
+    let has_strong_stripes =
+        |shot: &&Shot| shot.grid.is_locked() && shot.grid.modulation(0.5) > 0.6 * white.grid.modulation(0.5);
+    let white_centre = f64::from(0.5 + white.grid.stripe_offset(0.5));
+    if let Some(gray) = survey.gray().filter(has_strong_stripes)
+        && gray.grid.stripe_offset(white_centre).abs() > MOST_STRIPE_OFFSET
+    {
+        return Err(not_shown(gray.raw.pattern));
+    }
+    // Under side light the bezel is lit too, and the backlight is not there to show the stripes.
+    match survey.shot(Pattern::Sidelight).filter(has_strong_stripes) {
+        Some(side) if median(side.map.with_margin.row(0).iter().copied().map(total)) < 0.2 * side.light() => {
+            Err(wrong_pattern("the sidelight frame shows the panel's own light".into()))
+        }
+        _ => Ok(()),
+    }
+}

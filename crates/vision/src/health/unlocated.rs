@@ -1,0 +1,176 @@
+//! Why no panel was found: a dead or scrambled one, or a fault of the station.
+
+use ndarray::{Array2, Zip};
+use panelsight_model::{FaultKind, PanelGeometry, Pattern};
+
+use super::{
+    Unfit,
+    light::{LEAST_WHITE_LEVEL, clipped, too_dark},
+    patterns::{UNRESPONSIVE, check_frames_differ, is_unresponsive, wrong_pattern},
+    position::{MOST_BLUR, moved, out_of_focus},
+};
+use crate::{
+    calibration::{Reference, SensorCalibration},
+    locate::{Grid, LEAST_PITCH_PX, Lost, Mapping, SPARSE, Thumbnail},
+    math::{median, quantile},
+    raw::{Raw, total},
+    survey::{Unlocated, is_clipped},
+};
+
+/// Below this share of full scale there is nothing to see.
+const DARKNESS: f32 = 0.003;
+
+/// A frame in blocks, with its dark level taken off, in shares of full scale.
+struct Glance<'a> {
+    raw: &'a Raw,
+    levels: Array2<f32>,
+}
+
+impl<'a> Glance<'a> {
+    fn new(raw: &'a Raw, panel: &PanelGeometry, sensor: &SensorCalibration) -> Self {
+        let (dark, _) = sensor.response([raw.width, raw.height].map(|size| size as f32 / 2.0)).for_frame(raw);
+        Self {
+            raw,
+            levels: Thumbnail::new(raw, panel).blocks - total(dark) / raw.unit_total() / raw.full_scale,
+        }
+    }
+
+    fn level(&self, share: f32) -> f32 {
+        quantile(self.levels.iter().copied(), share)
+    }
+
+    /// The mean light a second where `lit` is brightest.
+    fn light_within(&self, lit: &Self) -> f32 {
+        let threshold = 0.2 * lit.level(0.97);
+        let add = |(sum, count), &level: &f32, &lit: &f32| {
+            if lit > threshold { (sum + level, count + 1.0) } else { (sum, count) }
+        };
+        let (sum, count) = Zip::from(&self.levels).and(&lit.levels).fold((0.0, 0.0), add);
+        sum / f32::max(count, 1.0) / self.raw.seconds
+    }
+}
+
+pub(crate) fn diagnose(
+    unlocated: &Unlocated,
+    panel: &PanelGeometry,
+    sensor: &SensorCalibration,
+    reference: Option<&Reference>,
+) -> Unfit {
+    let raws = &unlocated.raws;
+    if let Err(repeated) = check_frames_differ(raws.iter()) {
+        return repeated;
+    }
+    let glances: Vec<Glance> =
+        raws.iter().filter(|raw| !is_clipped(raw)).map(|raw| Glance::new(raw, panel, sensor)).collect();
+    let longest = |pattern| {
+        glances
+            .iter()
+            .filter(|glance| glance.raw.pattern == pattern)
+            .max_by(|a, b| a.raw.seconds.total_cmp(&b.raw.seconds))
+    };
+    let (Some(white), Some(lost)) = (longest(Pattern::White), &unlocated.lost) else {
+        return match raws.iter().any(|raw| raw.pattern == Pattern::White) {
+            true => clipped(Pattern::White),
+            false => Unfit::station(
+                FaultKind::NotLocated,
+                "there is no white frame to find the panel in",
+                "add one to the set",
+            ),
+        };
+    };
+    if white.level(0.97) < LEAST_WHITE_LEVEL {
+        return diagnose_darkness(&glances, white, longest(Pattern::Sidelight), reference);
+    }
+    let lights: Vec<_> =
+        glances.iter().map(|glance| (glance.raw.pattern, glance.light_within(white))).collect();
+    if is_unresponsive(&lights) && !matches!(lost, Lost::OutOfView) {
+        return Unfit::Panel(UNRESPONSIVE.into());
+    }
+    let green = longest(Pattern::Green);
+    let is_blurred = |mapping: &Mapping| {
+        green.is_some_and(|green| Grid::measure(green.raw, sensor, mapping, SPARSE).blur(0.8) > MOST_BLUR)
+    };
+    let share_of_white = |glance: &Glance| glance.light_within(white) / white.light_within(white);
+    let not_located = |cause: &str| {
+        let remedy =
+            "check the model, and that the whole active area is lit and in view with a dark surround";
+        Unfit::station(FaultKind::NotLocated, cause, remedy)
+    };
+    match lost {
+        Lost::OutOfView => Unfit::station(
+            FaultKind::OutOfView,
+            "part of the panel is out of view",
+            "centre the panel, or move the camera back",
+        ),
+        Lost::TooCoarse(pitch_px) => Unfit::station(
+            FaultKind::TooCoarse,
+            format!("a panel pixel covers {pitch_px:.1} sensor pixels, and {LEAST_PITCH_PX} are needed"),
+            "check the model; then move closer, or use a camera with more pixels",
+        ),
+        Lost::MarksDisplaced => moved(Pattern::Align),
+        Lost::NoGrid(_) if green.is_some_and(|green| !(0.15..0.9).contains(&share_of_white(green))) => {
+            wrong_pattern("the green frame does not show green".into())
+        }
+        Lost::NoGrid(mapping) | Lost::NoMarks(mapping) if is_blurred(mapping) => out_of_focus(Pattern::Green),
+        Lost::NoGrid(_) => not_located("the stripes on green do not match the model's columns"),
+        Lost::NoMarks(mapping) => {
+            let is_this_model =
+                reference.is_some_and(|r| (mapping.middle().pitch_px()[0] / r.pitch_px - 1.0).abs() < 0.02);
+            match longest(Pattern::Align).map(|align| is_uniform(align, white)) {
+                Some(false) if is_this_model => {
+                    Unfit::Panel("the panel scrambles the picture of the align marks".into())
+                }
+                Some(false) => not_located("the align marks are not where this model has them"),
+                _ => wrong_pattern("the align frame shows no marks".into()),
+            }
+        }
+        Lost::NoOutline => not_located("the lit area on white does not have this model's outline"),
+    }
+}
+
+/// Whether a frame shows one even level wherever white is lit.
+fn is_uniform(glance: &Glance, white: &Glance) -> bool {
+    let threshold = 0.5 * white.level(0.97);
+    let scale = white.raw.seconds / glance.raw.seconds;
+    let lit = glance.levels.iter().zip(&white.levels).filter(|(_, white)| **white > threshold);
+    let shares: Vec<f32> = lit.map(|(level, white)| scale * level / white).collect();
+    let typical = median(shares.iter().copied());
+    // The marks light about one block in two hundred.
+    quantile(shares, 0.998) < 1.6 * typical + 0.1
+}
+
+/// White is dark. Only a side light that the camera still sees proves that the camera is not to blame.
+fn diagnose_darkness(
+    glances: &[Glance],
+    white: &Glance,
+    side: Option<&Glance>,
+    reference: Option<&Reference>,
+) -> Unfit {
+    let backlit = || glances.iter().filter(|glance| !matches!(glance.raw.pattern, Pattern::Sidelight));
+    let white_light = white.level(0.97).max(DARKNESS / 3.0) / white.raw.seconds;
+    if backlit().any(|other| {
+        other.level(0.97) > LEAST_WHITE_LEVEL && other.level(0.97) / other.raw.seconds > 3.0 * white_light
+    }) {
+        return wrong_pattern("the white frame does not show white".into());
+    }
+    let camera_sees = side.is_some_and(|side| match reference.and_then(|reference| reference.side_light) {
+        Some(calibrated) if calibrated * side.raw.seconds > DARKNESS => {
+            side.level(0.9) * side.raw.unit_total() / side.raw.seconds > 0.5 * calibrated
+        }
+        _ => side.level(0.97) > 3.0 * DARKNESS,
+    });
+    let was_exposed_enough = match reference {
+        Some(reference) => {
+            reference.white_light / white.raw.unit_total() * white.raw.seconds > 2.0 * LEAST_WHITE_LEVEL
+        }
+        None => white.level(0.97) < DARKNESS,
+    };
+    if camera_sees && was_exposed_enough {
+        Unfit::Panel("the panel stays dark on every pattern".into())
+    } else if white.level(0.97) < DARKNESS {
+        let remedy = "check the lens cap, iris, exposure and the panel's cable; a `sidelight` frame lets a dead panel be told from these";
+        Unfit::station(FaultKind::TooLittleLight, "the camera sees no light from the panel", remedy)
+    } else {
+        too_dark(Pattern::White, white.level(0.97))
+    }
+}

@@ -1,0 +1,207 @@
+//! One unit, from its frames to its findings.
+
+use std::collections::BTreeSet;
+
+use panelsight_model::{
+    Defect, DefectKind, Evidence, Feature, Frame, Measurements, MeasuringPlan, PanelGeometry, Pattern,
+    StationFault, measurement,
+};
+
+use crate::{
+    Calibration, VisionError,
+    calibration::SensorCalibration,
+    camera::Camera,
+    detect::detect,
+    evidence,
+    health::{self, Unfit},
+    photometry::Meter,
+    raw::Raw,
+    survey::{Intake, Survey},
+};
+
+/// The align marks and the windows that measure the grid need this many pixels each way.
+const LEAST_PANEL_PIXELS: u32 = 32;
+/// The width of a Gaussian at half its height, in standard deviations.
+const HALF_HEIGHT_WIDTH: f64 = 2.355;
+
+/// Takes a unit's frames one at a time, in any order, and works on each as it comes.
+///
+/// The work starts soonest when `align`, `white` and `green` come first.
+pub struct Inspection<'a> {
+    panel: PanelGeometry,
+    plan: &'a MeasuringPlan,
+    calibration: Option<&'a Calibration>,
+    camera: Option<Camera>,
+    intake: Intake,
+}
+
+/// What the camera saw. No limit has been applied to it.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Findings {
+    pub defects: Vec<Defect>,
+    pub measurements: Measurements,
+    /// The kinds of defect that these frames could show.
+    pub looked_for: BTreeSet<Feature>,
+    pub station_faults: Vec<StationFault>,
+    /// What was left out, and what would bring it in.
+    pub notes: Vec<String>,
+    /// The smallest spot and narrowest scratch that the measured blur lets be sized reliably.
+    pub finest_spot_mm: Option<f64>,
+    pub finest_scratch_mm: Option<f64>,
+    survey: Option<Survey>,
+}
+
+pub(crate) fn check_panel(panel: &PanelGeometry) -> Result<(), VisionError> {
+    let has_pitch =
+        [panel.pitch_x_mm, panel.pitch_y_mm].iter().all(|pitch| pitch.is_finite() && *pitch > 0.0);
+    if panel.columns.min(panel.rows) >= LEAST_PANEL_PIXELS && has_pitch {
+        Ok(())
+    } else {
+        Err(VisionError::PanelTooSmall(panel.columns, panel.rows))
+    }
+}
+
+impl<'a> Inspection<'a> {
+    pub fn new(
+        panel: PanelGeometry,
+        plan: &'a MeasuringPlan,
+        calibration: Option<&'a Calibration>,
+    ) -> Result<Self, VisionError> {
+        check_panel(&panel)?;
+        Ok(Self { panel, plan, calibration, camera: None, intake: Intake::new(panel) })
+    }
+
+    /// `dark` and `flat` frames are passed over.
+    pub fn push(&mut self, frame: Frame) -> Result<(), VisionError> {
+        let camera = Camera::of(&frame, self.camera)?;
+        if let Some(calibration) = self.calibration.filter(|calibration| calibration.camera != camera) {
+            return Err(VisionError::OtherCamera {
+                calibrated: calibration.camera.to_string(),
+                found: camera.to_string(),
+            });
+        }
+        self.camera = Some(camera);
+        if matches!(frame.pattern(), Pattern::Dark | Pattern::Flat) {
+            return Ok(());
+        }
+        let (mut raw, sensor) = (Raw::new(frame), self.calibration.map(|calibration| &calibration.sensor));
+        if let Some(sensor) = sensor {
+            if raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw) {
+                return Err(VisionError::OtherSensor);
+            }
+            sensor.mend(&mut raw);
+        }
+        self.intake.push(raw, sensor)
+    }
+
+    pub fn finish(self) -> Result<Findings, VisionError> {
+        let Self { panel, plan, calibration, intake, .. } = self;
+        let guessed;
+        let sensor = match calibration {
+            Some(calibration) => &calibration.sensor,
+            None => {
+                let backlit = intake.waiting().iter().filter(|raw| raw.pattern != Pattern::Sidelight);
+                let darkest = backlit.min_by(|a, b| {
+                    (a.pattern != Pattern::Black)
+                        .cmp(&(b.pattern != Pattern::Black))
+                        .then(a.seconds.total_cmp(&b.seconds))
+                });
+                guessed = SensorCalibration::guess(darkest.ok_or(VisionError::NoFrames)?);
+                &guessed
+            }
+        };
+        let reference = calibration.map(|calibration| &calibration.reference);
+        let survey = match intake.finish(sensor)? {
+            Ok(survey) => survey,
+            Err(unlocated) => {
+                return Findings::of_unfit(health::diagnose(&unlocated, &panel, sensor, reference), &panel);
+            }
+        };
+        let findings =
+            health::check(&survey, reference).and_then(|()| Findings::of(&survey, plan, calibration));
+        Ok(Findings { survey: Some(survey), ..findings.or_else(|unfit| Findings::of_unfit(unfit, &panel))? })
+    }
+}
+
+impl Findings {
+    fn of(survey: &Survey, plan: &MeasuringPlan, calibration: Option<&Calibration>) -> Result<Self, Unfit> {
+        let detection = detect(survey, calibration.is_some())?;
+        let meter = Meter { survey, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
+        let measurements =
+            calibration.map(|calibration| meter.measure(&calibration.photometric, plan)).unwrap_or_default();
+        let blur_mm = survey
+            .shot(Pattern::Green)
+            .map(|green| f64::from(green.grid.blur(0.5)) * survey.panel.pitch_x_mm);
+        let mut findings = Self {
+            defects: detection.defects,
+            measurements,
+            looked_for: detection.looked_for,
+            notes: notes(survey, calibration.is_some()),
+            // A spot smaller than the blur shows only how much light it takes; a line shows that best.
+            finest_spot_mm: blur_mm.map(|blur| HALF_HEIGHT_WIDTH * blur),
+            finest_scratch_mm: blur_mm.map(|blur| HALF_HEIGHT_WIDTH * blur / 4.0),
+            ..Self::default()
+        };
+        if let Some(fault) = calibration.and_then(|_| health::stray_light(survey)) {
+            findings.withhold_black(fault);
+        }
+        Ok(findings)
+    }
+
+    /// Stray light spoils what rests on the level of black, and nothing else.
+    fn withhold_black(&mut self, fault: StationFault) {
+        self.measurements.remove(measurement::CONTRAST_RATIO);
+        self.measurements.remove(measurement::BLACK_UNIFORMITY_PERCENT);
+        self.defects.retain(|defect| !matches!(defect.kind, DefectKind::LightLeak { .. }));
+        self.looked_for.remove(&Feature::LightLeak);
+        self.station_faults.push(fault);
+    }
+
+    fn of_unfit(unfit: Unfit, panel: &PanelGeometry) -> Result<Self, VisionError> {
+        let mut findings = Self::default();
+        match unfit {
+            Unfit::Station(fault) => findings.station_faults.push(fault),
+            Unfit::Panel(description) => {
+                let centre = panel.point(f64::from(panel.columns) / 2.0, f64::from(panel.rows) / 2.0);
+                findings.defects.push(Defect { kind: DefectKind::AbnormalDisplay { description }, centre });
+                findings.looked_for.insert(Feature::AbnormalDisplay);
+            }
+            Unfit::OpenCv(error) => return Err(error.into()),
+        }
+        Ok(findings)
+    }
+
+    /// The luminance map and a crop of each of `defects`, for a report.
+    pub fn evidence(&self, defects: &[Defect], calibration: Option<&Calibration>) -> Evidence {
+        let photometric = calibration.map(|calibration| &calibration.photometric);
+        self.survey.as_ref().map(|survey| evidence::gather(survey, defects, photometric)).unwrap_or_default()
+    }
+}
+
+fn notes(survey: &Survey, is_calibrated: bool) -> Vec<String> {
+    let has =
+        |pattern| survey.shot(pattern).is_some() || survey.others.iter().any(|raw| raw.pattern == pattern);
+    let notes = [
+        (
+            is_calibrated,
+            "There is no calibration, so mura, luminance, contrast, uniformity and colour were not measured.",
+        ),
+        (
+            has(Pattern::Align),
+            "There is no align frame, so the panel was taken to be upright and not mirrored.",
+        ),
+        (survey.primaries().is_some(), "Defects were not looked for: that needs red, green and blue frames."),
+        (
+            survey.short_black().is_some(),
+            "Bright faults were not looked for: that needs a black frame exposed about as white is.",
+        ),
+        (
+            survey.long_black().is_some(),
+            "Contrast and light leaks were not measured: that needs a black frame exposed to over 1% of full scale.",
+        ),
+        (survey.gray().is_some(), "Mura was not looked for: that needs a frame of a middle gray."),
+        (has(Pattern::Sidelight), "There is no sidelight frame, so dust on the surface counts as spots."),
+    ];
+    notes.into_iter().filter(|(is_well, _)| !is_well).map(|(_, note)| note.into()).collect()
+}

@@ -1,0 +1,34 @@
+//! Statistics that outliers do not move.
+
+/// The value below which `share` of them lie; 0 when there are none.
+pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
+    let mut values: Vec<f32> = values.into_iter().collect();
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by((last as f32 * share).round() as usize, f32::total_cmp).1
+}
+
+pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+    quantile(values, 0.5)
+}
+
+/// The standard deviation about zero, from the median absolute value.
+pub(crate) fn spread(residuals: impl IntoIterator<Item = f32>) -> f32 {
+    1.4826 * median(residuals.into_iter().map(f32::abs))
+}
+
+/// The weight of a residual in a reweighted fit: a half at 2.4 standard deviations.
+pub(crate) fn cauchy_weight(residual: f64, deviation: f64) -> f64 {
+    1.0 / (1.0 + (residual / (2.385 * deviation)).powi(2))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_outlier_moves_neither_median_nor_spread() {
+        assert_eq!(median([3.0, 1e9, 1.0, 2.0, -5.0]), 2.0);
+        assert_eq!(spread([1.0, -1.0, 1e9]), 1.4826);
+        assert_eq!(median([]), 0.0);
+    }
+}

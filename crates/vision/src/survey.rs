@@ -1,0 +1,208 @@
+//! One unit's frames, located and sampled. Sampling starts as soon as the panel has been found.
+
+use panelsight_model::{Channel, PanelGeometry, Pattern};
+use rayon::prelude::*;
+
+use crate::{
+    VisionError,
+    calibration::SensorCalibration,
+    locate::{Grid, Lost, Mapping, Registration, SPARSE, Views, locate},
+    raw::{Colours, Raw, total},
+    sampling::{CellMap, Sampler},
+};
+
+/// A lit pattern with more of the frame clipped than this would read too low.
+const MOST_CLIPPED_SHARE: f32 = 0.004;
+/// On black, bright dots and lines clip long before the rest does.
+const MOST_CLIPPED_SHARE_OF_BLACK: f32 = 0.1;
+/// With a white frame dimmer than this share of full scale, a better one may yet come.
+const LEAST_WHITE_FOR_EARLY_START: f32 = 0.03;
+
+/// Frames as they arrive.
+pub(crate) struct Intake {
+    panel: PanelGeometry,
+    waiting: Vec<Raw>,
+    survey: Option<Survey>,
+}
+
+pub(crate) struct Survey {
+    pub panel: PanelGeometry,
+    pub sampler: Sampler,
+    pub shots: Vec<Shot>,
+    /// Frames that are not sampled: `align`, and clipped ones.
+    pub others: Vec<Raw>,
+}
+
+/// A frame and its map.
+pub(crate) struct Shot {
+    pub raw: Raw,
+    pub map: CellMap,
+    pub grid: Grid,
+    /// The panel's median light.
+    pub typical: Colours,
+}
+
+/// Frames in which no panel was found.
+pub(crate) struct Unlocated {
+    pub raws: Vec<Raw>,
+    /// Absent when there is no white frame to look in.
+    pub lost: Option<Lost>,
+}
+
+impl Intake {
+    pub fn new(panel: PanelGeometry) -> Self {
+        Self { panel, waiting: Vec::new(), survey: None }
+    }
+
+    pub fn waiting(&self) -> &[Raw] {
+        &self.waiting
+    }
+
+    /// Without `sensor` the frame only waits.
+    pub fn push(&mut self, raw: Raw, sensor: Option<&SensorCalibration>) -> Result<(), VisionError> {
+        let helps_to_locate = matches!(raw.pattern, Pattern::White | Pattern::Green | Pattern::Align);
+        self.waiting.push(raw);
+        let Some(sensor) = sensor else { return Ok(()) };
+        if self.survey.is_none()
+            && helps_to_locate
+            && let Some(views) = views(&self.waiting).filter(is_enough_to_start)
+            && let Ok(mapping) = locate(&self.panel, &Views { black: None, ..views }, sensor)?
+        {
+            self.survey = Some(Survey::new(self.panel, mapping, sensor));
+        }
+        if let Some(survey) = &mut self.survey {
+            survey.add(std::mem::take(&mut self.waiting), sensor);
+        }
+        Ok(())
+    }
+
+    pub fn finish(self, sensor: &SensorCalibration) -> Result<Result<Survey, Unlocated>, VisionError> {
+        let mut survey = match self.survey {
+            Some(survey) => survey,
+            None => {
+                match views(&self.waiting).map(|views| locate(&self.panel, &views, sensor)).transpose()? {
+                    Some(Ok(mapping)) => Survey::new(self.panel, mapping, sensor),
+                    failure => {
+                        return Ok(Err(Unlocated { raws: self.waiting, lost: failure.and_then(Result::err) }));
+                    }
+                }
+            }
+        };
+        survey.add(self.waiting, sensor);
+        Ok(Ok(survey))
+    }
+}
+
+fn is_enough_to_start(views: &Views) -> bool {
+    views.align.is_some()
+        && views.green.is_some()
+        && views.white.share_above(LEAST_WHITE_FOR_EARLY_START) > 0.02
+}
+
+fn views(raws: &[Raw]) -> Option<Views<'_>> {
+    let longest = |pattern: Pattern| {
+        let usable = raws
+            .iter()
+            .filter(|raw| raw.pattern == pattern && (pattern == Pattern::Align || !is_clipped(raw)));
+        usable.max_by(|a, b| a.seconds.total_cmp(&b.seconds))
+    };
+    let (green, align, black) = (longest(Pattern::Green), longest(Pattern::Align), longest(Pattern::Black));
+    Some(Views { white: longest(Pattern::White)?, green, align, black })
+}
+
+pub(crate) fn is_clipped(raw: &Raw) -> bool {
+    match raw.pattern {
+        Pattern::Sidelight => false,
+        Pattern::Black => raw.clipped_share() > MOST_CLIPPED_SHARE_OF_BLACK,
+        _ => raw.clipped_share() > MOST_CLIPPED_SHARE,
+    }
+}
+
+impl Survey {
+    fn new(panel: PanelGeometry, mapping: Mapping, sensor: &SensorCalibration) -> Self {
+        Self { panel, sampler: Sampler::new(mapping, sensor), shots: Vec::new(), others: Vec::new() }
+    }
+
+    fn add(&mut self, raws: Vec<Raw>, sensor: &SensorCalibration) {
+        let (others, usable): (Vec<_>, Vec<_>) =
+            raws.into_iter().partition(|raw| raw.pattern == Pattern::Align || is_clipped(raw));
+        let shots: Vec<Shot> = usable.into_par_iter().map(|raw| self.shoot(raw, sensor)).collect();
+        self.shots.extend(shots);
+        self.others.extend(others);
+    }
+
+    fn shoot(&self, raw: Raw, sensor: &SensorCalibration) -> Shot {
+        let grid = Grid::measure(&raw, sensor, self.mapping(), SPARSE);
+        let registration =
+            match Channel::ALL.into_iter().find(|&channel| Pattern::primary(channel) == raw.pattern) {
+                Some(channel) if grid.is_locked() => grid.registration(channel, self.mapping()),
+                Some(channel) => Registration::stripe(channel),
+                None => Registration::PIXEL,
+            };
+        let map = self.sampler.sample(&raw, registration);
+        Shot { typical: map.typical(), raw, map, grid }
+    }
+
+    pub fn mapping(&self) -> &Mapping {
+        &self.sampler.mapping
+    }
+
+    pub fn cell_mm(&self) -> [f64; 2] {
+        [self.panel.pitch_x_mm, self.panel.pitch_y_mm]
+    }
+
+    /// A pattern's longest exposure that is not clipped.
+    pub fn shot(&self, pattern: Pattern) -> Option<&Shot> {
+        self.shots
+            .iter()
+            .filter(|shot| shot.raw.pattern == pattern)
+            .max_by(|a, b| a.raw.seconds.total_cmp(&b.raw.seconds))
+    }
+
+    pub fn primaries(&self) -> Option<[&Shot; 3]> {
+        let [red, green, blue] = Channel::ALL.map(|channel| self.shot(Pattern::primary(channel)));
+        Some([red?, green?, blue?])
+    }
+
+    /// The gray nearest the middle, where mura shows best and SEMU is defined.
+    pub fn gray(&self) -> Option<&Shot> {
+        let levels = self.shots.iter().filter_map(|shot| match shot.raw.pattern {
+            Pattern::Gray(level @ 16..=239) => Some(level),
+            _ => None,
+        });
+        self.shot(Pattern::Gray(levels.min_by_key(|level| level.abs_diff(128))?))
+    }
+
+    /// Black at an exposure that neither clips a stuck subpixel badly nor loses it in the noise.
+    pub fn short_black(&self) -> Option<&Shot> {
+        const USABLE_WHITE_LEVELS: std::ops::Range<f32> = 0.03..1.5;
+        let white = self.shot(Pattern::White)?.brightest_light();
+        let blacks = self.shots.iter().filter(|shot| shot.raw.pattern == Pattern::Black);
+        let usable = blacks.filter(|black| USABLE_WHITE_LEVELS.contains(&(white * black.raw.seconds)));
+        let misfit = |black: &Shot| (white * black.raw.seconds / 0.4).ln().abs();
+        usable.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
+    }
+
+    /// Black at an exposure long enough to measure its own light.
+    pub fn long_black(&self) -> Option<&Shot> {
+        /// Below this share of full scale, drift of the dark level would spoil the reading.
+        const LEAST_LEVEL: f32 = 0.01;
+        self.shot(Pattern::Black).filter(|black| black.level() > LEAST_LEVEL)
+    }
+}
+
+impl Shot {
+    /// The panel's median light, all colours together.
+    pub fn light(&self) -> f32 {
+        total(self.typical)
+    }
+
+    fn brightest_light(&self) -> f32 {
+        self.typical.into_iter().fold(0.0, f32::max)
+    }
+
+    /// The share of full scale that the strongest colour reaches on average.
+    pub fn level(&self) -> f32 {
+        self.brightest_light() * self.raw.seconds
+    }
+}
