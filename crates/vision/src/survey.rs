@@ -83,7 +83,10 @@ impl Intake {
                 match views(&self.waiting).map(|views| locate(&self.panel, &views, sensor)).transpose()? {
                     Some(Ok(mapping)) => Survey::new(self.panel, mapping, sensor),
                     failure => {
-                        return Ok(Err(Unlocated { raws: self.waiting, lost: failure.and_then(Result::err) }));
+                        return Ok(Err(Unlocated {
+                            raws: self.waiting,
+                            lost: failure.and_then(Result::err),
+                        }));
                     }
                 }
             }

@@ -90,13 +90,13 @@ impl TryFrom<Stored> for BlockMap {
 
 #[cfg(test)]
 mod tests {
-    use ndarray::array;
 
     use super::*;
 
     #[test]
     fn a_stored_map_interpolates_as_before() {
-        let map = BlockMap::new(4, array![[[1.0, 0.0, 0.5], [2.0, 0.0, 0.7]]]);
+        let map =
+            BlockMap::new(4, Array2::from_shape_vec((1, 2), vec![[1.0, 0.0, 0.5], [2.0, 0.0, 0.7]]).unwrap());
         let reread = BlockMap::try_from(Stored::from(map)).unwrap();
         for (x, expected) in [(-9.0, 1.0), (1.5, 1.0), (2.5, 1.25), (99.0, 2.0)] {
             assert!((reread.at([x, 0.0])[0] - expected).abs() < 1e-4);

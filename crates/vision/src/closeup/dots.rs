@@ -1,6 +1,6 @@
 //! Explains a patch by the fewest whole subpixels that are wrongly on or off.
 
-use panelsight_model::Dot;
+use panelsight_model::{Dot, Polarity};
 
 use super::patch::{Entry, Patch};
 
@@ -8,6 +8,8 @@ use super::patch::{Entry, Patch};
 const LEAST_FRACTION: f32 = 0.08;
 /// A little room above 1 for noise and for error in the measured blur.
 const MOST_FRACTION: f32 = 1.25;
+/// A subpixel that has lost its colour filter, or lies in a light leak, outshines a sound one.
+const MOST_BRIGHT_FRACTION: f32 = 5.0;
 /// A dot must explain this many times the variance of a sample.
 const SIGNIFICANCE: f32 = 40.0;
 /// Error in the measured blur leaks up to about this share of a dot's energy into its neighbours.
@@ -27,27 +29,44 @@ struct Chosen {
     norm: f32,
 }
 
-/// Greedy pursuit: add the subpixel that explains most, then fit all again and drop those not needed.
 pub(crate) fn fit_dots(patch: &Patch, values: &[f32], most_dots: usize) -> DotFit {
     let entries = patch.entries();
+    let usual = pursue(patch, &entries, values, most_dots, MOST_FRACTION);
+    let is_at_limit = usual.dots.iter().any(|dot| dot.fraction >= f64::from(MOST_FRACTION));
+    if patch.polarity == Polarity::Dark || !is_at_limit {
+        return usual;
+    }
+    let brighter = pursue(patch, &entries, values, most_dots, MOST_BRIGHT_FRACTION);
+    if brighter.cost < usual.cost && brighter.dots.len() <= usual.dots.len() { brighter } else { usual }
+}
+
+/// Greedy pursuit: add the subpixel that explains most, then fit all again and drop those not needed.
+fn pursue(patch: &Patch, entries: &[Entry], values: &[f32], most_dots: usize, most_fraction: f32) -> DotFit {
     let mut norms = vec![0.0; patch.subpixel_count()];
     entries.iter().for_each(|entry| norms[entry.subpixel] += entry.weight * entry.weight);
     let (mut residuals, mut chosen) = (values.to_vec(), Vec::<Chosen>::new());
     let variance = |residuals: &[f32]| crate::math::spread(residuals.iter().copied().step_by(3)).powi(2);
     while chosen.len() < most_dots {
-        let Some((subpixel, gain)) = best_addition(&entries, &norms, &residuals, &chosen) else { break };
+        let Some((subpixel, gain)) = best_addition(entries, &norms, &residuals, &chosen, most_fraction)
+        else {
+            break;
+        };
         if gain < SIGNIFICANCE * variance(&residuals) {
             break;
         }
         let seen_by = entries.iter().filter(|entry| entry.subpixel == subpixel);
         let column = seen_by.map(|entry| (entry.sample, entry.weight)).collect();
         chosen.push(Chosen { subpixel, fraction: 0.0, column, norm: norms[subpixel] });
-        refit(&mut chosen, &mut residuals);
+        refit(&mut chosen, &mut residuals, most_fraction);
     }
-    while let Some(index) = least_needed(patch, &chosen) {
+    // Compression and demosaicing smear colour in ways that no blur models. What the fit leaves beyond
+    // noise says how much of a faint neighbour may be such a smear.
+    let misfit = residuals.iter().map(|residual| residual * residual).sum::<f32>()
+        - variance(&residuals) * residuals.len() as f32;
+    while let Some(index) = least_needed(patch, &chosen, misfit.max(0.0)) {
         let dropped = chosen.swap_remove(index);
         dropped.column.iter().for_each(|&(sample, weight)| residuals[sample] += weight * dropped.fraction);
-        refit(&mut chosen, &mut residuals);
+        refit(&mut chosen, &mut residuals, most_fraction);
     }
     chosen.sort_by_key(|dot| dot.subpixel);
     DotFit {
@@ -62,6 +81,7 @@ fn best_addition(
     norms: &[f32],
     residuals: &[f32],
     chosen: &[Chosen],
+    most_fraction: f32,
 ) -> Option<(usize, f32)> {
     let mut overlaps = vec![0.0; norms.len()];
     entries.iter().for_each(|entry| overlaps[entry.subpixel] += entry.weight * residuals[entry.sample]);
@@ -71,7 +91,7 @@ fn best_addition(
         |subpixel: usize| 0.2 * norms.iter().skip(subpixel % 3).step_by(3).copied().fold(0.0, f32::max);
     let least_norms = [0, 1, 2].map(least_norm);
     let gains = overlaps.iter().zip(norms).enumerate().filter_map(|(subpixel, (&overlap, &norm))| {
-        let fraction = (overlap / norm).min(MOST_FRACTION);
+        let fraction = (overlap / norm).min(most_fraction);
         let is_worth_trying = norm > least_norms[subpixel % 3] && fraction > 0.5 * LEAST_FRACTION;
         is_worth_trying.then_some((subpixel, fraction * (2.0 * overlap - fraction * norm)))
     });
@@ -79,12 +99,12 @@ fn best_addition(
 }
 
 /// Coordinate descent, which keeps each fraction within its bounds.
-fn refit(chosen: &mut [Chosen], residuals: &mut [f32]) {
+fn refit(chosen: &mut [Chosen], residuals: &mut [f32], most_fraction: f32) {
     for _ in 0..30 {
         let mut largest_change = 0.0f32;
         for dot in chosen.iter_mut().rev() {
             let overlap: f32 = dot.column.iter().map(|&(sample, weight)| weight * residuals[sample]).sum();
-            let change = (dot.fraction + overlap / dot.norm).clamp(0.0, MOST_FRACTION) - dot.fraction;
+            let change = (dot.fraction + overlap / dot.norm).clamp(0.0, most_fraction) - dot.fraction;
             dot.column.iter().for_each(|&(sample, weight)| residuals[sample] -= weight * change);
             dot.fraction += change;
             largest_change = largest_change.max(change.abs());
@@ -96,7 +116,7 @@ fn refit(chosen: &mut [Chosen], residuals: &mut [f32]) {
 }
 
 /// The faintest dot that is too faint in itself, or no more than its neighbours' leak.
-fn least_needed(patch: &Patch, chosen: &[Chosen]) -> Option<usize> {
+fn least_needed(patch: &Patch, chosen: &[Chosen], misfit: f32) -> Option<usize> {
     let energy = |dot: &Chosen| dot.fraction * dot.fraction * dot.norm;
     let is_needless = |dot: &Chosen| {
         let here = patch.dot(dot.subpixel, 0.0);
@@ -105,9 +125,9 @@ fn least_needed(patch: &Patch, chosen: &[Chosen]) -> Option<usize> {
             here.column.abs_diff(there.column) <= 1 && here.row.abs_diff(there.row) <= 1
         });
         let is_leak = |other: &Chosen| {
-            let is_same_colour = other.subpixel % 3 == dot.subpixel % 3;
-            dot.fraction < 0.25 * other.fraction && is_same_colour
-                || dot.fraction < 0.5 * other.fraction && energy(dot) < LEAK_SHARE * energy(other)
+            dot.fraction < 0.22 * other.fraction
+                || dot.fraction < 0.5 * other.fraction
+                    && energy(dot) < LEAK_SHARE * energy(other) + 3.0 * misfit
         };
         dot.fraction < LEAST_FRACTION || neighbours.into_iter().any(is_leak)
     };

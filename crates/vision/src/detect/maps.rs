@@ -8,14 +8,11 @@ use crate::{
     math::{median, spread},
     raw::{Colours, total},
     regions::{Bounds, at, extent},
-    sampling::remove_moire,
     survey::{Shot, Survey},
 };
 
 /// A patch that keeps less than this share of its light is a defect however large, not background.
 const LEAST_BACKGROUND_SHARE: f32 = 0.7;
-/// Sound subpixels differ by about a percent; a rougher map may hold moiré.
-const MOIRE_ROUGHNESS: f32 = 0.015;
 
 pub(super) struct Contrast {
     /// 0 where all is well.
@@ -49,15 +46,10 @@ impl Maps {
     /// Also returns each primary's background.
     pub fn new(survey: &Survey, primaries: [&Shot; 3]) -> opencv::Result<(Self, [Array2<f32>; 3])> {
         let pixel_loss = |shot: &Shot, value: fn(Colours) -> f32| {
-            Ok::<_, opencv::Error>(loss(survey, shot, pixel_map(shot, value), 0.0)?.0)
+            Ok::<_, opencv::Error>(loss(pixel_map(shot, value), 0.0)?.0)
         };
         let (of_primaries, (gray, shadow)) = rayon::join(
-            || {
-                primaries
-                    .par_iter()
-                    .map(|shot| primary_loss(survey, shot))
-                    .collect::<opencv::Result<Vec<_>>>()
-            },
+            || primaries.par_iter().map(|shot| primary_loss(shot)).collect::<opencv::Result<Vec<_>>>(),
             || {
                 rayon::join(
                     || survey.gray().map(|gray| pixel_loss(gray, luminance)).transpose(),
@@ -144,24 +136,15 @@ pub(super) fn pixel_map(shot: &Shot, value: impl Fn(Colours) -> f32) -> Array2<f
     map
 }
 
-fn loss(
-    survey: &Survey,
-    shot: &Shot,
-    mut map: Array2<f32>,
-    least_share: f32,
-) -> opencv::Result<(Contrast, Array2<f32>)> {
+/// The share missing from each cell, and the background that it is missing from.
+fn loss(mut map: Array2<f32>, least_share: f32) -> opencv::Result<(Contrast, Array2<f32>)> {
     let level = background(&map, least_share)?;
     Zip::from(&mut map).and(&level).for_each(|cell, level| *cell = 1.0 - *cell / level);
-    let mut loss = Contrast::new(map);
-    if loss.noise > MOIRE_ROUGHNESS && shot.raw.layout.bayer_sites().is_some() {
-        remove_moire(&mut loss.values, survey.mapping(), shot.map.registration);
-        loss = Contrast::new(loss.values);
-    }
-    Ok((loss, level))
+    Ok((Contrast::new(map), level))
 }
 
-fn primary_loss(survey: &Survey, shot: &Shot) -> opencv::Result<(Contrast, Array2<f32>)> {
-    let (mut loss, level) = loss(survey, shot, shot.map.folded(total), LEAST_BACKGROUND_SHARE)?;
+fn primary_loss(shot: &Shot) -> opencv::Result<(Contrast, Array2<f32>)> {
+    let (mut loss, level) = loss(shot.map.folded(total), LEAST_BACKGROUND_SHARE)?;
     // A slight shift of the frame takes from one edge what it gives to the other. A line does not.
     for axis in [Axis(0), Axis(1)] {
         let last = loss.values.len_of(axis) - 1;

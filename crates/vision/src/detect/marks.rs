@@ -245,7 +245,13 @@ impl Examiner<'_> {
             return self.dots_all_over(region);
         }
         widths.sort_by(f64::total_cmp);
-        vec![scratch_mark(self.panel, line, (widths[(count - 1) / 2] + widths[count / 2]) / 2.0)]
+        // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
+        let least_width_mm = 0.75 * line.opaque_width * self.pitch_mm();
+        vec![scratch_mark(
+            self.panel,
+            line,
+            widths[(count - 1) / 2].midpoint(widths[count / 2]).max(least_width_mm),
+        )]
     }
 
     /// A chain of stuck subpixels, a square at a time.
@@ -328,6 +334,15 @@ fn prefers_dots(patch: &Patch, dots: &DotFit, shape_cost: f64, substance: Substa
         Substance::Matter => SHAPE_HANDICAP_IF_MATTER,
         Substance::Unknown => 3.0 * COST_OF_A_DOT,
     };
-    tracing::trace!(at = ?patch.bounds.start, ?substance, dots = dots.dots.len(), dots_left = dots.cost / explained, shape_left = shape_cost / explained, ?dots.dots);
-    !dots.dots.is_empty() && dots.cost + dot_penalty(patch, dots) < shape_cost + handicap * explained
+    // A shape has more freedom to soak up the model's own error. A few subpixels that are each wholly
+    // wrong are too neat to be chance, so they need only come near it.
+    let is_neat = dots.dots.len() <= 3 && dots.dots.iter().all(|dot| dot.fraction > 0.55);
+    let allowance = if is_neat && substance != Substance::Matter {
+        (0.5 * shape_cost).min(0.03 * explained)
+    } else {
+        0.0
+    };
+
+    !dots.dots.is_empty()
+        && dots.cost + dot_penalty(patch, dots) < shape_cost + handicap * explained + allowance
 }

@@ -1,7 +1,7 @@
 //! Soft faults that show on gray or on black alone: dim spots, mura and light leaks.
 
 use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind, PanelGeometry};
+use panelsight_model::{Defect, DefectKind, PanelGeometry, Pattern};
 
 use super::{
     maps::{Contrast, Maps, luminance, pixel_map},
@@ -9,9 +9,9 @@ use super::{
 };
 use crate::{
     mura::{find_light_leaks, find_mura, semu},
-    raw::total,
+    raw::{Colours, total},
     regions::{Blob, at, find_regions},
-    survey::Survey,
+    survey::{Shot, Survey},
 };
 
 /// From this size on, a soft mark is mura.
@@ -68,10 +68,11 @@ pub(super) fn find_dim_spots(
 pub(super) fn find_wide_faults(survey: &Survey, covered: &Array2<bool>, has_flat_field: bool) -> Vec<Defect> {
     let mura = || {
         let gray = survey.gray().filter(|_| has_flat_field)?;
-        let colours = (gray.raw.colour_count() == 3)
-            .then(|| [0, 1, 2].map(|colour| pixel_map(gray, |cell| cell[colour])));
+        let map_of = |value: &dyn Fn(Colours) -> f32| without_leak(survey, gray, value);
+        let colours =
+            (gray.raw.colour_count() == 3).then(|| [0, 1, 2].map(|colour| map_of(&|cell| cell[colour])));
         Some(find_mura(
-            &pixel_map(gray, luminance),
+            &map_of(&luminance),
             colours.as_ref().map(|maps| maps.each_ref()),
             covered,
             survey.cell_mm(),
@@ -80,6 +81,16 @@ pub(super) fn find_wide_faults(survey: &Survey, covered: &Array2<bool>, has_flat
     let leaks = || Some(find_light_leaks(&pixel_map(survey.long_black()?, total), covered, survey.cell_mm()));
     let (mura, leaks) = rayon::join(mura, leaks);
     mura.into_iter().chain(leaks).flatten().collect()
+}
+
+/// A leak shines through gray too, where it would be found a second time as mura.
+fn without_leak(survey: &Survey, gray: &Shot, value: &dyn Fn(Colours) -> f32) -> Array2<f32> {
+    let mut map = pixel_map(gray, value);
+    if let Some((black, white)) = survey.long_black().zip(survey.shot(Pattern::White)) {
+        let (usual, share_off) = (value(black.typical), 1.0 - gray.light() / white.light());
+        map.zip_mut_with(&pixel_map(black, value), |gray, black| *gray -= share_off * (black - usual));
+    }
+    map
 }
 
 /// A doubtful soft mark's final form: none if it is part of a mura that was found.

@@ -54,9 +54,11 @@ impl Grid {
         wrapped(self.common_phase(0) - centre as f32)
     }
 
-    /// Whether the stripes keep one phase all over the panel.
+    /// Whether the stripes keep one phase all over the panel, but for their colour's magnification.
     pub fn is_locked(&self) -> bool {
-        self.0.len() >= 4 && self.scatter(0) < MOST_SCATTER
+        let (_, deviations) = self.stripe_deviations();
+        let typical = median(deviations.iter().copied());
+        self.0.len() >= 4 && spread(deviations.iter().map(|deviation| deviation - typical)) < MOST_SCATTER
     }
 
     /// The stripes' modulation that `share` of the panel lies below.
@@ -96,18 +98,27 @@ impl Grid {
     /// The shift and magnification of one colour's picture against the mapping.
     pub fn registration(&self, channel: Channel, mapping: &Mapping) -> Registration {
         let nominal = Registration::stripe(channel);
-        let common = self.common_phase(0);
         let [middle_u, middle_v] = mapping.size().map(|size| size / 2.0);
+        let (growth, deviations) = self.stripe_deviations();
+        let at_middle = median(deviations) + growth * middle_u as f32 + self.stripe_offset(nominal.centre);
+        let growth = f64::from(growth);
+        Registration {
+            shift: [f64::from(at_middle) - growth * middle_u, -growth * middle_v],
+            growth,
+            ..nominal
+        }
+    }
+
+    /// How the stripes' phase grows for each pixel across the panel, and what that leaves at each site.
+    fn stripe_deviations(&self) -> (f32, Vec<f32>) {
+        let common = self.common_phase(0);
         let deviation = |site: &Site| wrapped(site.phase[0] - common);
+        let half_width = self.0.iter().map(|site| site.at[0]).fold(0.0, f64::max) / 2.0;
         let pairs = self.0.iter().flat_map(|a| self.0.iter().map(move |b| (a, b)));
-        let far_apart = pairs.filter(|(a, b)| b.at[0] - a.at[0] > middle_u);
+        let far_apart = pairs.filter(|(a, b)| b.at[0] - a.at[0] > half_width);
         let growth =
             median(far_apart.map(|(a, b)| (deviation(b) - deviation(a)) / (b.at[0] - a.at[0]) as f32));
-        let at_middle =
-            median(self.0.iter().map(|site| deviation(site) - growth * (site.at[0] - middle_u) as f32));
-        let (growth, at_middle) =
-            (f64::from(growth), f64::from(at_middle + self.stripe_offset(nominal.centre)));
-        Registration { shift: [at_middle - growth * middle_u, -growth * middle_v], growth, ..nominal }
+        (growth, self.0.iter().map(|site| deviation(site) - growth * site.at[0] as f32).collect())
     }
 
     fn common_phase(&self, axis: usize) -> f32 {

@@ -92,7 +92,8 @@ impl Mapping {
         flipped
     }
 
-    fn normalised(&self, panel: [f64; 2]) -> [f64; 2] {
+    /// A panel point from −1 to 1 each way.
+    pub fn normalised(&self, panel: [f64; 2]) -> [f64; 2] {
         [0, 1].map(|axis| 2.0 * panel[axis] / self.panel_size[axis] - 1.0)
     }
 

@@ -7,9 +7,9 @@ mod tent;
 use ndarray::{Array2, ArrayView2, s};
 use rayon::prelude::*;
 
+use self::moire::Beat;
 pub(crate) use self::{
     blocks::block_means,
-    moire::remove_moire,
     tent::{Tent, tent_means},
 };
 use crate::{
@@ -23,6 +23,8 @@ use crate::{
 pub(crate) const MARGIN: usize = 3;
 /// The mapping is smooth enough to be computed at every fourth cell and interpolated between.
 const KNOT_SPACING: usize = 4;
+/// A colour below this share of full scale is too noisy to show its moiré, and too faint for it to matter.
+const LEAST_LEVEL_FOR_MOIRE: f32 = 0.005;
 
 /// Where each cell lies on the sensor, and how the sensor responds there.
 pub(crate) struct Sampler {
@@ -67,7 +69,33 @@ impl Sampler {
         });
         let with_margin =
             Array2::from_shape_vec(self.responses.dim(), cells).expect("a cell for each response");
-        CellMap { with_margin, registration }
+        let mut map = CellMap { with_margin, registration };
+        if raw.layout.bayer_sites().is_some() {
+            self.remove_moire(&mut map, LEAST_LEVEL_FOR_MOIRE / raw.seconds);
+        }
+        map
+    }
+
+    fn remove_moire(&self, map: &mut CellMap, least_light: f32) {
+        /// Cells over which the beat's strength is taken to be constant.
+        const STRETCH: usize = 16;
+        let (mapping, registration) = (&self.mapping, map.registration);
+        let measure = |colour| Beat::measure(map.cells(), mapping, registration, colour, least_light);
+        let beats: Vec<Beat> = [0, 2].into_iter().filter_map(measure).collect();
+        if beats.is_empty() {
+            return;
+        }
+        map.with_margin.outer_iter_mut().into_par_iter().enumerate().for_each(|(row, mut cells)| {
+            for (stretch, tents) in row_tents(mapping, registration, row).chunks(STRETCH).enumerate() {
+                let middle = [stretch * STRETCH + tents.len() / 2, row].map(|i| i as f64 - MARGIN as f64);
+                for beat in &beats {
+                    let factor = beat.near(mapping.normalised(middle));
+                    for (i, tent) in tents.iter().enumerate() {
+                        cells[stretch * STRETCH + i][beat.colour] /= factor(tent.centre);
+                    }
+                }
+            }
+        });
     }
 }
 
