@@ -1,0 +1,195 @@
+//! What can be wrong with a panel.
+
+use panelsight_model::{Channel, PanelGeometry, PointMm, Polarity};
+use serde::{Deserialize, Serialize};
+
+use super::MuraShape;
+use crate::setting::{Checked, SettingError, all_within, within};
+
+/// Places are in mm from the top-left of the active area. Angles run clockwise from its rows.
+///
+/// Dots and lines are faults of the drive, so a dark one still leaks as any subpixel does on black.
+/// Particles, dim spots, scratches and dust stand in the light's way, and shade every pattern.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Fault {
+    BrightDot {
+        column: u32,
+        row: u32,
+        channel: Channel,
+        #[serde(default = "whole")]
+        fraction: f64,
+    },
+    DarkDot {
+        column: u32,
+        row: u32,
+        channel: Channel,
+        #[serde(default = "whole")]
+        fraction: f64,
+    },
+    /// A column driven wrongly, in one colour or all, over `rows` (first and last) or all.
+    Column {
+        column: u32,
+        polarity: Polarity,
+        channel: Option<Channel>,
+        #[serde(default = "whole")]
+        fraction: f64,
+        rows: Option<[u32; 2]>,
+    },
+    /// A row driven wrongly, in one colour or all, over `columns` (first and last) or all.
+    Row {
+        row: u32,
+        polarity: Polarity,
+        channel: Option<Channel>,
+        #[serde(default = "whole")]
+        fraction: f64,
+        columns: Option<[u32; 2]>,
+    },
+    /// A sharp ellipse that takes the share `depth` of the light.
+    Particle {
+        x_mm: f64,
+        y_mm: f64,
+        length_mm: f64,
+        width_mm: f64,
+        #[serde(default)]
+        angle_deg: f64,
+        #[serde(default = "whole")]
+        depth: f64,
+    },
+    /// A hole that passes the backlight whatever the drive, at `brightness` times white's mean.
+    Pinhole {
+        x_mm: f64,
+        y_mm: f64,
+        diameter_mm: f64,
+        #[serde(default = "whole")]
+        brightness: f64,
+    },
+    /// A Gaussian shadow, sized at half its depth.
+    DimSpot { x_mm: f64, y_mm: f64, diameter_mm: f64, depth: f64 },
+    /// An opaque line that turns by `bend_deg` over its length. Its place is its middle.
+    Scratch {
+        x_mm: f64,
+        y_mm: f64,
+        length_mm: f64,
+        width_mm: f64,
+        #[serde(default)]
+        angle_deg: f64,
+        #[serde(default)]
+        bend_deg: f64,
+    },
+    /// An opaque grain on the surface, which shades the panel and shines in side light.
+    Dust { x_mm: f64, y_mm: f64, diameter_mm: f64 },
+    /// Uneven light on every pattern, negative when dark. `tint` scales it for red, green and blue.
+    Mura { x_mm: f64, y_mm: f64, shape: MuraShape, peak_percent: f64, tint: Option<[f64; 3]> },
+    /// A Gaussian patch where black stands `peak_percent` above its surroundings.
+    LightLeak { x_mm: f64, y_mm: f64, diameter_mm: f64, peak_percent: f64 },
+    /// The panel ignores its signals.
+    Dead { look: DeadLook },
+    /// The panel shows streaks of noise, whatever it is sent.
+    Scrambled {},
+    /// Whole dots at random places, each as likely bright as dark.
+    RandomDots { count: u32 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeadLook {
+    Black,
+    White,
+    /// The backlight is out.
+    Unlit,
+}
+
+fn whole() -> f64 {
+    1.0
+}
+
+impl Fault {
+    /// A round, opaque particle.
+    pub fn particle(x_mm: f64, y_mm: f64, diameter_mm: f64) -> Self {
+        Self::Particle {
+            x_mm,
+            y_mm,
+            length_mm: diameter_mm,
+            width_mm: diameter_mm,
+            angle_deg: 0.0,
+            depth: 1.0,
+        }
+    }
+
+    /// The place of a fault that is not tied to the pixel grid.
+    pub(super) fn place(&self) -> Option<PointMm> {
+        match *self {
+            Self::Particle { x_mm, y_mm, .. }
+            | Self::Pinhole { x_mm, y_mm, .. }
+            | Self::DimSpot { x_mm, y_mm, .. }
+            | Self::Scratch { x_mm, y_mm, .. }
+            | Self::Dust { x_mm, y_mm, .. }
+            | Self::Mura { x_mm, y_mm, .. }
+            | Self::LightLeak { x_mm, y_mm, .. } => Some(PointMm { x_mm, y_mm }),
+            _ => None,
+        }
+    }
+
+    pub(super) fn check(&self, panel: &PanelGeometry) -> Checked {
+        if let Some(place) = self.place() {
+            within("x_mm", place.x_mm, 0.0..=panel.width_mm())?;
+            within("y_mm", place.y_mm, 0.0..=panel.height_mm())?;
+        }
+        let index = |name, value: u32, count: u32| within(name, value, 0.0..=f64::from(count - 1));
+        let span = |name, span: Option<[u32; 2]>, count| match span {
+            Some([first, last]) if first > last => {
+                Err(SettingError::new(name, format!("[{first}, {last}]"), "put the smaller first"))
+            }
+            _ => span.map_or(Ok(()), |[_, last]| index(name, last, count)),
+        };
+        let share = |name, value: f64| within(name, value, 0.0..=1.0);
+        let size = |name, value: f64| within(name, value, 0.001..=10.0);
+        let angle = |name, value: f64| within(name, value, -360.0..=360.0);
+        match *self {
+            Self::BrightDot { column, row, fraction, .. } | Self::DarkDot { column, row, fraction, .. } => {
+                index("column", column, panel.columns)
+                    .and(index("row", row, panel.rows))
+                    .and(share("fraction", fraction))
+            }
+            Self::Column { column, fraction, rows, .. } => index("column", column, panel.columns)
+                .and(span("rows", rows, panel.rows))
+                .and(share("fraction", fraction)),
+            Self::Row { row, fraction, columns, .. } => index("row", row, panel.rows)
+                .and(span("columns", columns, panel.columns))
+                .and(share("fraction", fraction)),
+            Self::Particle { length_mm, width_mm, angle_deg, depth, .. } => size("length_mm", length_mm)
+                .and(size("width_mm", width_mm))
+                .and(angle("angle_deg", angle_deg))
+                .and(share("depth", depth)),
+            Self::Pinhole { diameter_mm, brightness, .. } => {
+                size("diameter_mm", diameter_mm).and(within("brightness", brightness, 0.0..=20.0))
+            }
+            Self::DimSpot { diameter_mm, depth, .. } => {
+                within("diameter_mm", diameter_mm, 0.01..=1.5).and(share("depth", depth))
+            }
+            Self::Scratch { length_mm, width_mm, angle_deg, bend_deg, .. } => {
+                within("length_mm", length_mm, 0.01..=200.0)
+                    .and(within("width_mm", width_mm, 0.001..=1.0))
+                    .and(angle("angle_deg", angle_deg))
+                    .and(angle("bend_deg", bend_deg))
+            }
+            Self::Dust { diameter_mm, .. } => size("diameter_mm", diameter_mm),
+            Self::Mura { shape, peak_percent, tint, .. } => shape
+                .check()
+                .and(within("peak_percent", peak_percent, -100.0..=100.0))
+                .and(all_within("tint", &tint.unwrap_or_default(), -1.0..=1.0)),
+            Self::LightLeak { diameter_mm, peak_percent, .. } => within(
+                "diameter_mm",
+                diameter_mm,
+                0.5..=1000.0,
+            )
+            .and(within("peak_percent", peak_percent, 0.0..=10_000.0)),
+            Self::RandomDots { count } => {
+                within("count", count, 0.0..=f64::from(3 * panel.columns * panel.rows))
+            }
+            Self::Dead { .. } | Self::Scrambled {} => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! A unit under the camera: its frames, and the truth about it.
+
+use std::sync::{Arc, OnceLock};
+
+use panelsight_model::{
+    Defect, Frame, FrameError, Measurements, MeasuringPlan, MeterReading, Pattern, PointMm,
+};
+
+use crate::{
+    Camera, Mishap, Rig, Screen, SettingError, Simulator, Unit,
+    camera::{Blur, Image, Layers, Tracer, View},
+    panel::{Glass, nine_points},
+    seed::Seed,
+    simulator::Prepared,
+};
+
+const METER_FIELD_MM: f64 = 10.0;
+
+/// One unit under the camera. Its first frame takes longest, and threads may share it.
+pub struct Scene {
+    simulator: Simulator,
+    mishap: Option<Mishap>,
+    /// The rig's camera and its blurs, as the mishap leaves them.
+    camera: Camera,
+    blurs: Arc<[Blur; 3]>,
+    glass: Glass,
+    /// Where the unit was laid, and where it lies if it slips.
+    places: [Place; 2],
+    seed: Seed,
+}
+
+struct Place {
+    view: View,
+    image: OnceLock<Image>,
+}
+
+impl Scene {
+    pub(crate) fn new(simulator: Simulator, unit: &Unit) -> Result<Self, SettingError> {
+        let Prepared { rig: Rig { panel, camera, seed }, blurs, .. } = &*simulator.0;
+        unit.check(panel)?;
+        let upset = unit.mishap.map_or_else(|| camera.clone(), |mishap| mishap.upset(camera));
+        upset.check(&panel.geometry)?;
+        let seed = Seed(*seed).branch("unit").nth(unit.seed);
+        let slip_px = match unit.mishap {
+            Some(Mishap::Moved { offset_px, .. }) => offset_px,
+            _ => [0.0; 2],
+        };
+        let place = |offset_px| Place {
+            view: View::new(&upset.shifted(offset_px), &panel.geometry, seed.branch("placement")),
+            image: OnceLock::new(),
+        };
+        Ok(Self {
+            mishap: unit.mishap,
+            blurs: if upset.lens == camera.lens {
+                blurs.clone()
+            } else {
+                Blur::of_each_colour(&upset, panel)
+            },
+            glass: Glass::new(panel, unit, seed),
+            places: [[0.0; 2], slip_px].map(place),
+            camera: upset,
+            seed,
+            simulator,
+        })
+    }
+
+    /// [`Simulator::plan`], with the exposures that the unit's mishap gives.
+    pub fn plan(&self) -> Vec<(Pattern, f64)> {
+        let mut plan = self.simulator.plan();
+        if let Some(Mishap::Exposure { times }) = self.mishap {
+            plan.iter_mut().for_each(|(_, exposure_us)| *exposure_us = (*exposure_us * times).ceil());
+        }
+        plan
+    }
+
+    /// The frames of [`Self::plan`].
+    pub fn frames(&self) -> Vec<Frame> {
+        self.take(self.plan())
+    }
+
+    pub(crate) fn take(&self, plan: Vec<(Pattern, f64)>) -> Vec<Frame> {
+        let frames = plan.into_iter().map(|(pattern, exposure_us)| self.frame(pattern, exposure_us));
+        frames.collect::<Result<_, _>>().expect("a checked rig's own exposures are possible")
+    }
+
+    /// A frame of one pattern. It is the same each time.
+    pub fn frame(&self, pattern: Pattern, exposure_us: f64) -> Result<Frame, FrameError> {
+        self.photograph(&pattern.into(), pattern, exposure_us, 0)
+    }
+
+    /// A frame that is labelled `label`, of whatever is on `screen`. Each `shot` has noise of its own.
+    pub fn photograph(
+        &self,
+        screen: &Screen,
+        label: Pattern,
+        exposure_us: f64,
+        shot: u64,
+    ) -> Result<Frame, FrameError> {
+        let (Prepared { chip, white, .. }, camera) = (&*self.simulator.0, &self.camera);
+        let seed = self.seed.branch(&label.to_string()).nth(exposure_us.to_bits()).nth(shot);
+        let shot = (label, exposure_us);
+        let screen = match self.mishap {
+            Some(Mishap::WrongPattern { asked, shown }) if asked == label => &shown.into(),
+            _ => screen,
+        };
+        match screen.pattern {
+            Pattern::Dark => return chip.expose(camera, shot, seed, |_, _| 0.0),
+            Pattern::Flat => return chip.expose(camera, shot, seed, |_, colour| white[colour]),
+            _ => {}
+        }
+        let place = &self.places[usize::from(self.has_slipped(label))];
+        let tracer = Tracer::new(camera, &self.blurs, &self.glass, &place.view);
+        // Not `get_or_init`: a thread of the pool that waits in there can be handed a job that calls it again.
+        if place.image.get().is_none() {
+            _ = place.image.set(tracer.image());
+        }
+        let (image, amounts, glare) = (place.image.wait(), self.amounts(screen), camera.lens.glare as f32);
+        let sum =
+            |layers: &Layers| layers.iter().zip(amounts).map(|(light, amount)| light * amount).sum::<f32>();
+        let veil = [0, 1, 2].map(|i| glare * sum(&image.means[i]) + camera.stray_light as f32 * white[i]);
+        let drawn = tracer.change(&self.glass.drawn(screen));
+        chip.expose(camera, shot, seed, |sample, colour| {
+            let direct = sum(&image.samples[sample]) + drawn.get(sample).unwrap_or(&0.0);
+            (1.0 - glare) * direct + veil[colour]
+        })
+    }
+
+    fn has_slipped(&self, label: Pattern) -> bool {
+        let Some(Mishap::Moved { before, .. }) = self.mishap else { return false };
+        let turn = |pattern| self.simulator.plan().iter().position(|step| step.0 == pattern);
+        label == before || turn(before).is_some_and(|slip| turn(label) > Some(slip))
+    }
+
+    fn amounts(&self, screen: &Screen) -> Layers {
+        let [red, green, blue] = self.glass.panel.signal(screen.pattern);
+        let lit = [1.0, red, green, blue, f64::from(screen.pattern == Pattern::Align)];
+        let light = |layer: usize| lit.get(layer).map(|amount| amount * screen.backlight.max(0.0));
+        std::array::from_fn(|layer| light(layer).unwrap_or(f64::from(screen.sidelight)) as f32)
+    }
+
+    /// What a perfect inspection would find.
+    pub fn defects(&self) -> &[Defect] {
+        &self.glass.defects
+    }
+
+    /// What an ideal meter would read, away from dots, lines and blemishes.
+    pub fn measurements(&self, plan: &MeasuringPlan) -> Measurements {
+        self.glass.measurements(plan)
+    }
+
+    /// A spot meter's reading of a circle 10 mm across. Where there is no light, `xy` is zero.
+    pub fn read_meter(&self, screen: &Screen, at: PointMm) -> MeterReading {
+        self.glass.meter_reading(screen, at, METER_FIELD_MM)
+    }
+
+    /// White at nine points and the primaries at the centre, as a calibration needs them.
+    pub fn meter_readings(&self) -> Vec<MeterReading> {
+        let points = nine_points(&self.glass.panel.geometry);
+        let whites = points.into_iter().map(|at| (Pattern::White, at));
+        let primaries = [Pattern::Red, Pattern::Green, Pattern::Blue].map(|pattern| (pattern, points[4]));
+        whites.chain(primaries).map(|(pattern, at)| self.read_meter(&pattern.into(), at)).collect()
+    }
+}

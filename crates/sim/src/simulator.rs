@@ -1,0 +1,100 @@
+//! A panel model under a camera, and the exposures that suit them.
+
+use std::sync::Arc;
+
+use panelsight_model::{Frame, MeterReading, Pattern};
+
+use crate::{
+    Camera, Panel, Scene, SettingError, Unit,
+    camera::{Blur, Chip},
+    colour,
+    seed::Seed,
+};
+
+/// Mid-gray has a fifth of white's light; this leaves it room for bright mura.
+const GRAY_EXPOSURE: f64 = 3.5;
+const SIDELIGHT_EXPOSURE: f64 = 4.0;
+/// The share of full scale that the flat frame is exposed to.
+const FLAT_LEVEL: f64 = 0.7;
+
+/// A panel model under a camera.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Rig {
+    /// Settles the camera's fixed flaws: pixel gains, hot pixels and dust.
+    pub seed: u64,
+    pub panel: Panel,
+    pub camera: Camera,
+}
+
+/// A rig, ready to take pictures. Clones share it.
+#[derive(Clone)]
+pub struct Simulator(pub(crate) Arc<Prepared>);
+
+pub(crate) struct Prepared {
+    pub rig: Rig,
+    pub blurs: Arc<[Blur; 3]>,
+    pub chip: Chip,
+    /// Each of the camera's colours on a plain field of the model's white.
+    pub white: [f32; 3],
+    white_exposure_us: f64,
+}
+
+impl Simulator {
+    pub fn new(rig: Rig) -> Result<Self, SettingError> {
+        let Rig { panel, camera, seed } = &rig;
+        panel.check()?;
+        camera.check(&panel.geometry)?;
+        let blurs = Blur::of_each_colour(camera, panel);
+        let stripes = panel.primaries().map(|light| camera.response(light));
+        let peak = (0..3).map(|i| blurs[i].peak(stripes.map(|response| response[i]))).fold(0.0, f32::max);
+        Ok(Self(Arc::new(Prepared {
+            blurs,
+            chip: Chip::new(camera, &panel.geometry, Seed(*seed).branch("chip")),
+            white: camera.response(colour::xyz(panel.white_xy, panel.luminance)),
+            white_exposure_us: Chip::exposure_us(peak, camera.white_level),
+            rig,
+        })))
+    }
+
+    pub fn rig(&self) -> &Rig {
+        &self.0.rig
+    }
+
+    /// The patterns of a test, each with its exposure in µs.
+    pub fn plan(&self) -> Vec<(Pattern, f64)> {
+        let as_white = [Pattern::Align, Pattern::White, Pattern::Green, Pattern::Red, Pattern::Blue];
+        let others = [
+            (Pattern::Gray(128), GRAY_EXPOSURE),
+            (Pattern::Black, 1.0),
+            (Pattern::Black, self.rig().camera.long_black),
+            (Pattern::Sidelight, SIDELIGHT_EXPOSURE),
+        ];
+        let multiples = as_white.into_iter().map(|pattern| (pattern, 1.0)).chain(others);
+        multiples.map(|(pattern, times)| (pattern, (times * self.0.white_exposure_us).round())).collect()
+    }
+
+    /// The plan of a test, and then two darks and a flat.
+    pub fn calibration_plan(&self) -> Vec<(Pattern, f64)> {
+        let short_us = self.0.white_exposure_us;
+        let long_us = (short_us * self.rig().camera.long_black.max(2.0)).round();
+        let flat_us = Chip::exposure_us(self.0.white.into_iter().fold(0.0, f32::max), FLAT_LEVEL);
+        let extra = [(Pattern::Dark, short_us), (Pattern::Dark, long_us), (Pattern::Flat, flat_us)];
+        self.plan().into_iter().chain(extra).collect()
+    }
+
+    /// Lays a unit under the camera. The same unit lies the same way on any rig of the same seed.
+    pub fn scene(&self, unit: &Unit) -> Result<Scene, SettingError> {
+        Scene::new(self.clone(), unit)
+    }
+
+    /// The frames and meter readings of a calibration on a good unit.
+    pub fn calibration(&self) -> (Vec<Frame>, Vec<MeterReading>) {
+        let scene = self.reference();
+        (scene.take(self.calibration_plan()), scene.meter_readings())
+    }
+
+    /// The good unit that calibrations are made with.
+    pub fn reference(&self) -> Scene {
+        self.scene(&Unit::good(u64::MAX)).expect("a good unit is the rig's panel, which was checked")
+    }
+}
