@@ -2,6 +2,7 @@
 
 mod commands;
 mod output;
+mod summary;
 
 use std::process::ExitCode;
 

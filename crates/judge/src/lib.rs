@@ -1,1 +1,43 @@
-//! Specs, rules and verdicts.
+//! Specs, rules and verdicts. Sees no pixel.
+//!
+//! ```
+//! use panelsight_judge::Spec;
+//! use panelsight_model::{Record, Verdict};
+//!
+//! let spec = Spec::from_toml(
+//!     r#"
+//!     model = "TINY"
+//!     panel = { columns = 96, rows = 64, pitch_mm = 0.2 }
+//!     limits.luminance.min = 300
+//!     "#,
+//! )?;
+//! let mut record = Record::new("U1", "TINY");
+//! record.measurements.insert("luminance".into(), 250.0);
+//! spec.judge(&mut record);
+//! assert_eq!(record.verdict, Some(Verdict::Fail));
+//! # Ok::<(), panelsight_judge::SpecError>(())
+//! ```
+
+mod clause;
+mod drive;
+mod error;
+mod guard;
+mod panel;
+mod range;
+mod reliability;
+mod rules;
+mod source;
+mod spec;
+mod verdict;
+mod words;
+
+pub use clause::Clause;
+pub use drive::{
+    Backlight, ClockEdge, Electrical, Power, PowerStep, Scan, Switch, SyncMode, SyncPolarity, Timing,
+};
+pub use error::SpecError;
+pub use guard::Uncertainty;
+pub use panel::Sampling;
+pub use range::Range;
+pub use reliability::Comparison;
+pub use spec::Spec;

@@ -34,11 +34,29 @@ pub enum Outcome {
     Information,
 }
 
+impl Outcome {
+    /// The best verdict that a unit with this outcome can get.
+    pub fn verdict(self) -> Verdict {
+        match self {
+            Self::Pass | Self::NotTested | Self::Information => Verdict::Pass,
+            Self::Review => Verdict::Review,
+            Self::Missing => Verdict::Incomplete,
+            Self::Fail => Verdict::Fail,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Severity {
     Minor,
     Major,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["minor", "major"][*self as usize])
+    }
 }
 
 /// Who or what decides a clause.
@@ -48,6 +66,12 @@ pub enum Decider {
     Camera,
     Instrument,
     Person,
+}
+
+impl fmt::Display for Decider {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["camera", "instrument", "person"][*self as usize])
+    }
 }
 
 /// A clause's limit: as numbers where it has them, and always in words.

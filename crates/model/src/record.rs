@@ -1,6 +1,6 @@
 //! Everything known about one test of one unit.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -47,6 +47,9 @@ pub struct Record {
     pub notes: Vec<String>,
     pub measurements: Measurements,
     pub defects: Vec<Defect>,
+    /// What people found, by clause id.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub checklist: BTreeMap<String, Answer>,
     #[serde(default)]
     pub checks: Vec<Check>,
 }
@@ -72,8 +75,30 @@ impl Record {
             notes: Vec::new(),
             measurements: Measurements::new(),
             defects: Vec::new(),
+            checklist: BTreeMap::new(),
             checks: Vec::new(),
         }
+    }
+}
+
+/// A person's answer to one clause. It states that the clause was looked at.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Answer {
+    /// False fails the clause. True never outweighs a finding, a defect or a measurement.
+    pub accepted: bool,
+    /// The dimensions of each chip or other finding, by the spec's symbols.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub findings: Vec<BTreeMap<String, f64>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub by: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
+}
+
+impl Answer {
+    pub fn new(accepted: bool) -> Self {
+        Self { accepted, findings: Vec::new(), by: None, note: None }
     }
 }
 

@@ -1,0 +1,174 @@
+//! A measured value, or a sum of them, against its bounds.
+
+use panelsight_model::{
+    Decider::{self, Camera, Instrument},
+    Limit, Measurements, Outcome, Severity,
+};
+
+use super::Rule;
+use crate::{
+    Clause, Range,
+    clause::{Finding, clause_table},
+    guard::GuardBand,
+    source::Problems,
+    words,
+};
+
+/// The measurements that panelsight makes: name, title, unit and source.
+const KNOWN: [(&str, &str, &str, Decider); 25] = [
+    ("luminance", "Luminance", "cd/m²", Camera),
+    ("contrast_ratio", "Contrast ratio", "", Camera),
+    ("uniformity_percent", "Uniformity", "%", Camera),
+    ("black_uniformity_percent", "Black uniformity", "%", Camera),
+    ("colour_uniformity_duv", "Colour uniformity, Δu′v′", "", Camera),
+    ("white_x", "White x", "", Camera),
+    ("white_y", "White y", "", Camera),
+    ("red_x", "Red x", "", Camera),
+    ("red_y", "Red y", "", Camera),
+    ("green_x", "Green x", "", Camera),
+    ("green_y", "Green y", "", Camera),
+    ("blue_x", "Blue x", "", Camera),
+    ("blue_y", "Blue y", "", Camera),
+    ("ntsc_percent", "NTSC gamut", "%", Camera),
+    ("rise_ms", "Rise time", "ms", Instrument),
+    ("fall_ms", "Fall time", "ms", Instrument),
+    ("flicker_db", "Flicker", "dB", Instrument),
+    ("supply_ma", "Supply current", "mA", Instrument),
+    ("backlight_ma", "Backlight current", "mA", Instrument),
+    ("backlight_v", "Backlight voltage", "V", Instrument),
+    ("view_left_deg", "Viewing angle, left", "°", Instrument),
+    ("view_right_deg", "Viewing angle, right", "°", Instrument),
+    ("view_top_deg", "Viewing angle, top", "°", Instrument),
+    ("view_bottom_deg", "Viewing angle, bottom", "°", Instrument),
+    ("touch_linearity_percent", "Touch linearity", "%", Instrument),
+];
+
+fn known(name: &str) -> Option<(&'static str, &'static str, Decider)> {
+    KNOWN.iter().find(|entry| entry.0 == name).map(|&(_, title, unit, decider)| (title, unit, decider))
+}
+
+/// Whether an instrument could give this reading. A slip of sign or unit must not pass a one-sided limit.
+pub(crate) fn is_possible(name: &str, value: f64) -> bool {
+    let (least, most) = match known(name) {
+        None | Some((_, "dB", _)) => (f64::MIN, f64::MAX),
+        Some((_, "°", _)) => (0.0, 90.0),
+        _ if name.ends_with("uniformity_percent") => (0.0, 100.0),
+        _ if name.ends_with("_x") || name.ends_with("_y") => (0.0, 1.0),
+        _ => (0.0, f64::MAX),
+    };
+    (least..=most).contains(&value)
+}
+
+clause_table! {
+    /// Bounds on a measurement. Its severity is major unless given.
+    struct MeasurementLimit {
+        /// The measurements whose sum is judged. Unless given, the one that the clause's id names.
+        of: Option<Vec<String>>,
+        unit: Option<String>,
+        /// The value may equal this or exceed it.
+        min: Option<f64>,
+        /// The value must exceed this.
+        above: Option<f64>,
+        /// Shown, and never judged.
+        typical: Option<f64>,
+        /// The value may equal this or stay under it.
+        max: Option<f64>,
+        /// The value must stay under this.
+        below: Option<f64>,
+    }
+}
+
+impl MeasurementLimit {
+    pub(crate) fn parts<'a>(&'a self, id: &'a String) -> &'a [String] {
+        self.of.as_deref().unwrap_or(std::slice::from_ref(id))
+    }
+
+    pub(super) fn clause(&self, id: &String, problems: &mut Problems) -> Clause {
+        let Self { min, above, typical, max, below, .. } = *self;
+        let (range, parts) = (Range { min, above, typical, max, below }, self.parts(id));
+        problems.range(&range);
+        problems.require(range != Range::default(), "give `min`, `max`, `above`, `below` or `typical`");
+        problems.at("of").require(!parts.is_empty(), "name at least one measurement");
+        // A misspelt name would otherwise be a clause that is never tested, and so never fails.
+        for name in parts.iter().filter(|name| self.by.is_none() && known(name).is_none()) {
+            problems.add(format!(
+                "`{name}` is not one of {}; for a measurement of your own, say who decides it with `by`",
+                words::list(KNOWN.map(|entry| entry.0))
+            ));
+        }
+        self.describe(LimitRule::clause(id, parts, range, self.unit.as_deref()))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct LimitRule {
+    pub(crate) parts: Vec<String>,
+    pub(crate) range: Range,
+    /// The unit as it follows a number.
+    suffix: String,
+    /// The bounds in words, without the typical value.
+    bounds: String,
+    may_be_negative: bool,
+}
+
+impl LimitRule {
+    pub(crate) fn clause(id: &str, parts: &[String], range: Range, unit: Option<&str>) -> Clause {
+        let usual = parts.first().and_then(|name| known(name));
+        let unit = unit.or(usual.map(|(_, unit, _)| unit)).unwrap_or_default();
+        let rule = Self {
+            parts: parts.into(),
+            range,
+            suffix: words::suffix(unit),
+            bounds: Range { typical: None, ..range }.describe(unit),
+            may_be_negative: usual.is_none_or(|(_, unit, _)| unit == "dB"),
+        };
+        let decider = usual.map_or(Instrument, |(_, _, decider)| decider);
+        Clause {
+            title: known(id).map_or_else(|| words::title(id), |(title, ..)| title.into()),
+            limit: Limit {
+                min: range.lower(),
+                typical: range.typical,
+                max: range.upper(),
+                text: range.describe(unit),
+            },
+            unit: unit.into(),
+            ..Clause::new(id, decider, Severity::Major, String::new(), Rule::Limit(rule))
+        }
+    }
+
+    pub(crate) fn judge(&self, values: &Measurements, guard: Option<&GuardBand>) -> Finding {
+        let readings = || self.parts.iter().filter_map(|name| Some((name, *values.get(name)?)));
+        if let Some((name, value)) = readings().find(|(name, value)| !is_possible(name, *value)) {
+            return Finding::new(Outcome::Missing, format!("{name} cannot be {value}; measure it again"));
+        }
+        let value: f64 = readings().map(|(_, value)| value).sum();
+        if let Some(absent) = self.parts.iter().find(|name| !values.contains_key(*name)) {
+            // The absent part could only add to a sum that is already too large.
+            if readings().next().is_some() && !self.may_be_negative && self.range.is_over(value) {
+                return self.finding(Outcome::Fail, value, &format!(" even without {absent}"));
+            }
+            return Finding::new(Outcome::NotTested, [absent, " was not measured"].concat());
+        }
+        let widths =
+            |guard: &GuardBand| readings().map(|(name, part)| guard.width(name, part)).fold(0.0, f64::hypot);
+        let width = guard.map_or(0.0, widths);
+        if self.range.is_open() {
+            Finding::new(Outcome::Information, "no limit is set").with_value(value)
+        } else if !self.range.contains(value) {
+            self.finding(Outcome::Fail, value, "")
+        } else if !self.range.contains(value - width) || !self.range.contains(value + width) {
+            let remark = format!(", within the guard band of {}{}", words::rounded(width), self.suffix);
+            self.finding(Outcome::Review, value, &remark)
+        } else {
+            self.finding(Outcome::Pass, value, "")
+        }
+    }
+
+    fn finding(&self, outcome: Outcome, value: f64, remark: &str) -> Finding {
+        // Rounding must not carry a value to the other side of its limit.
+        let short = words::rounded(value);
+        let shown = if self.range.contains(short) == self.range.contains(value) { short } else { value };
+        let Self { suffix, bounds, .. } = self;
+        Finding::new(outcome, format!("{shown}{suffix}{remark}; must be {bounds}")).with_value(value)
+    }
+}

@@ -1,0 +1,259 @@
+//! Holds a record against every clause of a spec.
+
+use panelsight_model::{
+    Answer, Check, Decider, FaultKind, Outcome, PanelGeometry, Record, Severity, Verdict,
+    measurement::{BLACK_UNIFORMITY_PERCENT, CONTRAST_RATIO, NTSC_PERCENT, ntsc_percent},
+};
+
+use crate::{
+    Clause, Spec, SpecError,
+    clause::Finding,
+    guard::GuardBand,
+    range::at_most,
+    rules::{self, ChecklistRule, DefectRule, Item, Kind, RECORD, Rule, Size},
+    words,
+};
+
+/// How the notes that judging adds begin, so that judging again can take them back.
+const COARSE_NOTE: &str = "The camera is too coarse for clause ";
+const OTHER_MODEL_NOTE: &str = "Judged by the spec of another model, ";
+
+impl Spec {
+    /// Sets the record's verdict, checks, spec and panel, and its NTSC gamut if only the primaries are there.
+    ///
+    /// Judging again gives the same record. One that does not [fit](Self::fits) never passes.
+    pub fn judge(&self, record: &mut Record) {
+        record.checks = self.checks(record, |_| true);
+        if self.fits(record).is_ok() {
+            record.panel = Some(self.geometry());
+        }
+        record.verdict = Some(verdict(&record.checks, !record.station_faults.is_empty()));
+        record.spec = Some(self.stamp().clone());
+        record.notes.retain(|note| !note.starts_with(COARSE_NOTE) && !note.starts_with(OTHER_MODEL_NOTE));
+        let notes = self.notes(record);
+        record.notes.extend(notes);
+    }
+
+    /// Refuses a record of a panel with another grid, on which this spec's zones and sizes mean nothing.
+    pub fn fits(&self, record: &Record) -> Result<(), SpecError> {
+        let of_its_model = || (!self.is_for(record)).then(|| Self::built_in(&record.model).ok()).flatten();
+        let (own, Some(other)) = (self.geometry(), record.panel.or_else(|| Some(of_its_model()?.geometry())))
+        else {
+            return Ok(());
+        };
+        let words = |panel: PanelGeometry| {
+            let size = format!("{:.2} × {:.2} mm", panel.width_mm(), panel.height_mm());
+            format!("{} × {} pixels on {size}", panel.columns, panel.rows)
+        };
+        if own == other || words(own) == words(other) {
+            return Ok(());
+        }
+        Err(SpecError::Mismatch(format!(
+            "{} is a {} of {}, and the spec of {} is for {}; use a spec for the unit's own panel",
+            record.serial,
+            record.model,
+            words(other),
+            self.model(),
+            words(own)
+        )))
+    }
+
+    pub(crate) fn is_for(&self, record: &Record) -> bool {
+        record.model.trim().eq_ignore_ascii_case(self.model())
+    }
+
+    /// The checks whose outcomes are wanted.
+    pub(crate) fn checks(&self, record: &mut Record, wanted: fn(Outcome) -> bool) -> Vec<Check> {
+        if let Err(error) = self.fits(record) {
+            return vec![unusable(Finding::new(Outcome::Missing, error.to_string()))];
+        }
+        if !record.measurements.contains_key(NTSC_PERCENT)
+            && let Some(percent) = ntsc_percent(&record.measurements).filter(|percent| percent.is_finite())
+        {
+            record.measurements.insert(NTSC_PERCENT.into(), percent);
+        }
+        let panel = self.geometry();
+        let (items, impossible) = rules::items(&record.defects, &panel);
+        let guard = self.file().guard_band.as_ref().filter(|guard| guard.factor > 0.0);
+        let enlarged =
+            guard.map(|guard| self.defects(items.iter().map(|item| item.enlarged(guard)).collect()));
+        let unit = Unit { record, panel, guard, defects: self.defects(items), enlarged };
+        let findings = self.clauses().iter().map(|clause| (clause, unit.judge(clause)));
+        let findings = findings.filter(|(_, finding)| wanted(finding.outcome));
+        let mut checks: Vec<_> = findings.map(|(clause, finding)| clause.check(finding)).collect();
+        checks.extend(self.leftovers(record, impossible).map(unusable));
+        checks
+    }
+
+    fn defect_rules(&self) -> impl Iterator<Item = (&Clause, &DefectRule)> {
+        self.clauses().iter().filter_map(|clause| match &clause.rule {
+            Rule::Defects(rule) => Some((clause, rule)),
+            _ => None,
+        })
+    }
+
+    fn defects(&self, items: Vec<Item>) -> Defects {
+        let mut handed_on: Vec<_> =
+            self.defect_rules().flat_map(|(_, rule)| rule.handed_on(&items)).collect();
+        handed_on.sort_by_key(|item| item.sources[0]);
+        handed_on.dedup_by_key(|item| item.sources[0]);
+        Defects { items, handed_on }
+    }
+
+    /// What a record holds against the unit and no clause could judge.
+    fn leftovers(&self, record: &Record, impossible: Vec<usize>) -> Option<Finding> {
+        let mut sentences = Vec::new();
+        if !impossible.is_empty() {
+            let count = words::counted(impossible.len(), "defect");
+            sentences.push(format!(
+                "{count} with a size or place that this panel cannot have; correct the record"
+            ));
+        }
+        for (name, value) in
+            record.measurements.iter().filter(|(name, value)| !rules::is_possible(name, **value))
+        {
+            if !self.clauses().iter().any(|clause| clause.measurements().contains(name)) {
+                sentences.push(format!("{name} cannot be {value}; measure it again"));
+            }
+        }
+        for (id, answer) in &record.checklist {
+            let clause = self.clause(id);
+            let unheard = (!answer.accepted && clause.is_none())
+                || (!answer.findings.is_empty()
+                    && !clause.is_some_and(|c| matches!(c.rule, Rule::Checklist(_))));
+            if unheard && !self.file().remove.contains(id) {
+                sentences.push(format!("this spec has no clause to judge the answer under `{id}`"));
+            }
+        }
+        (!sentences.is_empty())
+            .then(|| Finding { defects: impossible, ..Finding::new(Outcome::Missing, sentences.join("; ")) })
+    }
+
+    fn notes(&self, record: &Record) -> Vec<String> {
+        let mut notes = Vec::new();
+        if !self.is_for(record) {
+            let model = self.model();
+            notes.push(format!("{OTHER_MODEL_NOTE}{model}, whose measuring points may differ."));
+        }
+        let finest = [
+            (Size::Diameter, record.finest_spot_mm, "spots"),
+            (Size::Width, record.finest_scratch_mm, "widths"),
+        ];
+        for (size, camera_mm, what) in finest {
+            let Some(camera_mm) = camera_mm else { continue };
+            for (clause, rule) in self.defect_rules() {
+                if let Some(band_mm) =
+                    rule.finest_band_mm(size).filter(|band_mm| !at_most(camera_mm, *band_mm))
+                {
+                    notes.push(format!(
+                        "{COARSE_NOTE}`{}` ({}): it sizes {what} from {} mm, and the finest band ends at {} mm.",
+                        clause.id,
+                        [clause.section.as_str(), &clause.title].join(" ").trim(),
+                        words::size(camera_mm),
+                        words::size(band_mm)
+                    ));
+                }
+            }
+        }
+        notes
+    }
+}
+
+pub(crate) fn verdict(checks: &[Check], station_at_fault: bool) -> Verdict {
+    let best = if station_at_fault { Verdict::Incomplete } else { Verdict::Pass };
+    checks.iter().map(|check| check.outcome.verdict()).fold(best, Verdict::max)
+}
+
+/// Whether a station's fault leaves a clause undecided. Stray light lifts black, and leaves the rest sound.
+fn spoils(fault: FaultKind, clause: &Clause) -> bool {
+    let rests_on_black = || match &clause.rule {
+        Rule::Defects(rule) => rule.takes_kind(Kind::LightLeak),
+        _ => clause
+            .measurements()
+            .iter()
+            .any(|name| [CONTRAST_RATIO, BLACK_UNIFORMITY_PERCENT].contains(&name.as_str())),
+    };
+    clause.decided_by == Decider::Camera
+        && rules::judges(clause)
+        && (fault != FaultKind::StrayLight || rests_on_black())
+}
+
+fn unusable(finding: Finding) -> Check {
+    let limit = "everything in the record can be judged".into();
+    let rule = Rule::Checklist(ChecklistRule::default());
+    Clause::new(RECORD, Decider::Camera, Severity::Major, limit, rule).check(finding)
+}
+
+struct Defects {
+    items: Vec<Item>,
+    /// Those that their own table judges as spots.
+    handed_on: Vec<Item>,
+}
+
+struct Unit<'a> {
+    record: &'a Record,
+    panel: PanelGeometry,
+    guard: Option<&'a GuardBand>,
+    defects: Defects,
+    /// The defects at the far end of their guard bands.
+    enlarged: Option<Defects>,
+}
+
+impl Unit<'_> {
+    fn judge(&self, clause: &Clause) -> Finding {
+        let answer = self.record.checklist.get(&clause.id);
+        let mut finding = match &clause.rule {
+            Rule::Limit(rule) => rule.judge(&self.record.measurements, self.guard),
+            Rule::Defects(rule) => self.count(rule, clause.decided_by, answer),
+            Rule::Checklist(rule) => rule.judge(answer),
+            Rule::Stress if answer.is_some() => Finding::new(Outcome::Pass, "accepted"),
+            Rule::Stress => Finding::new(Outcome::NotTested, "not run"),
+        };
+        if let Some(fault) = self.record.station_faults.iter().find(|fault| spoils(fault.kind, clause)) {
+            let explanation = match finding.outcome {
+                Outcome::Fail => {
+                    format!("not held against the panel, as {}: {}", fault.cause, finding.explanation)
+                }
+                _ => "the station was at fault".into(),
+            };
+            finding = Finding { outcome: Outcome::Missing, explanation, ..finding };
+        }
+        if let Some(answer) = answer {
+            if !answer.accepted && finding.outcome != Outcome::Fail {
+                finding = Finding { outcome: Outcome::Fail, explanation: "rejected".into(), ..finding };
+            }
+            let remarks: Vec<_> = answer.by.iter().chain(&answer.note).map(String::as_str).collect();
+            if !remarks.is_empty() {
+                finding.explanation += &format!(" ({})", remarks.join(": "));
+            }
+        }
+        if finding.outcome == Outcome::NotTested && clause.required {
+            finding.outcome = Outcome::Missing;
+        }
+        finding
+    }
+
+    fn count(&self, rule: &DefectRule, decider: Decider, answer: Option<&Answer>) -> Finding {
+        let judge = |defects: &Defects| rule.judge(&defects.items, &defects.handed_on, &self.panel);
+        let finding = judge(&self.defects);
+        if finding.outcome == Outcome::Fail {
+            return finding;
+        }
+        if decider == Decider::Camera {
+            let unseen =
+                self.record.looked_for.as_ref().map(|features| rule.unseen(features)).unwrap_or_default();
+            if !unseen.is_empty() {
+                return Finding::new(Outcome::Missing, format!("not looked for: {}", words::list(unseen)));
+            }
+        } else if answer.is_none() && !rule.has_any(&self.defects.items) {
+            return Finding::new(Outcome::NotTested, "not answered");
+        }
+        match self.enlarged.as_ref().map(judge) {
+            Some(Finding { outcome: Outcome::Fail, explanation, defects, .. }) => {
+                let explanation = format!("within the guard band of failing: {explanation}");
+                Finding { outcome: Outcome::Review, explanation, defects, ..finding }
+            }
+            _ => finding,
+        }
+    }
+}
