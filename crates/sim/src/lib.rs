@@ -18,18 +18,22 @@
 
 mod camera;
 mod colour;
+mod lot;
 mod mishap;
 mod panel;
 mod scene;
+mod score;
 mod screen;
 mod seed;
 mod setting;
 mod simulator;
 
 pub use camera::{Camera, Lens, Mount, Sensor};
+pub use lot::{Lot, LotError, LotOptions, TrueUnit, Truth};
 pub use mishap::Mishap;
 pub use panel::{Aperture, Backlight, DeadLook, Fault, MuraShape, Panel, Unit};
 pub use scene::Scene;
+pub use score::{Disagreement, Errors, KindScore, Score, StationScore, Verdicts};
 pub use screen::{DrawnDot, Screen};
 pub use setting::SettingError;
 pub use simulator::{Rig, Simulator};

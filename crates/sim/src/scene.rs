@@ -37,9 +37,8 @@ struct Place {
 impl Scene {
     pub(crate) fn new(simulator: Simulator, unit: &Unit) -> Result<Self, SettingError> {
         let Prepared { rig: Rig { panel, camera, seed }, blurs, .. } = &*simulator.0;
-        unit.check(panel)?;
+        unit.check(simulator.rig())?;
         let upset = unit.mishap.map_or_else(|| camera.clone(), |mishap| mishap.upset(camera));
-        upset.check(&panel.geometry)?;
         let seed = Seed(*seed).branch("unit").nth(unit.seed);
         let slip_px = match unit.mishap {
             Some(Mishap::Moved { offset_px, .. }) => offset_px,

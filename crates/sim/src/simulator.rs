@@ -40,9 +40,10 @@ pub(crate) struct Prepared {
 }
 
 impl Simulator {
-    pub fn new(rig: Rig) -> Result<Self, SettingError> {
+    pub fn new(mut rig: Rig) -> Result<Self, SettingError> {
+        rig.panel.check()?;
+        rig.camera.zoom_to(&rig.panel.geometry)?;
         let Rig { panel, camera, seed } = &rig;
-        panel.check()?;
         camera.check(&panel.geometry)?;
         let blurs = Blur::of_each_colour(camera, panel);
         let stripes = panel.primaries().map(|light| camera.response(light));

@@ -16,7 +16,7 @@ pub(crate) use view::View;
 use crate::{
     Panel,
     colour::{self, Xyz},
-    setting::{Checked, all_within, within},
+    setting::{Checked, SettingError, all_within, within},
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,6 +29,8 @@ pub struct Camera {
     pub scale: f64,
     /// Width and height of the sensor. Without it the frame is just larger than the panel.
     pub size: Option<[u32; 2]>,
+    /// With `size`, this sets `scale`: the share of the frame that the panel spans where it fits tightest.
+    pub coverage: Option<f64>,
     /// The share of full scale that a good unit's white is exposed to reach. Over 1, it clips.
     pub white_level: f64,
     /// The long exposure of black, as a multiple of white's.
@@ -48,6 +50,7 @@ impl Default for Camera {
             transfer: Transfer::Linear,
             scale: 7.3,
             size: None,
+            coverage: None,
             white_level: 0.7,
             long_black: 120.0,
             stray_light: 0.0,
@@ -159,6 +162,17 @@ impl Camera {
         CameraFormat { layout: self.layout, bits: self.bits, transfer: self.transfer }
     }
 
+    /// Sets `scale` from `coverage`, if that is given.
+    pub(crate) fn zoom_to(&mut self, panel: &PanelGeometry) -> Checked {
+        let Some(coverage) = self.coverage else { return Ok(()) };
+        within("coverage", coverage, 0.05..=2.0)?;
+        let size = self.size.ok_or_else(|| SettingError::new("coverage", coverage, "give `size` with it"))?;
+        let spans = view::spans_mm(self, panel);
+        let [across, down] = [0, 1].map(|i| f64::from(size[i]) / spans[i]);
+        self.scale = coverage * across.min(down) * panel.pitch_x_mm;
+        Ok(())
+    }
+
     pub(crate) fn shifted(&self, offset_px: [f64; 2]) -> Self {
         let mut camera = self.clone();
         camera.mount.offset_px = [0, 1].map(|i| self.mount.offset_px[i] + offset_px[i]);
@@ -195,7 +209,8 @@ impl Camera {
 
     pub(crate) fn check(&self, panel: &PanelGeometry) -> Checked {
         within("bits", self.bits, 8.0..=16.0)?;
-        within("scale", self.scale, 1.0..=40.0)?;
+        let scale = if self.coverage.is_some() { "scale, as set by size and coverage" } else { "scale" };
+        within(scale, self.scale, 1.0..=40.0)?;
         within("white_level", self.white_level, 0.001..=100.0)?;
         within("long_black", self.long_black, 1.0..=10_000.0)?;
         within("stray_light", self.stray_light, 0.0..=10.0)?;

@@ -14,15 +14,18 @@ pub(super) fn frame_size(camera: &Camera, panel: &PanelGeometry) -> (usize, usiz
         return (width as usize, height as usize);
     }
     let (mount, px_per_mm) = (&camera.mount, camera.scale / panel.pitch_x_mm);
-    let (width, height) = (panel.width_mm() * px_per_mm, panel.height_mm() * px_per_mm);
-    let (sin, cos) = mount.rotation_deg.to_radians().sin_cos();
+    let diagonal = panel.width_mm().hypot(panel.height_mm()) * px_per_mm;
     let warp = mount.keystone[0].abs() + mount.keystone[1].abs() + (-camera.lens.distortion).max(0.0);
-    let sway = (1.5 * warp + mount.jitter_deg.to_radians()) * width.hypot(height) / 2.0;
+    let sway = (1.5 * warp + mount.jitter_deg.to_radians()) * diagonal / 2.0;
     let border = BORDER_PIXELS * camera.scale + mount.jitter_px + sway;
-    let side = |along: f64, across: f64| {
-        2 * ((along * cos.abs() + across * sin.abs()) / 2.0 + border).ceil() as usize
-    };
-    (side(width, height), side(height, width))
+    spans_mm(camera, panel).map(|span| 2 * (span * px_per_mm / 2.0 + border).ceil() as usize).into()
+}
+
+/// How far the turned panel reaches across the frame, and down it.
+pub(super) fn spans_mm(camera: &Camera, panel: &PanelGeometry) -> [f64; 2] {
+    let (sin, cos) = camera.mount.rotation_deg.to_radians().sin_cos();
+    let span = |along: f64, across: f64| along * cos.abs() + across * sin.abs();
+    [span(panel.width_mm(), panel.height_mm()), span(panel.height_mm(), panel.width_mm())]
 }
 
 /// The frame, in coordinates that are 0 at its centre and reach a radius of 1 at its corners.

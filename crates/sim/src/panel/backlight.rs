@@ -35,6 +35,14 @@ impl Backlight {
         }
     }
 
+    /// The same shape, with `times` the droop.
+    pub(crate) fn drooping(mut self, times: f64) -> Self {
+        let (Self::Bowl { droop } | Self::Dome { droop } | Self::EdgeLit { droop } | Self::Plateau { droop }) =
+            &mut self;
+        *droop *= times;
+        self
+    }
+
     pub(super) fn check(self) -> Checked {
         let (Self::Bowl { droop } | Self::Dome { droop } | Self::EdgeLit { droop } | Self::Plateau { droop }) =
             self;

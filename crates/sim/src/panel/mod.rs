@@ -8,7 +8,11 @@ mod glass;
 mod meter;
 mod mura;
 
-use panelsight_model::PanelGeometry;
+use panelsight_judge::Spec;
+use panelsight_model::{
+    PanelGeometry,
+    measurement::{CHROMATICITIES, CONTRAST_RATIO, LUMINANCE},
+};
 use serde::{Deserialize, Serialize};
 
 pub use aperture::Aperture;
@@ -20,7 +24,7 @@ pub(crate) use meter::nine_points;
 pub use mura::MuraShape;
 
 use crate::{
-    Mishap,
+    Mishap, Rig,
     colour::{self, Xyz},
     setting::{Checked, SettingError, all_within, within},
 };
@@ -69,6 +73,22 @@ impl Default for Panel {
 }
 
 impl Panel {
+    /// A panel with a spec's grid and its typical optics, where it gives them.
+    pub fn typical_of(spec: &Spec) -> Self {
+        let plain = Self::default();
+        let typical = |name, otherwise| spec.typical(name).unwrap_or(otherwise);
+        let xy =
+            |colour: usize, plain: [f64; 2]| [0, 1].map(|i| typical(CHROMATICITIES[colour].1[i], plain[i]));
+        Self {
+            geometry: spec.geometry(),
+            luminance: typical(LUMINANCE, plain.luminance),
+            contrast_ratio: typical(CONTRAST_RATIO, plain.contrast_ratio),
+            white_xy: xy(0, plain.white_xy),
+            primaries_xy: [0, 1, 2].map(|i| xy(i + 1, plain.primaries_xy[i])),
+            ..plain
+        }
+    }
+
     /// What each colour of subpixel gives to white at the centre.
     pub(crate) fn primaries(&self) -> [Xyz; 3] {
         colour::balanced(self.primaries_xy, colour::xyz(self.white_xy, self.luminance))
@@ -132,9 +152,12 @@ impl Unit {
         }
     }
 
-    pub(crate) fn check(&self, model: &Panel) -> Checked {
+    pub(crate) fn check(&self, Rig { panel: model, camera, .. }: &Rig) -> Checked {
         self.as_built(model).check()?;
-        self.mishap.iter().try_for_each(Mishap::check)?;
+        if let Some(mishap) = self.mishap {
+            mishap.check()?;
+            mishap.upset(camera).check(&model.geometry)?;
+        }
         self.faults.iter().try_for_each(|fault| fault.check(&model.geometry))
     }
 }
