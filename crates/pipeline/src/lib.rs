@@ -1,1 +1,14 @@
 //! From frames to a judged record, for one unit or a folder of them.
+//!
+//! The live station, re-analysis and the benchmarks all inspect through [`Inspector`].
+
+mod batch;
+mod calibration;
+mod error;
+mod inspector;
+
+pub use batch::{Batch, BatchRow};
+pub use calibration::{calibrate, calibrate_set, read_calibration, write_calibration};
+pub use error::PipelineError;
+pub use inspector::{Inspected, Inspector, Unit, spec_for};
+pub use panelsight_vision::Calibration;

@@ -1,0 +1,54 @@
+//! Making, saving and opening a station's calibration.
+
+use std::path::Path;
+
+use jiff::Timestamp;
+use panelsight_capture::{CaptureSet, read_json, write_atomic};
+use panelsight_judge::Spec;
+use panelsight_model::{Frame, MeterReading};
+use panelsight_vision::{Calibration, ReferenceUnit};
+
+use crate::{PipelineError, error::at, inspector::read_frames};
+
+/// Calibrates from a good unit's frames, the `dark` and `flat` frames, and a meter's readings of it.
+pub fn calibrate(
+    spec: &Spec,
+    serial: &str,
+    frames: Vec<Frame>,
+    readings: &[MeterReading],
+) -> Result<Calibration, PipelineError> {
+    measure(spec, spec.model(), serial, frames, readings)
+}
+
+/// The same, from a calibration folder.
+pub fn calibrate_set(spec: &Spec, set: &CaptureSet) -> Result<Calibration, PipelineError> {
+    let (manifest, readings) = (set.manifest(), set.read_readings()?);
+    measure(spec, &manifest.model, &manifest.serial, read_frames(set)?, &readings).map_err(at(set.folder()))
+}
+
+fn measure(
+    spec: &Spec,
+    model: &str,
+    serial: &str,
+    frames: Vec<Frame>,
+    readings: &[MeterReading],
+) -> Result<Calibration, PipelineError> {
+    let field_diameter_mm = spec.measuring_plan().field_diameter_mm;
+    let unit = ReferenceUnit { model, serial, panel: spec.geometry(), frames, readings, field_diameter_mm };
+    Ok(Calibration::measure(unit, now())?)
+}
+
+/// To the second.
+pub(crate) fn now() -> Timestamp {
+    Timestamp::from_second(Timestamp::now().as_second()).unwrap_or_default()
+}
+
+pub fn read_calibration(path: impl AsRef<Path>) -> Result<Calibration, PipelineError> {
+    Ok(read_json(path, "a calibration", Calibration::FORMAT)?)
+}
+
+pub fn write_calibration(path: impl AsRef<Path>, calibration: &Calibration) -> Result<(), PipelineError> {
+    let text =
+        serde_json::to_string(calibration).map_err(|error| PipelineError::Encoding(error.to_string()))?;
+    Ok(write_atomic(path, text + "\n")?)
+}

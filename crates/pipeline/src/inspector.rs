@@ -1,0 +1,139 @@
+//! One unit's frames to its judged record.
+
+use std::sync::Arc;
+
+use panelsight_capture::{CaptureSet, MANIFEST_FILE};
+use panelsight_judge::Spec;
+use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
+use panelsight_vision::{Calibration, Findings, Inspection};
+use rayon::prelude::*;
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::Value;
+
+use crate::{PipelineError, calibration::now, error::at};
+
+/// Inspects and judges units of one spec.
+pub struct Inspector {
+    spec: Spec,
+    plan: MeasuringPlan,
+    calibration: Option<Arc<Calibration>>,
+}
+
+/// A unit under test, which takes frames as they are captured.
+pub struct Unit<'a> {
+    inspector: &'a Inspector,
+    inspection: Inspection<'a>,
+    record: Record,
+}
+
+/// A judged record. It holds the unit's frames until it is dropped, for [`Self::evidence`].
+pub struct Inspected {
+    pub record: Record,
+    findings: Findings,
+    calibration: Option<Arc<Calibration>>,
+}
+
+/// The spec that was asked for, or else the built-in one that the set's model names.
+pub fn spec_for(set: &CaptureSet, asked_for: Option<&Spec>) -> Result<Spec, PipelineError> {
+    match asked_for {
+        Some(spec) => Ok(spec.clone()),
+        None => Spec::built_in(&set.manifest().model).map_err(at(&set.folder().join(MANIFEST_FILE))),
+    }
+}
+
+impl Inspector {
+    pub fn new(spec: Spec, calibration: Option<Arc<Calibration>>) -> Self {
+        Self { plan: spec.measuring_plan(), spec, calibration }
+    }
+
+    /// Starts on a unit of the spec's model.
+    pub fn begin(&self, serial: &str) -> Result<Unit<'_>, PipelineError> {
+        self.begin_record(Record::new(serial, self.spec.model()))
+    }
+
+    fn begin_record(&self, record: Record) -> Result<Unit<'_>, PipelineError> {
+        let calibration = self.calibration.as_deref();
+        if let Some(other) =
+            calibration.filter(|calibration| !calibration.model().eq_ignore_ascii_case(&record.model))
+        {
+            return Err(PipelineError::OtherModel { calibrated: other.model().into(), found: record.model });
+        }
+        Ok(Unit {
+            inspector: self,
+            inspection: Inspection::new(self.spec.geometry(), &self.plan, calibration)?,
+            record,
+        })
+    }
+
+    pub fn inspect_set(&self, set: &CaptureSet) -> Result<Inspected, PipelineError> {
+        let manifest = set.manifest();
+        let mut record = Record::new(&manifest.serial, &manifest.model);
+        record.simulated = manifest.simulated;
+        let mut unit = self.begin_record(record).map_err(at(set.folder()))?;
+        for (index, frame) in read_frames(set)?.into_iter().enumerate() {
+            unit.push(frame).map_err(at(set.frame_path(index)))?;
+        }
+        unit.finish(manifest.measurements.clone()).map_err(at(set.folder()))
+    }
+}
+
+pub(crate) fn read_frames(set: &CaptureSet) -> Result<Vec<Frame>, PipelineError> {
+    let frames: Vec<_> = (0..set.manifest().frames.len())
+        .into_par_iter()
+        .with_max_len(1)
+        .map(|index| set.read_frame(index))
+        .collect();
+    // Gathered first, so that the error is the first frame's whatever the threads did.
+    Ok(frames.into_iter().collect::<Result<_, _>>()?)
+}
+
+impl Unit<'_> {
+    pub fn push(&mut self, frame: Frame) -> Result<(), PipelineError> {
+        Ok(self.inspection.push(frame)?)
+    }
+
+    /// `from_instruments` take precedence over the camera's measurements.
+    pub fn finish(self, from_instruments: Measurements) -> Result<Inspected, PipelineError> {
+        let Self { inspector, inspection, mut record } = self;
+        let findings = inspection.finish()?;
+        record.inspected_at = Some(now());
+        record.software = Some(concat!("panelsight ", env!("CARGO_PKG_VERSION")).into());
+        record.calibration = inspector.calibration.as_ref().map(|calibration| calibration.stamp());
+        record.looked_for = Some(findings.looked_for.clone());
+        record.station_faults.clone_from(&findings.station_faults);
+        record.notes.clone_from(&findings.notes);
+        (record.finest_spot_mm, record.finest_scratch_mm) =
+            rounded(&(findings.finest_spot_mm, findings.finest_scratch_mm))?;
+        record.defects = rounded(&findings.defects)?;
+        record.measurements = rounded(&findings.measurements)?;
+        record.measurements.extend(from_instruments);
+        inspector.spec.judge(&mut record);
+        Ok(Inspected { record, findings, calibration: inspector.calibration.clone() })
+    }
+}
+
+impl Inspected {
+    /// The pictures for this unit's report.
+    pub fn evidence(&self) -> Evidence {
+        self.findings.evidence(&self.record.defects, self.calibration.as_deref())
+    }
+}
+
+/// Every number to four decimals, which is finer than any is measured. One that is not finite is an error.
+fn rounded<T: Serialize + DeserializeOwned>(values: &T) -> Result<T, PipelineError> {
+    fn round(value: &mut Value) {
+        match value {
+            Value::Number(number) if number.is_f64() => {
+                *value = number.as_f64().map(|x| (x * 1e4).round() / 1e4).into()
+            }
+            Value::Array(items) => items.iter_mut().for_each(round),
+            Value::Object(fields) => fields.values_mut().for_each(round),
+            _ => {}
+        }
+    }
+    let through_json = serde_json::to_value(values).and_then(|mut value| {
+        round(&mut value);
+        serde_json::from_value(value)
+    });
+    through_json.map_err(|error| PipelineError::Encoding(error.to_string()))
+}

@@ -1,0 +1,48 @@
+//! `inspect`: one capture set to one record.
+
+use std::{path::PathBuf, process::ExitCode, sync::Arc};
+
+use panelsight_capture::{CaptureSet, write_atomic, write_record};
+use panelsight_judge::Spec;
+use panelsight_pipeline::{Inspector, read_calibration, spec_for};
+
+use crate::{output, summary};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A folder of frames with a capture.json
+    dir: PathBuf,
+    /// The station's calibration; without it no unit passes
+    #[arg(long, value_name = "FILE")]
+    calibration: Option<PathBuf>,
+    /// The spec to judge by [default: the built-in spec of the set's model]
+    #[arg(long, value_name = "MODEL|FILE")]
+    spec: Option<String>,
+    /// Save the record
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Write an HTML report
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Print the record as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        let set = CaptureSet::open(&self.dir)?;
+        let spec = spec_for(&set, self.spec.as_deref().map(Spec::load).transpose()?.as_ref())?;
+        let calibration = self.calibration.map(read_calibration).transpose()?.map(Arc::new);
+        let inspected = Inspector::new(spec, calibration).inspect_set(&set)?;
+        let record = &inspected.record;
+        if let Some(path) = self.out {
+            write_record(path, record)?;
+        }
+        if let Some(path) = self.report {
+            write_atomic(path, panelsight_report::unit_report(record, &inspected.evidence()))?;
+        }
+        if self.json { output::print_json(record) } else { output::print(&summary::record_text(record)) }?;
+        Ok(summary::exit_code(record.verdict))
+    }
+}
