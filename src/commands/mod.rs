@@ -2,10 +2,14 @@
 
 mod batch;
 mod calibrate;
+mod diff;
+mod enter;
 mod inspect;
 mod judge;
 mod qualify;
+mod reliability;
 mod simulate;
+mod spec;
 
 use std::process::ExitCode;
 
@@ -23,6 +27,14 @@ pub enum Command {
     Simulate(simulate::Arguments),
     /// Score a batch's records against a simulated lot's truth
     Qualify(qualify::Arguments),
+    /// Enter checklist results, dimensions and readings into a record
+    Enter(enter::Arguments),
+    /// Show which verdicts flip between two runs, or under another spec
+    Diff(diff::Arguments),
+    /// Compare a unit's records from before and after a stress test
+    Reliability(reliability::Arguments),
+    /// List, show and check specs
+    Spec(spec::Arguments),
 }
 
 impl Command {
@@ -34,6 +46,10 @@ impl Command {
             Self::Judge(arguments) => arguments.run(),
             Self::Simulate(arguments) => arguments.run(),
             Self::Qualify(arguments) => arguments.run(),
+            Self::Enter(arguments) => arguments.run(),
+            Self::Diff(arguments) => arguments.run(),
+            Self::Reliability(arguments) => arguments.run(),
+            Self::Spec(arguments) => arguments.run(),
         }
     }
 }

@@ -12,7 +12,7 @@ pub enum SpecError {
     /// Each problem names its file and line.
     #[error("{}", .problems.join("\n"))]
     Invalid { problems: Vec<String> },
-    /// The spec is sound, and cannot be used on these records.
+    /// The spec is sound, and cannot be used on these records or entries.
     #[error("{0}")]
     Mismatch(String),
 }

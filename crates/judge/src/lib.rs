@@ -19,7 +19,9 @@
 //! ```
 
 mod clause;
+mod diff;
 mod drive;
+mod entry;
 mod error;
 mod guard;
 mod panel;
@@ -32,6 +34,7 @@ mod verdict;
 mod words;
 
 pub use clause::Clause;
+pub use diff::{Basis, ClauseChange, ClauseTally, Diff, Flip, Tally};
 pub use drive::{
     Backlight, ClockEdge, Electrical, Power, PowerStep, Scan, Switch, SyncMode, SyncPolarity, Timing,
 };

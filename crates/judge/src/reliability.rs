@@ -15,6 +15,7 @@ use crate::{
     words,
 };
 
+const COMPARISON_FORMAT: u32 = 1;
 const DEFAULT_CRITERIA: &str = "default";
 /// Two inspections place one particle well within this of each other; a dot must keep its very address.
 const SAME_PLACE_MM: f64 = 0.5;
@@ -92,8 +93,9 @@ impl Criteria {
     }
 
     fn retained(&self, name: &String, range: Range, before: &Record, after: &Record) -> Check {
-        let value =
-            |record: &Record| record.measurements.get(name).copied().filter(|value| value.is_finite());
+        let value = |record: &Record| {
+            record.measurements.get(name).copied().filter(|value| rules::is_possible(name, *value))
+        };
         let finding = match (value(before).filter(|value| *value != 0.0), value(after)) {
             (Some(first), Some(last)) => {
                 let outcome = if range.contains(last / first) { Outcome::Pass } else { Outcome::Fail };
@@ -121,6 +123,7 @@ impl Criteria {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Comparison {
+    pub format: u32,
     pub serial: String,
     pub model: String,
     /// The stress test's id, if one was named.
@@ -160,6 +163,9 @@ impl Spec {
         if criteria.no_new_defects {
             checks.push(criteria.own(self.new_defects(&before, &after)));
         }
+        if !before.station_faults.is_empty() || !after.station_faults.is_empty() {
+            checks.iter_mut().for_each(|check| check.outcome = Outcome::Missing);
+        }
         for (clause, (first, last)) in self.clauses().iter().zip(before.checks.iter().zip(&after.checks)) {
             if rules::judges(clause) && criteria.holds.iter().any(|name| clause.is_named(name)) {
                 checks.push(still_holds(first, last));
@@ -167,6 +173,7 @@ impl Spec {
         }
         checks.extend([&before, &after].into_iter().zip(["before", "after"]).filter_map(unreliable));
         Ok(Comparison {
+            format: COMPARISON_FORMAT,
             verdict: verdict(&checks, checks.iter().all(|check| check.outcome == Outcome::NotTested)),
             serial: after.serial,
             model: after.model,

@@ -123,7 +123,7 @@ impl Spec {
     }
 
     fn amended(&self, table: toml::Table) -> Result<Self, SpecError> {
-        let layer = Layer { name: "settings".into(), text: table.to_string() };
+        let layer = Layer { name: String::new(), text: table.to_string() };
         Self::new([self.0.layers.as_slice(), &[layer]].concat())
     }
 

@@ -37,7 +37,8 @@ impl Condition {
         let multiple: f64 = if number.is_empty() && !other.is_empty() { 1.0 } else { number.parse().ok()? };
         let factor = multiple / divisor.trim().parse::<f64>().ok()?;
         let other = (!other.is_empty()).then(|| other.to_owned());
-        let sound = factor.is_finite() && factor >= 0.0 && !symbol.is_empty();
+        let sound =
+            factor.is_finite() && factor >= 0.0 && is_name(symbol) && other.as_deref().is_none_or(is_name);
         sound.then(|| Self { symbol: symbol.into(), sign, factor, other })
     }
 
@@ -50,6 +51,11 @@ impl Condition {
         let scale = self.other.as_deref().map_or(Some(1.0), &value)?;
         compare(value(&self.symbol)?, self.factor * scale).map(self.sign)
     }
+}
+
+fn is_name(text: &str) -> bool {
+    text.starts_with(char::is_alphabetic)
+        && text.chars().all(|letter| letter.is_alphanumeric() || letter == '_')
 }
 
 #[cfg(test)]

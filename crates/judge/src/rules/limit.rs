@@ -47,6 +47,10 @@ fn known(name: &str) -> Option<(&'static str, &'static str, Decider)> {
     KNOWN.iter().find(|entry| entry.0 == name).map(|&(_, title, unit, decider)| (title, unit, decider))
 }
 
+pub(crate) fn is_known(name: &str) -> bool {
+    known(name).is_some()
+}
+
 /// Whether an instrument could give this reading. A slip of sign or unit must not pass a one-sided limit.
 pub(crate) fn is_possible(name: &str, value: f64) -> bool {
     let (least, most) = match known(name) {

@@ -19,6 +19,7 @@ const QUOTED_CHARACTERS: usize = 160;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Layer {
+    /// Empty for settings that come from no file, and so have no line to point at.
     pub(crate) name: String,
     pub(crate) text: String,
 }
@@ -40,6 +41,9 @@ impl Layer {
     }
 
     fn point(&self, offset: usize, message: &str) -> String {
+        if self.name.is_empty() {
+            return message.into();
+        }
         let line = self.text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
         let quote: String =
             self.text.lines().nth(line).unwrap_or("").trim().chars().take(QUOTED_CHARACTERS).collect();

@@ -58,7 +58,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
         #[test]
-        fn agrees_with_trying_every_subset(places in prop::collection::vec((0..8, 0..8), 0..10), count in 2..6usize) {
+        fn agrees_with_trying_every_subset(places in prop::collection::vec((0..8u8, 0..8u8), 0..10), count in 2..6usize) {
             let points: Vec<_> = places.iter().map(|&(x, y)| PointMm { x_mm: x.into(), y_mm: y.into() }).collect();
             let is_crowd = |set: &[usize]| {
                 set.len() == count && set.iter().all(|&a| set.iter().all(|&b| points[a].distance_mm(points[b]) <= 3.0))

@@ -1,0 +1,9 @@
+//! The crate through its public surface.
+
+mod datasheets;
+mod docs;
+mod properties;
+mod records;
+mod reliability;
+mod specs;
+mod unit;

@@ -1,0 +1,199 @@
+//! What judging makes of records that are partial, spoilt, impossible or huge.
+
+use panelsight_judge::Uncertainty;
+use panelsight_model::{Answer, DefectKind, FaultKind, Feature, Polarity, StationFault, Verdict};
+
+use crate::unit::*;
+
+fn fault(kind: FaultKind) -> StationFault {
+    StationFault { kind, cause: "something is wrong".into(), remedy: "mend it".into() }
+}
+
+#[test]
+fn a_failure_is_a_sentence_that_points_at_its_defects() {
+    let record = judged(unit(K430, apart([spot(0.12), dust(1.0), spot(0.13), spot(0.18), spot(0.15)])));
+    let spots = check(&record.checks, "spots");
+    assert_eq!(spots.explanation, "3 spots of 0.10–0.15 mm, 2 allowed");
+    assert_eq!(spots.defects, [0, 2, 4]);
+}
+
+#[test]
+fn every_camera_limit_needs_its_value() {
+    for model in MODELS {
+        for clause in
+            spec(model).clauses().iter().filter(|clause| clause.required && clause.id != "ntsc_percent")
+        {
+            let [name] = clause.measurements() else { continue };
+            let mut record = unit(model, []);
+            record.measurements.remove(name);
+            assert_eq!(verdict(record.clone()), Verdict::Incomplete, "{model} {name}");
+            record.defects = apart([line()]);
+            assert_eq!(verdict(record), Verdict::Fail);
+        }
+    }
+}
+
+#[test]
+fn all_but_dust_must_have_been_looked_for() {
+    use Feature::*;
+    let needed = [BrightDot, DarkDot, Line, Spot, DimSpot, Scratch, Mura, LightLeak, AbnormalDisplay];
+    for model in MODELS {
+        let mut record = unit(model, []);
+        record.looked_for = Some(needed.into());
+        assert_eq!(verdict(record.clone()), Verdict::Pass);
+        for left_out in needed {
+            record.looked_for = Some(needed.into_iter().filter(|feature| *feature != left_out).collect());
+            assert_eq!(verdict(record.clone()), Verdict::Incomplete, "{model} {left_out:?}");
+        }
+    }
+}
+
+#[test]
+fn a_station_fault_neither_passes_nor_fails_a_panel() {
+    let with = |kind, mut record: panelsight_model::Record| {
+        record.station_faults.push(fault(kind));
+        verdict(record)
+    };
+    assert_eq!(with(FaultKind::Moved, unit(TAD, [])), Verdict::Incomplete);
+    assert_eq!(with(FaultKind::TooLittleLight, measured(TAD, &[("luminance", 90.0)])), Verdict::Incomplete);
+    assert_eq!(with(FaultKind::Soiled, unit(TAD, apart([spot(0.5)]))), Verdict::Incomplete);
+    assert_eq!(with(FaultKind::StrayLight, measured(TAD, &[("contrast_ratio", 90.0)])), Verdict::Incomplete);
+    assert_eq!(with(FaultKind::StrayLight, unit(TAD, apart([leak()]))), Verdict::Incomplete);
+    // What the fault cannot have caused still counts.
+    assert_eq!(with(FaultKind::StrayLight, unit(TAD, apart([line()]))), Verdict::Fail);
+    assert_eq!(with(FaultKind::OutOfFocus, measured(K430, &[("supply_ma", 40.0)])), Verdict::Fail);
+}
+
+#[test]
+fn a_coarse_camera_gets_a_note_and_the_verdict_stands() {
+    let mut record = unit(K430, []);
+    (record.finest_spot_mm, record.finest_scratch_mm) = (Some(0.1), Some(0.02));
+    assert_eq!(judged(record.clone()).notes, [""; 0]);
+    (record.finest_spot_mm, record.finest_scratch_mm) = (Some(0.15), Some(0.04));
+    let record = judged(record);
+    assert_eq!((record.verdict, record.notes.len()), (Some(Verdict::Pass), 2));
+    assert!(
+        record.notes[0].contains("`spots`") && record.notes[1].contains("`scratches`"),
+        "{:?}",
+        record.notes
+    );
+    assert_eq!(judged(record.clone()), record);
+}
+
+#[test]
+fn the_gamut_is_derived_from_the_primaries() {
+    let mut record = measured(TAD, &[("red_x", 0.55), ("green_y", 0.53), ("blue_y", 0.168)]);
+    record.measurements.remove("ntsc_percent");
+    let record = judged(record);
+    assert!((record.measurements["ntsc_percent"] - 33.95).abs() < 0.05, "{:?}", record.measurements);
+    assert_eq!(failures(&record.checks), "ntsc_percent");
+}
+
+#[test]
+fn an_impossible_value_never_passes() {
+    for model in MODELS {
+        for name in
+            ["luminance", "contrast_ratio", "white_x", "rise_ms", "supply_ma", "touch_linearity_percent"]
+        {
+            for value in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1.0] {
+                assert_eq!(
+                    verdict(measured(model, &[(name, value)])),
+                    Verdict::Incomplete,
+                    "{model} {name} {value}"
+                );
+            }
+        }
+        assert_eq!(verdict(measured(model, &[("uniformity_percent", 850.0)])), Verdict::Incomplete);
+        assert_eq!(verdict(measured(model, &[("flicker_db", f64::NEG_INFINITY)])), Verdict::Incomplete);
+    }
+}
+
+#[test]
+fn an_impossible_defect_never_passes() {
+    let mut defects =
+        vec![dark(9000, 5), dark(5, 9000), at(spot(0.5), 4000.0, 9.0), at(spot(0.05), f64::NAN, 9.0)];
+    for bad in [f64::NAN, f64::INFINITY, -0.5] {
+        let area = DefectKind::Mura { area_mm2: bad, contrast_percent: 1.0, semu: 0.5 };
+        defects.extend(apart([spot(bad), dust(bad), scratch(bad, 0.01), scratch(1.0, bad), mura(bad), area]));
+        defects.push(dot(Polarity::Dark, 5, 5, bad));
+    }
+    for model in MODELS {
+        for defect in &defects {
+            let record = judged(unit(model, [defect.clone()]));
+            assert_eq!(record.verdict, Some(Verdict::Incomplete), "{model} {defect:?}");
+            assert_eq!(check(&record.checks, "record").defects, [0]);
+        }
+    }
+}
+
+#[test]
+fn a_spec_for_another_grid_never_passes_a_unit() {
+    assert!(spec(AFK).fits(&unit(TAD, [])).is_err());
+    assert_eq!(
+        judged_by(&spec(AFK), measured(TAD, &[("luminance", 950.0)])).verdict,
+        Some(Verdict::Incomplete)
+    );
+}
+
+#[test]
+fn a_persons_word_can_fail_a_unit_and_cannot_save_one() {
+    let with = |id: &str, accepted, defects| {
+        let mut record = unit(TAD, defects);
+        record.checklist.insert(id.into(), Answer::new(accepted));
+        verdict(record)
+    };
+    assert_eq!(with("bezel", true, vec![]), Verdict::Pass);
+    assert_eq!(with("bezel", false, vec![]), Verdict::Fail);
+    assert_eq!(with("bezzel", false, vec![]), Verdict::Incomplete);
+    assert_eq!(with("bubbles", true, apart([bubble(0.5)])), Verdict::Fail);
+}
+
+#[test]
+fn required_clauses_must_have_values() {
+    let spec = spec(K430).requiring(&["supply_ma".into()]).unwrap();
+    assert_eq!(judged_by(&spec, unit(K430, [])).verdict, Some(Verdict::Incomplete));
+    assert_eq!(judged_by(&spec, measured(K430, &[("supply_ma", 15.0)])).verdict, Some(Verdict::Pass));
+}
+
+#[test]
+fn a_value_in_its_guard_band_goes_to_review() {
+    let uncertainties = [
+        ("luminance".into(), Uncertainty::Absolute(10.0)),
+        ("contrast_ratio".into(), Uncertainty::Percent(10.0)),
+        ("diameter_mm".into(), Uncertainty::Absolute(0.02)),
+    ];
+    let guarded = spec(TADD).with_guard_band(Some(0.83), &uncertainties).unwrap();
+    let verdict = |record| judged_by(&guarded, record).verdict.unwrap();
+    for (name, value, due) in [
+        ("luminance", 439.9, Verdict::Fail),
+        ("luminance", 440.0, Verdict::Review),
+        ("luminance", 448.2, Verdict::Review),
+        ("luminance", 448.3, Verdict::Pass),
+        ("luminance", 761.8, Verdict::Review),
+        ("contrast_ratio", 697.0, Verdict::Review),
+        ("contrast_ratio", 698.0, Verdict::Pass),
+    ] {
+        assert_eq!(verdict(measured(TADD, &[(name, value)])), due, "{name} = {value}");
+    }
+    assert_eq!(verdict(unit(TADD, apart([spot(0.28)]))), Verdict::Pass);
+    assert_eq!(verdict(unit(TADD, apart([spot(0.29)]))), Verdict::Review);
+    assert_ne!(guarded.stamp().sha256, spec(TADD).stamp().sha256);
+}
+
+/// A search of every pair, let alone of every crowd, would not end in a test's lifetime.
+#[test]
+fn a_hundred_thousand_defects_are_judged() {
+    let dots = (0..100_000).map(|index| dark(index % 720 * 2, index / 720));
+    let specks =
+        (0..100_000).map(|index| at(spot(0.05), f64::from(index % 400) / 5.0, f64::from(index / 400) / 5.0));
+    let heap = (0..100_000).map(|_| at(bubble(0.1), 9.0, 9.0));
+    for (model, clause, defects) in [
+        (TAD, "dots", dots.clone().collect::<Vec<_>>()),
+        (K430, "dots", dots.clone().collect()),
+        (AFK, "display_spots", dots.collect()),
+        (AFK, "spots", specks.collect()),
+        (AFK, "bubbles", heap.collect()),
+    ] {
+        assert_eq!(failures(&judged(unit(model, defects)).checks), clause);
+    }
+}

@@ -1,0 +1,115 @@
+//! `diff`: which verdicts flip between two runs, or under another spec.
+
+use std::{path::PathBuf, process::ExitCode};
+
+use panelsight_capture::write_atomic;
+use panelsight_judge::{Basis, Diff, Flip, Spec};
+
+use crate::output;
+
+/// A screenful. `--out` and `--json` have them all.
+const MOST_LINES: usize = 20;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A folder of records, such as `batch` writes
+    before: PathBuf,
+    /// A later run of the same units [default: the same records, judged again]
+    after: Option<PathBuf>,
+    /// Judge the later side by this spec [default: a later run's stored verdicts, or else the built-in specs]
+    #[arg(long, value_name = "MODEL|FILE")]
+    spec: Option<String>,
+    /// Judge the earlier side by this spec [default: its stored verdicts]
+    #[arg(long, value_name = "MODEL|FILE")]
+    from: Option<String>,
+    /// Save the flipped units as CSV
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        let basis = |name: &Option<String>, usual| {
+            name.as_deref().map_or(Ok(usual), |name| Spec::load(name).map(Basis::Spec))
+        };
+        let before = basis(&self.from, Basis::Stored)?;
+        let diff = match &self.after {
+            Some(after) => {
+                Diff::of_runs((&self.before, &before), (after, &basis(&self.spec, Basis::Stored)?))?
+            }
+            None => Diff::of_records(&self.before, &before, &basis(&self.spec, Basis::BuiltIn)?)?,
+        };
+        if diff.compared > 0 {
+            if let Some(path) = self.out {
+                write_atomic(path, table(&diff.flips)?)?;
+            }
+            if self.json { output::print_json(&diff) } else { output::print(&text(&diff)) }?;
+        }
+        let errors = shortened(diff.errors.iter().cloned());
+        anyhow::ensure!(diff.errors.is_empty(), "not every file could be judged:\n{}", errors.trim_end());
+        anyhow::ensure!(diff.compared > 0, "the two runs have no unit in common; check the folders");
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+fn text(diff: &Diff) -> String {
+    let mut text = format!("Records compared: {}\nVerdicts flipped: {}\n\n", diff.compared, diff.flips.len());
+    text += "            pass  review  incomplete    fail    yield\n";
+    for (side, tally) in [("before", diff.before), ("after", diff.after)] {
+        text += &format!(
+            "{side:8}{:8}{:8}{:12}{:8}{:8.2}%\n",
+            tally.pass, tally.review, tally.incomplete, tally.fail, tally.yield_percent
+        );
+    }
+    if !diff.flips.is_empty() {
+        let mut clauses: Vec<_> = diff.clauses.iter().collect();
+        clauses.sort_by_key(|(_, tally)| std::cmp::Reverse(tally.worse + tally.better));
+        text += "\nBy clause:\n";
+        text += &shortened(
+            clauses.iter().map(|(id, tally)| format!("{id}: {} worse, {} better", tally.worse, tally.better)),
+        );
+        text += "\nBy unit:\n";
+        let line =
+            |flip: &Flip| format!("{}  {} -> {}  {}", flip.serial, flip.before, flip.after, reasons(flip));
+        text += &shortened(diff.flips.iter().map(line));
+    }
+    for (side, files) in [("earlier", &diff.only_before), ("later", &diff.only_after)] {
+        if !files.is_empty() {
+            text += &format!("\nOnly in the {side} run:\n");
+            text += &shortened(files.iter().map(|file| file.display().to_string()));
+        }
+    }
+    if diff.other_models > 0 {
+        text += &format!("\nRecords of other models, left out: {}\n", diff.other_models);
+    }
+    text
+}
+
+fn shortened(lines: impl ExactSizeIterator<Item = String>) -> String {
+    let more = (lines.len() > MOST_LINES).then(|| format!("and {} more", lines.len() - MOST_LINES));
+    lines.take(MOST_LINES).chain(more).map(|line| format!("  {line}\n")).collect()
+}
+
+fn reasons(flip: &Flip) -> String {
+    let reasons = flip.clauses.iter().map(|change| {
+        let tense = if change.after < change.before { "was " } else { "" };
+        format!("{}: {tense}{}", change.clause, change.explanation)
+    });
+    reasons.collect::<Vec<_>>().join(" | ")
+}
+
+fn table(flips: &[Flip]) -> anyhow::Result<Vec<u8>> {
+    // The mark makes a spreadsheet read the units' signs as UTF-8.
+    let mut table = csv::Writer::from_writer(Vec::from("\u{FEFF}"));
+    table.write_record(["serial", "model", "before", "after", "clauses", "reasons", "file"])?;
+    for flip in flips {
+        let clauses = flip.clauses.iter().map(|change| change.clause.as_str()).collect::<Vec<_>>().join(" ");
+        let (before, after, file) =
+            (flip.before.to_string(), flip.after.to_string(), flip.file.display().to_string());
+        table.write_record([&flip.serial, &flip.model, &before, &after, &clauses, &reasons(flip), &file])?;
+    }
+    Ok(table.into_inner()?)
+}

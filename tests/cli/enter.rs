@@ -1,0 +1,65 @@
+use serde_json::json;
+
+use crate::judge::{holding, record, spot};
+
+#[test]
+fn a_chip_is_entered_and_judged() {
+    let sandbox = holding(&record("U1", 1000.0));
+    assert!(sandbox.run("enter u.json").exits(0).stdout().contains("pad_chip: y ≤ 0.5, x ≤ a/8, z ≤ t"));
+    sandbox
+        .run("enter u.json --finding pad_chip:x=3,y=0.5,z=0.3,a=120,t=0.5 --accept-rest --by QC7")
+        .exits(0);
+    sandbox.run("judge u.json --require person").exits(0);
+    sandbox.run("enter u.json --finding pad_chip:x=3,y=0.6,z=0.3,a=120,t=0.5").exits(0);
+    assert!(sandbox.run("judge u.json").exits(1).stdout().contains("y = 0.6"));
+    assert_eq!(sandbox.run("enter u.json --clear pad_chip --json").exits(0).json()["verdict"], "pass");
+    assert_eq!(sandbox.run("enter u.json --reject bezel --json").exits(0).json()["verdict"], "fail");
+}
+
+#[test]
+fn defects_and_readings_are_entered_with_a_trace() {
+    let mut record = record("U1", 1000.0);
+    record["defects"] = json!([spot(0.4)]);
+    let sandbox = holding(&record);
+    let record = sandbox.run("enter u.json --reclassify 1=bubble --by QC7 --json").exits(0).json();
+    assert_eq!(record["verdict"], "pass");
+    assert_eq!(record["notes"], json!(["Defect 1 was reclassified from spot to bubble (QC7)."]));
+    for entry in ["--defect dent:0.6@20,30", "--measure backlight_v=5.6"] {
+        sandbox.run(&format!("enter u.json {entry} --out copy.json")).exits(0);
+        sandbox.run("judge copy.json").exits(1);
+        sandbox.run("judge u.json").exits(0);
+    }
+}
+
+#[test]
+fn a_wrong_entry_changes_nothing() {
+    let sandbox = holding(&record("U1", 1000.0));
+    let original = sandbox.read("u.json");
+    for (entry, word) in [
+        ("--reject bezzel", "bezel"),
+        ("--accept luminance", "cannot be accepted"),
+        ("--finding pad_chip:x=3", "lacks a dimension"),
+        ("--finding pad_chip:q=3", "chip length"),
+        ("--finding pad_chip:y=-1", "0 or more"),
+        ("--finding bezel:x=3", "no dimensions"),
+        ("--defect bubble:0.3@2000,30", "millimetres"),
+        ("--reclassify 0=bubble", "no defect 0"),
+        ("--measure lumen=3", "luminance"),
+        ("--measure luminance=nan", "cannot be"),
+    ] {
+        sandbox.run(&format!("enter u.json --accept pins {entry}")).refuses(&["u.json", word]);
+        assert_eq!(sandbox.read("u.json"), original);
+    }
+}
+
+#[test]
+fn a_sites_reject_is_not_judged_again_by_the_vendors_limits() {
+    let sandbox = holding(&record("U1", 920.0));
+    sandbox.write("site.toml", "extends = \"AFK640480A3-5.7N6NTH\"\nlimits.luminance.min = 950");
+    sandbox.run("judge u.json --spec site.toml --out u.json").exits(1);
+    sandbox.run("enter u.json --accept-rest").refuses(&["--spec"]);
+    assert_eq!(
+        sandbox.run("enter u.json --accept-rest --spec site.toml --json").exits(0).json()["verdict"],
+        "fail"
+    );
+}
