@@ -8,6 +8,7 @@ mod inspect;
 mod judge;
 mod qualify;
 mod reliability;
+mod scan;
 mod simulate;
 mod spec;
 
@@ -35,6 +36,8 @@ pub enum Command {
     Reliability(reliability::Arguments),
     /// List, show and check specs
     Spec(spec::Arguments),
+    /// Find spots, scratches and mura in one photograph, without a calibration
+    Scan(scan::Arguments),
 }
 
 impl Command {
@@ -50,6 +53,7 @@ impl Command {
             Self::Diff(arguments) => arguments.run(),
             Self::Reliability(arguments) => arguments.run(),
             Self::Spec(arguments) => arguments.run(),
+            Self::Scan(arguments) => arguments.run(),
         }
     }
 }

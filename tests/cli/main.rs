@@ -6,6 +6,7 @@ mod harness;
 mod judge;
 mod qualify;
 mod reliability;
+mod scan;
 mod simulate;
 mod spec;
 mod usage;

@@ -27,8 +27,10 @@ mod photometry;
 mod raw;
 mod regions;
 mod sampling;
+mod scan;
 mod survey;
 
 pub use calibration::{Calibration, ReferenceUnit};
 pub use error::VisionError;
 pub use inspection::{Findings, Inspection};
+pub use scan::{Scan, ScanError, ScanFinding, scan};

@@ -94,12 +94,17 @@ impl Region {
         components(&mask, self.bounds)
     }
 
+    /// The region's cells and those within `reach` of them, some more than once, on a map of `limit`.
+    pub fn within(&self, reach: usize, limit: [usize; 2]) -> impl Iterator<Item = Cell> {
+        let runs = self.cells.chunk_by(|a, b| a[1] == b[1] && a[0] + 1 == b[0]);
+        runs.flat_map(move |run| {
+            Bounds { start: run[0], end: run[run.len() - 1].map(|i| i + 1) }.grown(reach, limit).cells()
+        })
+    }
+
     /// Sets the region's cells, and those within `reach` of them.
     pub fn mark(&self, mask: &mut Array2<bool>, reach: usize) {
-        let limit = extent(mask);
-        for [column, row] in
-            self.cells.iter().flat_map(|&cell| Bounds::of_cell(cell).grown(reach, limit).cells())
-        {
+        for [column, row] in self.within(reach, extent(mask)) {
             mask[[row, column]] = true;
         }
     }

@@ -3,7 +3,12 @@
 use nalgebra::{DMatrix, DVector};
 use ndarray::{Array1, Array2, Zip, s};
 
-use super::grid::{eroded, median, robust_deviation};
+use super::{
+    Source,
+    filters::eroded,
+    grid::{robust_deviation, sampled, white_noise},
+};
+use crate::math::median;
 
 /// The surface is fitted to about this many block means, whatever the map's size.
 const NODES: f64 = 900.0;
@@ -11,10 +16,15 @@ const HIGHEST_DEGREE: usize = 8;
 /// The terms that best mimic a band along one edge. Backlights need only a trace of them.
 const LOPSIDED: [(usize, usize); 2] = [(5, 0), (0, 5)];
 const LOPSIDED_STIFFNESS: f32 = 0.015;
+/// A fit that needs this much of one has been pulled by a fault at an edge.
+const PULLED: f32 = 0.0015;
 /// Rounds of reweighting towards least absolute error, and then with outliers cut out.
 const ROUNDS: [usize; 2] = [3, 6];
 /// A node this many deviations off the surface has no say in it.
 const OUTLIER_DEVIATIONS: f32 = 4.0;
+/// Fits to a photograph are compared with errors capped here. A low cap favours one that fits most of the
+/// map closely and leaves a fault whole over one that shares the fault out.
+const MISFIT_DEVIATIONS: f32 = 2.0;
 /// Reweighting stops once the surface moves by less than this share of that distance.
 const SETTLED: f32 = 0.1;
 /// Misfit below this is invisible, so no node is cut out for it.
@@ -24,7 +34,10 @@ const FAULTLESS_RESIDUAL: f32 = 0.004;
 /// The share of the map at each edge that the later starts leave out.
 const BORDER_SHARE: f32 = 0.13;
 /// Draws terms of high degree towards zero where the data leave them free, as under a masked corner.
-const STIFFNESS: f64 = 1e-5;
+const STIFFNESS: f32 = 1e-5;
+/// In a grainy photograph a fault is a weak outlier that a supple surface would follow, so the charge on
+/// terms grows with the noise. It reaches 1 at these levels: for degrees 3 and 4, and for those above.
+const EVEN_CHARGE_NOISE: [f32; 2] = [0.14, 0.035];
 /// The surface is held above this share of the median, so that dividing by it is safe.
 const DIMMEST_SHARE: f32 = 0.05;
 
@@ -54,13 +67,13 @@ impl Shading {
 }
 
 /// The shading at each bin, or nothing if the map holds no light.
-pub(super) fn fit(values: &Array2<f32>, shading: Shading) -> Option<Array2<f32>> {
-    let scale = median(values.iter().copied());
+pub(super) fn fit(values: &Array2<f32>, shading: Shading, source: Source) -> Option<Array2<f32>> {
+    let scale = median(sampled(values));
     if !(scale.is_finite() && scale > 0.0) {
         return None;
     }
     let (across, down) = (chebyshev(values.ncols()), chebyshev(values.nrows()));
-    let nodes = Nodes::new(&(values / scale), &across, &down);
+    let nodes = Nodes::new(&(values / scale), &across, &down, source);
     let surface = nodes.fit(shading)?;
     Some(evaluate(&surface, &across, &down).mapv(|level| scale * level.max(DIMMEST_SHARE)))
 }
@@ -87,6 +100,8 @@ fn evaluate(surface: &Surface, across: &Array2<f32>, down: &Array2<f32>) -> Arra
 /// Means of a map over blocks of bins, with the same means of each polynomial.
 struct Nodes {
     values: Array2<f32>,
+    /// In a photograph, the scatter of the values as a share of their median.
+    grain: Option<f32>,
     across: Array2<f32>,
     down: Array2<f32>,
     /// The products of each pair of polynomials, as `[pair, node]`.
@@ -95,7 +110,7 @@ struct Nodes {
 }
 
 impl Nodes {
-    fn new(values: &Array2<f32>, across: &Array2<f32>, down: &Array2<f32>) -> Self {
+    fn new(values: &Array2<f32>, across: &Array2<f32>, down: &Array2<f32>, source: Source) -> Self {
         let block = (values.len() as f64 / NODES).sqrt().max(1.0);
         let blocks = |bins: usize| ((bins as f64 / block) as usize).max(2 * HIGHEST_DEGREE).min(bins);
         let (columns, rows) = (blocks(values.ncols()), blocks(values.nrows()));
@@ -108,7 +123,14 @@ impl Nodes {
         };
         let values = shortened(&shortened(values, columns).reversed_axes(), rows).reversed_axes();
         let values = values.as_standard_layout().into_owned();
-        Self { values, pairs_across: pairs(&across), pairs_down: pairs(&down), across, down }
+        Self {
+            grain: (source == Source::Photograph).then(|| white_noise(&values)),
+            values,
+            pairs_across: pairs(&across),
+            pairs_down: pairs(&down),
+            across,
+            down,
+        }
     }
 
     fn fit(&self, shading: Shading) -> Option<Surface> {
@@ -121,18 +143,32 @@ impl Nodes {
         if let Shading::Plain = shading {
             return self.cut_outliers(self.least_absolute(&everywhere, Shading::Bowl)?, shading);
         }
-        let [rows, columns] = [everywhere.nrows(), everywhere.ncols()].map(|nodes| {
-            let border = (BORDER_SHARE * nodes as f32) as usize;
-            border..nodes - border
-        });
-        let mut inside = Array2::zeros(everywhere.dim());
-        inside.slice_mut(s![rows.clone(), columns.clone()]).assign(&everywhere.slice(s![rows, columns]));
+        let (rows, columns) = everywhere.dim();
+        let [down, across] = [rows, columns].map(|nodes| (BORDER_SHARE * nodes as f32) as usize);
+        let without = |[top, bottom, left, right]: [usize; 4]| {
+            let (mut trust, kept) =
+                (Array2::zeros((rows, columns)), s![top..rows - bottom, left..columns - right]);
+            trust.slice_mut(kept).assign(&everywhere.slice(kept));
+            trust
+        };
+        let from =
+            |trust: &Array2<f32>, start| self.cut_outliers(self.least_absolute(trust, start)?, shading);
         // A supple surface sinks into a fault at an edge and never sees it as an outlier, while a stiff
         // one takes steep droop for a fault. Several starts are tried, and the closest fit wins.
-        let fits: Vec<Surface> = [(&everywhere, shading), (&inside, shading), (&inside, Shading::Plain)]
-            .into_iter()
-            .filter_map(|(trust, start)| self.cut_outliers(self.least_absolute(trust, start)?, shading))
-            .collect();
+        let inside = without([down, down, across, across]);
+        let starts = [(&everywhere, shading), (&inside, shading), (&inside, Shading::Plain)];
+        let best =
+            self.closest(starts.into_iter().filter_map(|(trust, start)| from(trust, start)).collect())?;
+        // Where the backlight is steep too, only the opposite edge tells how much of the fall is its own.
+        let sides = [[[0, 0, across, 0], [0, 0, 0, across]], [[down, 0, 0, 0], [0, down, 0, 0]]];
+        let pulled = LOPSIDED.into_iter().zip(sides).filter(|&((i, j), _)| best[[j, i]].abs() > PULLED);
+        let mut fits: Vec<Surface> =
+            pulled.flat_map(|(_, sides)| sides).filter_map(|side| from(&without(side), shading)).collect();
+        fits.push(best);
+        self.closest(fits)
+    }
+
+    fn closest(&self, fits: Vec<Surface>) -> Option<Surface> {
         let deviation = fits.iter().map(|fit| self.deviation(fit)).fold(f32::INFINITY, f32::min);
         let scored = fits.into_iter().map(|fit| (self.misfit(&fit, deviation), fit));
         scored.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, fit)| fit)
@@ -146,15 +182,29 @@ impl Nodes {
     }
 
     fn deviation(&self, surface: &Surface) -> f32 {
-        robust_deviation(self.residuals(surface).iter().copied()).max(LEAST_DEVIATION)
+        robust_deviation(&self.residuals(surface)).max(LEAST_DEVIATION)
     }
 
-    /// Mean squared error, in which all outliers count the same, plus a charge for lopsided bends.
+    /// Mean squared error, in which all outliers count the same, plus a charge for bending.
     fn misfit(&self, surface: &Surface, deviation: f32) -> f32 {
-        let cut = OUTLIER_DEVIATIONS * deviation;
+        let cut = deviation * if self.grain.is_some() { MISFIT_DEVIATIONS } else { OUTLIER_DEVIATIONS };
         let error: f32 = self.residuals(surface).iter().map(|r| r.abs().min(cut).powi(2)).sum();
-        let lopsided = LOPSIDED.iter().map(|&(i, j)| surface[[j, i]].powi(2)).sum::<f32>();
-        error / self.values.len() as f32 + LOPSIDED_STIFFNESS * lopsided
+        let charged =
+            surface.indexed_iter().filter(|((j, i), _)| self.grain.is_some() || LOPSIDED.contains(&(*i, *j)));
+        let bending: f32 = charged.map(|((j, i), c)| self.stiffness(i, j) * c * c).sum();
+        error / self.values.len() as f32 + bending
+    }
+
+    /// The charge on the square of a term's coefficient, in units of mean squared error.
+    fn stiffness(&self, i: usize, j: usize) -> f32 {
+        let for_degree = STIFFNESS * ((i + j).saturating_sub(2) as f32).powi(2).max(1e-3);
+        let grain = self.grain.unwrap_or(0.0);
+        let for_noise = match i + j {
+            0..=2 => 0.0,
+            3..=4 => (grain / EVEN_CHARGE_NOISE[0]).powi(2),
+            _ => (grain / EVEN_CHARGE_NOISE[1]).powi(2),
+        };
+        for_noise + if LOPSIDED.contains(&(i, j)) { LOPSIDED_STIFFNESS } else { for_degree }
     }
 
     fn least_absolute(&self, trust: &Array2<f32>, shading: Shading) -> Option<Surface> {
@@ -170,7 +220,7 @@ impl Nodes {
     fn cut_outliers(&self, mut surface: Surface, shading: Shading) -> Option<Surface> {
         for _ in 0..ROUNDS[1] {
             let residuals = self.residuals(&surface);
-            let cut = OUTLIER_DEVIATIONS * robust_deviation(residuals.iter().copied()).max(LEAST_DEVIATION);
+            let cut = OUTLIER_DEVIATIONS * robust_deviation(&residuals).max(LEAST_DEVIATION);
             let weights = residuals.mapv(|r| (1.0 - (r / cut).powi(2)).max(0.0).powi(2));
             let next = self.solve(&eroded(&weights), shading)?;
             let change: f32 = next.iter().zip(&surface).map(|(a, b)| (a - b).powi(2)).sum();
@@ -197,9 +247,7 @@ impl Nodes {
             for (q, &(k, l)) in terms[..=p].iter().enumerate() {
                 normal[(p, q)] = by_row.row(pair(i, k)).dot(&self.pairs_down.row(pair(j, l)));
             }
-            let general = STIFFNESS * ((i + j).saturating_sub(2) as f64).powi(2).max(1e-3);
-            let stiffness = if LOPSIDED.contains(&(i, j)) { LOPSIDED_STIFFNESS.into() } else { general };
-            normal[(p, p)] += stiffness * total_weight;
+            normal[(p, p)] += f64::from(self.stiffness(i, j)) * total_weight;
         }
         let targets = DVector::from_iterator(terms.len(), terms.iter().map(|&(i, j)| targets[[j, i]].into()));
         let solution = normal.cholesky()?.solve(&targets);

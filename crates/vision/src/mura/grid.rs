@@ -1,18 +1,30 @@
 //! A binned map, and the filters and statistics used on it.
 
 use ndarray::{Array2, Zip, s};
-use opencv::{boxed_ref::BoxedRef, core, imgproc, prelude::*};
 use panelsight_model::PointMm;
+
+use super::filters::blurred;
+use crate::math::spread;
 
 /// With fewer bins each way there is no telling a fault from its surroundings.
 const FEWEST_BINS: usize = 6;
+/// A bin with a smaller share of usable cells is noisy and off centre, and counts as empty.
+const LEAST_USABLE: f32 = 0.3;
+/// A gap is filled from bins that make up this much of its surroundings, not from one noisy neighbour.
+const LEAST_SUPPORT: f32 = 0.1;
 /// A median is as good from this many samples as from all.
-const MEDIAN_SAMPLES: usize = 2000;
-/// A normal distribution's deviation over its median absolute value.
-const MAD_TO_DEVIATION: f32 = 1.4826;
+const MEDIAN_SAMPLES: usize = 4000;
 
 pub(super) struct Grid {
     pub values: Array2<f32>,
+    /// The share of each bin's cells that were usable, or 0 if too few were.
+    usable: Array2<f32>,
+    pub lattice: Lattice,
+}
+
+/// Where bins lie on the panel.
+#[derive(Clone, Copy)]
+pub(super) struct Lattice {
     pub bin_mm: [f64; 2],
     /// The top-left corner of the first bin.
     origin_mm: [f64; 2],
@@ -54,18 +66,40 @@ impl Grid {
                 binned.row_mut(bin_row).iter_mut().zip(chunks).for_each(|(bin, c)| *bin = c.iter().sum());
             }
         }
+        let usable = counts.mapv(|count| count / (step[0] * step[1]) as f32);
+        let usable = usable.mapv(|share| if share < LEAST_USABLE { 0.0 } else { share });
         Some(Self {
-            values: filled_means(&sums, &counts)?,
-            bin_mm: [0, 1].map(|axis| step[axis] as f64 * cell_mm[axis]),
-            origin_mm: [0, 1].map(|axis| skipped[axis] as f64 * cell_mm[axis]),
+            values: filled(sums / counts, &usable)?,
+            usable,
+            lattice: Lattice {
+                bin_mm: [0, 1].map(|axis| step[axis] as f64 * cell_mm[axis]),
+                origin_mm: [0, 1].map(|axis| skipped[axis] as f64 * cell_mm[axis]),
+            },
         })
+    }
+
+    /// In bins that are about `factor` of these each way.
+    pub fn coarsened(&self, factor: f64) -> Option<Self> {
+        let (Lattice { bin_mm, origin_mm }, none) =
+            (self.lattice, Array2::from_elem(self.values.dim(), false));
+        let mut coarse = Self::bin(&self.values, &none, bin_mm, factor * bin_mm[0])?;
+        coarse.lattice.origin_mm = [0, 1].map(|axis| origin_mm[axis] + coarse.lattice.origin_mm[axis]);
+        Some(coarse)
     }
 
     /// Other values on the same bins.
     pub fn with(&self, values: Array2<f32>) -> Self {
-        Self { values, bin_mm: self.bin_mm, origin_mm: self.origin_mm }
+        Self { values, usable: self.usable.clone(), lattice: self.lattice }
     }
 
+    /// Each bin's departure from `level`, as a share of it. Empty bins are filled afresh, since a
+    /// value copied across a gap does not follow the slope of the shading.
+    pub fn contrast(&self, level: &Array2<f32>) -> Option<Array2<f32>> {
+        filled(&self.values / level - 1.0, &self.usable)
+    }
+}
+
+impl Lattice {
     pub fn centre_of(&self, row: f64, column: f64) -> PointMm {
         PointMm {
             x_mm: self.origin_mm[0] + (column + 0.5) * self.bin_mm[0],
@@ -81,74 +115,43 @@ impl Grid {
     }
 }
 
-/// Each bin's mean. An empty bin takes the mean of the nearest that are not.
-fn filled_means(sums: &Array2<f32>, counts: &Array2<f32>) -> Option<Array2<f32>> {
-    let mut means = sums / counts;
+/// Gives each empty bin the mean of the nearest bins that are not, if there are any.
+fn filled(mut values: Array2<f32>, usable: &Array2<f32>) -> Option<Array2<f32>> {
+    let mut empty: Vec<_> =
+        usable.indexed_iter().filter(|(_, share)| **share == 0.0).map(|(at, _)| at).collect();
+    empty.iter().for_each(|&at| values[at] = 0.0);
+    let mut weights = usable.clone();
     let mut reach_bins = 0.7;
-    while means.iter().any(|mean| !mean.is_finite()) {
-        if reach_bins > means.nrows().max(means.ncols()) as f32 {
+    while !empty.is_empty() {
+        if reach_bins > values.nrows().max(values.ncols()) as f32 {
             return None;
         }
-        let near = blurred(sums, reach_bins) / blurred(counts, reach_bins);
-        Zip::from(&mut means).and(&near).for_each(|mean, &near| {
-            if !mean.is_finite() {
-                *mean = near;
+        let (sums, support) = (blurred(&(&values * &weights), reach_bins), blurred(&weights, reach_bins));
+        empty.retain(|&at| {
+            let is_reached = support[at] >= LEAST_SUPPORT;
+            if is_reached {
+                (values[at], weights[at]) = (sums[at] / support[at], 1.0);
             }
+            !is_reached
         });
         reach_bins *= 2.0;
     }
-    Some(means)
+    Some(values)
 }
 
-/// Lends an array that this module made to OpenCV.
-pub(super) fn as_mat(values: &Array2<f32>) -> BoxedRef<'_, Mat> {
-    let data = values.as_slice().expect("grids are stored row by row");
-    Mat::new_rows_cols_with_data(values.nrows() as i32, values.ncols() as i32, data).expect("the sizes agree")
-}
-
-/// Runs an OpenCV filter whose output has its input's size and type.
-fn filtered(
-    values: &Array2<f32>,
-    filter: impl FnOnce(&BoxedRef<'_, Mat>, &mut Mat) -> opencv::Result<()>,
-) -> Array2<f32> {
-    let mut output = Mat::default();
-    filter(&as_mat(values), &mut output).expect("the filter takes any array of floats");
-    let data = output.data_typed::<f32>().expect("the output is floats").to_vec();
-    Array2::from_shape_vec(values.dim(), data).expect("the output has the input's size")
-}
-
-pub(super) fn blurred(values: &Array2<f32>, sigma_bins: f32) -> Array2<f32> {
-    filtered(values, |input, output| {
-        imgproc::gaussian_blur_def(input, output, core::Size::default(), sigma_bins.into())
-    })
-}
-
-/// The median of the 5×5 bins around each.
-pub(super) fn median_filtered(values: &Array2<f32>) -> Array2<f32> {
-    filtered(values, |input, output| imgproc::median_blur(input, output, 5))
-}
-
-/// The least of the 3×3 bins around each.
-pub(super) fn eroded(values: &Array2<f32>) -> Array2<f32> {
-    filtered(values, |input, output| imgproc::erode_def(input, output, &Mat::default()))
-}
-
-pub(super) fn median(values: impl ExactSizeIterator<Item = f32>) -> f32 {
-    // An odd stride does not fall into step with rows of even length.
-    let stride = (values.len() / MEDIAN_SAMPLES) | 1;
-    let mut samples: Vec<f32> = values.step_by(stride).collect();
-    let middle = samples.len() / 2;
-    if samples.is_empty() { 0.0 } else { *samples.select_nth_unstable_by(middle, f32::total_cmp).1 }
+/// Enough of the values for a median. An odd stride does not fall into step with rows of even length.
+pub(crate) fn sampled(values: &Array2<f32>) -> impl Iterator<Item = f32> {
+    values.iter().copied().step_by((values.len() / MEDIAN_SAMPLES) | 1)
 }
 
 /// The deviation from zero of the bulk of the values.
-pub(super) fn robust_deviation(values: impl ExactSizeIterator<Item = f32>) -> f32 {
-    MAD_TO_DEVIATION * median(values.map(f32::abs))
+pub(crate) fn robust_deviation(values: &Array2<f32>) -> f32 {
+    spread(sampled(values))
 }
 
 /// The deviation of the noise that neighbouring bins do not share.
 pub(super) fn white_noise(values: &Array2<f32>) -> f32 {
     let across = &values.slice(s![.., 1..]) - &values.slice(s![.., ..-1]);
     let crossed = &across.slice(s![1.., ..]) - &across.slice(s![..-1, ..]);
-    robust_deviation(crossed.iter().copied()) / 2.0
+    robust_deviation(&crossed) / 2.0
 }

@@ -4,18 +4,24 @@
 //! into patches at half of each peak. `docs/mura.md` gives the method and its limits.
 
 mod backlight;
+pub(crate) mod filters;
 mod grid;
 mod patches;
 mod ripple;
 #[cfg(test)]
 mod tests;
+mod wide;
 
 use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind};
+use panelsight_model::Defect;
 
+use crate::math::quantile;
 use backlight::Shading;
-use grid::{Grid, robust_deviation};
-use patches::{Patch, find_patches};
+use grid::Grid;
+pub(crate) use grid::{robust_deviation, sampled};
+pub(crate) use patches::Patch;
+use patches::find_patches;
+pub(crate) use ripple::without_ripple;
 
 /// Anything smaller across is a dim spot.
 pub(crate) const SMALLEST_MURA_MM: f64 = 1.5;
@@ -33,11 +39,54 @@ const SIGNIFICANCE: f32 = 5.0;
 const WANTED_NOISE: f32 = 0.002;
 /// The least and the most smoothing, as a Gaussian's deviation in bins.
 const SMOOTHING_BINS: [f32; 2] = [0.7, 2.0];
-/// A patch must stand out from the map's general unevenness unless its peak is this high. Without
-/// the ceiling, a panel that is blotchy all over would pass.
-const PLAIN_PEAK: f32 = 0.04;
+/// Shares of the map, from each edge: where a ripple comes out only in part, and where a bezel shades.
+const RIPPLED_EDGE: f32 = 0.1;
+const VERY_EDGE: f32 = 0.06;
+/// The share of a map below the crest of its ripple. A row of LED hot spots ripples only along one edge.
+const RIPPLE_CREST: f32 = 0.99;
 /// A leak stands this far above its surroundings.
-const LEAK_CONTRAST: f32 = 0.5;
+pub(crate) const LEAK_CONTRAST: f32 = 0.5;
+
+/// Where a map comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Source {
+    /// A calibrated camera, sampled pixel by pixel.
+    Station,
+    Photograph,
+}
+
+/// Bounds on the peak that a patch needs. Between them it must stand out from the map's own unevenness.
+struct Sensitivity {
+    faintest_peak: f32,
+    /// Without this ceiling, a panel that is blotchy all over would pass.
+    plain_peak: f32,
+    /// The least for a peak at the map's very edge; twice this in a corner.
+    faintest_edge_peak: f32,
+    /// A higher ripple is banding on the panel.
+    highest_moire: f32,
+}
+
+impl Source {
+    fn sensitivity(self) -> Sensitivity {
+        match self {
+            // Sampling by the panel's own pixels leaves little moiré.
+            Self::Station => Sensitivity {
+                faintest_peak: LOWEST_PEAK,
+                plain_peak: 0.04,
+                faintest_edge_peak: 0.0,
+                highest_moire: 0.03,
+            },
+            // One step of an 8-bit picture is 1% to 4% of its light, and nothing has corrected the edges for
+            // the lens or the bezel's shadow.
+            Self::Photograph => Sensitivity {
+                faintest_peak: 0.025,
+                plain_peak: 0.12,
+                faintest_edge_peak: 0.12,
+                highest_moire: f32::INFINITY,
+            },
+        }
+    }
+}
 
 /// SEMI D31-1102's index: the mean contrast over the least that is noticed at this area.
 pub(crate) fn semu(contrast_percent: f64, area_mm2: f64) -> f64 {
@@ -53,6 +102,17 @@ pub(crate) fn find_mura(
     ignored: &Array2<bool>,
     cell_mm: [f64; 2],
 ) -> Vec<Defect> {
+    find_mura_patches(Source::Station, luminance, colours, ignored, cell_mm).iter().map(Patch::mura).collect()
+}
+
+pub(crate) fn find_mura_patches(
+    source: Source,
+    luminance: &Array2<f32>,
+    colours: Option<[&Array2<f32>; 3]>,
+    ignored: &Array2<bool>,
+    cell_mm: [f64; 2],
+) -> Vec<Patch> {
+    let uneven = |grid: &Grid| uneven(grid, source);
     let mut patches = Grid::bin(luminance, ignored, cell_mm, BIN_MM).map_or(Vec::new(), |g| uneven(&g));
     if let Some([Some(red), Some(green), Some(blue)]) =
         colours.map(|maps| maps.map(|map| Grid::bin(map, ignored, cell_mm, COLOUR_BIN_MM)))
@@ -63,24 +123,15 @@ pub(crate) fn find_mura(
             patches.extend(uneven(&green.with((&other.values / &green.values).mapv(f32::sqrt))));
         }
     }
-    let grade = |patch: &Patch| semu(100.0 * patch.mean_contrast, patch.area_mm2);
-    patches.retain(|patch| patch.diameter_mm() >= SMALLEST_MURA_MM && grade(patch) >= LOWEST_SEMU);
-    patches.sort_by(|a, b| grade(b).total_cmp(&grade(a)));
+    patches.retain(|patch| patch.diameter_mm() >= SMALLEST_MURA_MM && patch.semu() >= LOWEST_SEMU);
+    patches.sort_by(|a, b| b.semu().total_cmp(&a.semu()));
     let mut distinct: Vec<Patch> = Vec::new();
     for patch in patches {
         if !distinct.iter().any(|stronger| stronger.overlaps(&patch)) {
             distinct.push(patch);
         }
     }
-    let defect = |patch: &Patch| Defect {
-        kind: DefectKind::Mura {
-            area_mm2: patch.area_mm2,
-            contrast_percent: 100.0 * patch.mean_contrast,
-            semu: grade(patch),
-        },
-        centre: patch.centre,
-    };
-    distinct.iter().map(defect).collect()
+    distinct
 }
 
 /// Finds light leaks in a map of linear light on black, strongest first.
@@ -91,45 +142,62 @@ pub(crate) fn find_light_leaks(
 ) -> Vec<Defect> {
     let Some(grid) = Grid::bin(black, ignored, cell_mm, BIN_MM) else { return Vec::new() };
     // The median drops the glow around a bright dot or line, which is narrow and may be very strong.
-    let grid = grid.with(grid::median_filtered(&grid.values));
-    let Some(level) = backlight::fit(&grid.values, Shading::Plain) else { return Vec::new() };
-    let contrast = grid.with(&grid.values / &level - 1.0);
+    let grid = grid.with(filters::median_filtered(&grid.values));
+    let Some(level) = backlight::fit(&grid.values, Shading::Plain, Source::Station) else {
+        return Vec::new();
+    };
+    let Some(contrast) = grid.contrast(&level).map(|contrast| grid.with(contrast)) else { return Vec::new() };
     let lowest = LEAK_CONTRAST.max(SIGNIFICANCE * grid::white_noise(&contrast.values));
     find_patches(&contrast, 1.0, 0.0, |_| lowest)
         .into_iter()
         .filter(|patch| patch.diameter_mm() >= SMALLEST_MURA_MM)
-        .map(|patch| Defect {
-            kind: DefectKind::LightLeak { contrast_percent: Some(100.0 * patch.peak_contrast) },
-            centre: patch.centre,
-        })
+        .map(|patch| patch.light_leak())
         .collect()
 }
 
+/// The smooth shading under a small photograph's faults, if it holds any light.
+pub(crate) fn shading(light: &Array2<f32>) -> Option<Array2<f32>> {
+    backlight::fit(light, Shading::Plain, Source::Photograph)
+}
+
 /// The patches of either polarity that stand out from the shading and the noise.
-fn uneven(grid: &Grid) -> Vec<Patch> {
-    let Some(level) = backlight::fit(&grid.values, Shading::Droop) else { return Vec::new() };
-    let contrast = &grid.values / &level - 1.0;
+fn uneven(grid: &Grid, source: Source) -> Vec<Patch> {
+    let sensitivity = source.sensitivity();
+    let Some(level) = backlight::fit(&grid.values, Shading::Droop, source) else { return Vec::new() };
+    let Some(contrast) = grid.contrast(&level) else { return Vec::new() };
     let noise = grid::white_noise(&contrast);
     // A Gaussian of deviation s bins divides white noise by s times this.
     let averaging = 2.0 * std::f32::consts::PI.sqrt();
     let blur_bins = (noise / WANTED_NOISE / averaging).clamp(SMOOTHING_BINS[0], SMOOTHING_BINS[1]);
-    let rippled = grid::blurred(&contrast, blur_bins);
+    // A photograph's lens may shade it in any wide shape.
+    let wide = |contrast: &Array2<f32>| match source {
+        Source::Station => wide::find_wide_patch(&grid.with((contrast + 1.0) * &level)),
+        Source::Photograph => None,
+    };
+    let rippled = filters::blurred(&contrast, blur_bins);
     if rippled.iter().all(|value| value.abs() < LOWEST_PEAK) {
-        return Vec::new();
+        return wide(&rippled).into_iter().collect();
     }
-    let smooth = grid.with(grid::blurred(&ripple::without_ripple(&contrast), blur_bins));
+    let cleared = filters::blurred(&without_ripple(&contrast), blur_bins);
+    let ripple = &rippled - &cleared;
+    let ripple_height = robust_deviation(&ripple);
+    let is_banding = quantile(sampled(&ripple).map(f32::abs), RIPPLE_CREST) > sensitivity.highest_moire;
+    let smooth = grid.with(if is_banding { rippled } else { cleared });
     let noise_floor = SIGNIFICANCE * noise / (averaging * blur_bins);
-    let unevenness = SIGNIFICANCE * robust_deviation(smooth.values.iter().copied());
-    let ripple_height = robust_deviation(rippled.iter().zip(&smooth.values).map(|(a, b)| a - b));
+    let unevenness = SIGNIFICANCE * robust_deviation(&smooth.values);
     let typical = level.mean().unwrap_or(1.0);
     let lowest_at = |at: (usize, usize)| {
         // At an edge a ripple may be taken out in the wrong phase, which doubles it.
-        let near_edge = |bin: usize, bins: usize| bin.min(bins - 1 - bin) < bins / 10;
-        let at_edge = near_edge(at.0, level.nrows()) || near_edge(at.1, level.ncols());
-        let clutter = unevenness.max(if at_edge { 2.0 * ripple_height } else { 0.0 });
+        let from_edge = |bin: usize, bins: usize| bin.min(bins - 1 - bin) as f32 / bins as f32;
+        let from_edges = [from_edge(at.0, level.nrows()), from_edge(at.1, level.ncols())];
+        let edges_within = |share: f32| from_edges.iter().filter(|from| **from < share).count() as f32;
+        let clutter = unevenness.max(2.0 * ripple_height * edges_within(RIPPLED_EDGE).min(1.0));
+        let faintest =
+            sensitivity.faintest_peak.max(sensitivity.faintest_edge_peak * edges_within(VERY_EDGE));
         // Shot noise weighs more where the backlight is dim.
         let dimness = (typical / level[at]).sqrt().max(1.0);
-        dimness * clutter.min(PLAIN_PEAK).max(noise_floor)
+        dimness * clutter.min(sensitivity.plain_peak).max(faintest).max(noise_floor)
     };
-    [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&smooth, sign, blur_bins, lowest_at)).collect()
+    let patches = [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&smooth, sign, blur_bins, lowest_at));
+    patches.chain(wide(&smooth.values)).collect()
 }

@@ -8,9 +8,12 @@ use opencv::{
     imgproc,
     prelude::*,
 };
-use panelsight_model::PointMm;
+use panelsight_model::{Defect, DefectKind, PointMm};
 
-use super::{LOWEST_PEAK, grid::Grid};
+use super::{
+    LOWEST_PEAK,
+    grid::{Grid, Lattice},
+};
 
 /// Shares of a peak at which its outline is tried. Half is the definition; the others part it from a
 /// stronger neighbour. A peak still joined to that neighbour at the last is only its shoulder.
@@ -20,16 +23,16 @@ const MOST_PATCHES: usize = 100;
 /// Blur is undone by at most this factor each way: beyond it the true width is unknown.
 const MOST_SHARPENING: f64 = 1.5;
 
-pub(super) struct Patch {
+pub(crate) struct Patch {
     /// A place inside the patch: its centroid, or its peak if it curves around that.
     pub centre: PointMm,
     pub area_mm2: f64,
     /// Negative when dark, as is the peak.
     pub mean_contrast: f64,
     pub peak_contrast: f64,
-    /// The rows and columns that it covers, in order, on `layout`'s bins.
-    bins: Vec<(usize, usize)>,
-    layout: Grid,
+    /// The rows and columns that it covers, in order, on `lattice`'s bins.
+    pub(super) bins: Vec<(usize, usize)>,
+    lattice: Lattice,
 }
 
 impl Patch {
@@ -38,10 +41,34 @@ impl Patch {
         2.0 * (self.area_mm2 / PI).sqrt()
     }
 
+    pub fn semu(&self) -> f64 {
+        super::semu(100.0 * self.mean_contrast, self.area_mm2)
+    }
+
+    pub fn mura(&self) -> Defect {
+        let (area_mm2, contrast_percent) = (self.area_mm2, 100.0 * self.mean_contrast);
+        Defect {
+            kind: DefectKind::Mura { area_mm2, contrast_percent, semu: self.semu() },
+            centre: self.centre,
+        }
+    }
+
+    pub fn light_leak(&self) -> Defect {
+        let contrast_percent = Some(100.0 * self.peak_contrast);
+        Defect { kind: DefectKind::LightLeak { contrast_percent }, centre: self.centre }
+    }
+
+    /// The centres of its bins, and the distance between neighbours in mm.
+    pub fn places(&self) -> (impl Iterator<Item = PointMm>, f64) {
+        let centres =
+            self.bins.iter().map(|&(row, column)| self.lattice.centre_of(row as f64, column as f64));
+        (centres, self.lattice.bin_mm[0].max(self.lattice.bin_mm[1]))
+    }
+
     /// Whether either holds the other's centre.
     pub fn overlaps(&self, other: &Self) -> bool {
         let holds = |a: &Self, b: &Self| {
-            a.layout.bin_at(b.centre).is_some_and(|at| a.bins.binary_search(&at).is_ok())
+            a.lattice.bin_at(b.centre).is_some_and(|at| a.bins.binary_search(&at).is_ok())
         };
         holds(self, other) || holds(other, self)
     }
@@ -104,7 +131,7 @@ struct Flood {
 
 impl Flood {
     fn new(heights: &Array2<f32>) -> opencv::Result<Self> {
-        let heights = super::grid::as_mat(heights).try_clone()?;
+        let heights = super::filters::as_mat(heights).try_clone()?;
         let mask = Mat::zeros(heights.rows() + 2, heights.cols() + 2, core::CV_8U)?.to_mat()?;
         Ok(Self { heights, mask })
     }
@@ -151,11 +178,11 @@ fn measure(contrast: &Grid, bins: Vec<(usize, usize)>, summit: (usize, usize), b
     }
     let sharpening = sharpening(&bins, blur_bins.into());
     Patch {
-        centre: contrast.centre_of(row, column),
-        area_mm2: count * contrast.bin_mm[0] * contrast.bin_mm[1] / sharpening,
+        centre: contrast.lattice.centre_of(row, column),
+        area_mm2: count * contrast.lattice.bin_mm[0] * contrast.lattice.bin_mm[1] / sharpening,
         mean_contrast: sharpening * peak * bins.iter().map(|&at| share(at)).sum::<f64>() / count,
         peak_contrast: sharpening * peak,
-        layout: contrast.with(Array2::zeros((0, 0))),
+        lattice: contrast.lattice,
         bins,
     }
 }

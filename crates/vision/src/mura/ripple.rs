@@ -8,8 +8,9 @@ use opencv::{core, prelude::*};
 
 use super::{
     LOWEST_PEAK,
-    grid::{as_mat, blurred, median},
+    filters::{as_mat, blurred},
 };
+use crate::math::median;
 
 /// Fewer waves across the map may be bands on the panel.
 const FEWEST_WAVES: f32 = 4.5;
@@ -22,7 +23,7 @@ const FAINTEST_WAVE: f32 = 0.001;
 /// A wave that does not fit the map a whole number of times leaks into this many frequencies each way.
 const LEAKAGE: isize = 3;
 
-pub(super) fn without_ripple(contrast: &Array2<f32>) -> Array2<f32> {
+pub(crate) fn without_ripple(contrast: &Array2<f32>) -> Array2<f32> {
     let notched = |map| notched(map).expect("the transform takes any array of floats");
     let Some(cleared) = notched(contrast) else { return contrast.clone() };
     // A notch also takes a little of each fault. Setting the faults aside and notching again spares them.
@@ -87,12 +88,7 @@ fn notches(amplitudes: &Array2<f32>) -> Vec<((usize, usize), f32)> {
         let side = |sign: f32| median(NEIGHBOURS.iter().map(|step| on_ray(sign * step)));
         let (inner, outer) = (side(-1.0), side(1.0));
         if amplitude > inner && amplitude > PEAK_RATIO * (inner * outer).sqrt() {
-            let level = median(
-                square()
-                    .map(|(a, b)| amplitudes[index(down + a, across + b)])
-                    .collect::<Vec<_>>()
-                    .into_iter(),
-            );
+            let level = median(square().map(|(a, b)| amplitudes[index(down + a, across + b)]));
             let around =
                 square().filter(|(a, b)| ((down + a) as f32).hypot((across + b) as f32) >= FEWEST_WAVES);
             notches.extend(around.map(|(a, b)| (index(down + a, across + b), level)));

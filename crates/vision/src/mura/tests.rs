@@ -161,9 +161,7 @@ fn every_shape_is_one_finding_with_its_centre_inside() {
         for droop in 0..DROOPS.len() {
             let peak = if droop % 2 == 0 { -0.06 } else { 0.06 };
             let found = mura_in(&map(SIZE, droop, 2, |x, y| peak * shape(x, y)));
-            // This backlight falls just as steeply at both sides, and takes most of the band for droop.
-            let ambiguous = (name, droop) == ("whole side", 4);
-            let graded = |d: &Defect| ambiguous || (semu_of(d) / expected - 1.0).abs() < 0.2;
+            let graded = |d: &Defect| (semu_of(d) / expected - 1.0).abs() < 0.2;
             let right = |d: &Defect| shape(d.centre.x_mm, d.centre.y_mm) > 0.5 && graded(d);
             if !matches!(&found[..], [only] if right(only)) {
                 wrong.push(format!(
@@ -174,6 +172,23 @@ fn every_shape_is_one_finding_with_its_centre_inside() {
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn mura_half_as_wide_as_the_panel_is_not_taken_for_droop() {
+    let shapes: [fn(f64, f64) -> f64; 4] = [
+        |x, y| bell((x - 48.0).hypot(y - 27.0), 28.0),
+        |x, y| bell((x - 30.0).hypot(y - 20.0), 30.0),
+        |_, y| bell(y - 18.0, 16.0),
+        |x, _| bell(x - 40.0, 25.0),
+    ];
+    for (index, shape) in shapes.into_iter().enumerate() {
+        for (droop, peak) in [(0, 0.06), (1, -0.06), (2, -0.06), (5, 0.06)] {
+            let found = mura_in(&map(SIZE, droop, 2, |x, y| peak * shape(x, y)));
+            let right = |d: &Defect| shape(d.centre.x_mm, d.centre.y_mm) > 0.5 && semu_of(d) > 2.0;
+            assert!(found.iter().any(right), "{index} on {droop}: {found:?}");
+        }
+    }
 }
 
 #[test]
@@ -199,6 +214,17 @@ fn moire_is_not_mura_and_does_not_hide_it() {
         let found = mura_in(&map(SIZE, 1, 4, |x, y| ripple(x, y) + blob(x, y)));
         let right = |d: &Defect| (semu_of(d) / true_semu(blob) - 1.0).abs() < 0.2;
         assert!(matches!(&found[..], [only] if right(only)), "{period_mm}: {found:?}");
+    }
+}
+
+#[test]
+fn strong_banding_and_a_row_of_led_hot_spots_are_not_moire() {
+    let wave = |at: f64, period_mm: f64| (TAU * at / period_mm).cos();
+    let bands = map(SIZE, 1, 4, |x, _| 0.06 * wave(x, 9.0));
+    let hot_spots = map(SIZE, 1, 4, |x, y| 0.08 * wave(x, 12.0) * bell(y, 10.0));
+    for map in [bands, hot_spots] {
+        let found = mura_in(&map);
+        assert!(found.iter().filter(|defect| semu_of(defect) > 2.0).count() >= 6, "{found:?}");
     }
 }
 
