@@ -4,13 +4,19 @@ mod batch;
 mod calibrate;
 mod diff;
 mod enter;
+mod gauge;
 mod inspect;
+mod instrument;
 mod judge;
+mod lot;
 mod qualify;
 mod reliability;
 mod scan;
 mod simulate;
 mod spec;
+mod touch;
+mod trace;
+mod viewing;
 
 use std::process::ExitCode;
 
@@ -38,6 +44,18 @@ pub enum Command {
     Spec(spec::Arguments),
     /// Find spots, scratches and mura in one photograph, without a calibration
     Scan(scan::Arguments),
+    /// Plan a lot's sample, decide on the lot, or report on it
+    #[command(subcommand)]
+    Lot(lot::Arguments),
+    /// Measure response time or flicker from a photodiode's trace
+    #[command(subcommand)]
+    Trace(trace::Arguments),
+    /// Find viewing angles from white and black at several angles
+    Viewing(viewing::Arguments),
+    /// Find a touch panel's linearity from asked and reported points
+    Touch(touch::Arguments),
+    /// Qualify a tester by a gauge R&R study
+    Gauge(gauge::Arguments),
 }
 
 impl Command {
@@ -54,6 +72,11 @@ impl Command {
             Self::Reliability(arguments) => arguments.run(),
             Self::Spec(arguments) => arguments.run(),
             Self::Scan(arguments) => arguments.run(),
+            Self::Lot(arguments) => arguments.run(),
+            Self::Trace(arguments) => arguments.run(),
+            Self::Viewing(arguments) => arguments.run(),
+            Self::Touch(arguments) => arguments.run(),
+            Self::Gauge(arguments) => arguments.run(),
         }
     }
 }

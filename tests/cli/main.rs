@@ -2,8 +2,11 @@
 
 mod diff;
 mod enter;
+mod gauge;
 mod harness;
+mod instruments;
 mod judge;
+mod lot;
 mod qualify;
 mod reliability;
 mod scan;

@@ -2,16 +2,25 @@
 
 use std::path::Path;
 
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::error::Category;
 
-use crate::{Error, Result, read_text};
+use crate::{Error, Result, read_text, write_atomic};
 
 /// Reads a JSON object whose `format` is from 1 to `newest_format`. Messages call it `what`, such as
 /// "a record".
 pub fn read_json<T: DeserializeOwned>(path: impl AsRef<Path>, what: &str, newest_format: u32) -> Result<T> {
     let path = path.as_ref();
     parse(path, &read_text(path)?, what, newest_format)
+}
+
+/// Writes indented JSON, whole or not at all.
+pub fn write_json(path: impl AsRef<Path>, value: &impl Serialize) -> Result<()> {
+    let path = path.as_ref();
+    write_atomic(
+        path,
+        serde_json::to_string_pretty(value).map_err(|error| Error::writing(path, error))? + "\n",
+    )
 }
 
 pub(crate) fn parse<T: DeserializeOwned>(path: &Path, text: &str, what: &str, newest: u32) -> Result<T> {

@@ -10,7 +10,7 @@ use image::{ExtendedColorType, ImageEncoder, codecs::png::PngEncoder};
 use panelsight_model::{Frame, Layout};
 use tiff::encoder::{TiffEncoder, colortype};
 
-use crate::{Error, FrameEntry, MANIFEST_FILE, Manifest, Result, write_atomic};
+use crate::{Error, FrameEntry, MANIFEST_FILE, Manifest, Result, write_atomic, write_json};
 
 type Encoded = std::result::Result<Vec<u8>, Box<dyn error::Error>>;
 
@@ -68,9 +68,7 @@ impl CaptureWriter {
     pub fn finish(self) -> Result<()> {
         let path = self.folder.join(MANIFEST_FILE);
         self.manifest.check(&path)?;
-        let text =
-            serde_json::to_string_pretty(&self.manifest).map_err(|error| Error::writing(&path, error))?;
-        write_atomic(&path, text + "\n")
+        write_json(&path, &self.manifest)
     }
 }
 

@@ -1,9 +1,14 @@
 //! Pictures and HTML reports. Each report is one page that needs no scripts and no network.
 
 mod format;
+mod lot;
 mod page;
 mod picture;
 mod svg;
+mod trace;
 mod unit;
 
+pub use lot::{lot_capability, lot_heat_map, lot_pareto, lot_report};
+pub use page::STYLESHEET;
+pub use trace::{flicker_report, response_report};
 pub use unit::unit_report;

@@ -2,6 +2,9 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+/// The styles of every report, for a page that shows their pieces.
+pub const STYLESHEET: &str = include_str!("style.css");
+
 /// The colour of a banner, badge or marker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Tone {
@@ -27,7 +30,7 @@ pub(crate) fn page(kind: &str, subject: &str, body: Markup) -> String {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 title { (subject) " · " (kind) }
-                style { (PreEscaped(include_str!("style.css"))) }
+                style { (PreEscaped(STYLESHEET)) }
             }
             body {
                 main {

@@ -1,0 +1,4 @@
+mod gauge;
+mod instruments;
+mod lots;
+mod traces;
