@@ -112,6 +112,34 @@ fn simulation_station_faults_and_assumed_limits_are_marked() {
 }
 
 #[test]
+fn a_station_fault_never_reads_as_a_clean_panel() {
+    let mut record = failed_unit(0);
+    assert!(unit_report(&record, &Evidence::default()).contains("None was found"));
+    record.station_faults.push(StationFault { kind: FaultKind::Moved, cause: "".into(), remedy: "".into() });
+    assert!(!unit_report(&record, &Evidence::default()).contains("None was found"));
+}
+
+#[test]
+fn what_fails_comes_first_and_what_was_not_tested_last() {
+    let mut record = failed_unit(2);
+    record.checks.insert(0, check("Gamut", Outcome::Pass, vec![]));
+    record.checks.insert(0, check("Bezel", Outcome::NotTested, vec![]));
+    record.checks.push(Check { severity: Severity::Major, ..check("Lines", Outcome::Fail, vec![]) });
+    record.measurements.insert("black_uniformity_percent".into(), 90.0);
+    let page = unit_report(&record, &Evidence::default());
+    let order = [
+        ">Lines</a>",
+        ">Dark dots</a>",
+        "<td>Dark dots",
+        "<td>Gamut",
+        "Black uniformity: <b>90%",
+        "2 dark dots",
+        "Bezel",
+    ];
+    assert!(order.map(|words| page.find(words).expect(words)).is_sorted());
+}
+
+#[test]
 fn every_text_is_escaped() {
     let text = "\"><script>";
     let mut record = Record::new(text, text);

@@ -1,7 +1,7 @@
 //! Each clause with its limit and value.
 
 use maud::{Markup, html};
-use panelsight_model::{Check, Decider, Outcome, Record, Severity};
+use panelsight_model::{Check, Decider, Outcome, Record, Severity, measurement};
 
 use super::{defects::Listing, tone};
 use crate::{
@@ -21,14 +21,15 @@ pub(super) fn severity(check: &Check) -> &'static str {
 }
 
 pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
-    let (untested, tested): (Vec<_>, Vec<_>) =
-        record.checks.iter().enumerate().partition(|(_, check)| check.outcome == Outcome::NotTested);
+    let mut tested: Vec<_> = record.checks.iter().enumerate().collect();
+    tested.retain(|(_, check)| check.outcome != Outcome::NotTested);
+    tested.sort_by_key(|(_, check)| tone(check.outcome));
     html! {
-        @if !record.checks.is_empty() { h2 { "Clauses" } }
         @if !tested.is_empty() {
+            h2 { "Clauses" }
             table {
                 thead { tr {
-                    th { "Section" } th { "Clause" } th { "Limit" } th.number { "Value" }
+                    th { "Section" } th { "Clause" } th.limit { "Limit" } th.number { "Value" }
                     th { "Severity" } th { "Outcome" }
                 } }
                 tbody { @for (index, check) in tested { (row(index, check, listing)) } }
@@ -37,16 +38,24 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
         @if record.checks.iter().any(|check| check.assumed) {
             p.soft { (assumed_mark()) " marks a limit set by the tester or the site, where the datasheet gives none or is unclear." }
         }
+        (other_measurements(record))
+    }
+}
+
+pub(super) fn untested_section(record: &Record) -> Markup {
+    let untested: Vec<_> =
+        record.checks.iter().enumerate().filter(|(_, check)| check.outcome == Outcome::NotTested).collect();
+    html! {
+        @if !untested.is_empty() { h2 { "Clauses not tested" } }
         @for (decider, needs) in [
             (Decider::Camera, "the camera"), (Decider::Instrument, "other instruments"), (Decider::Person, "a person"),
         ] {
             @let group: Vec<_> = untested.iter().filter(|(_, check)| check.decided_by == decider).collect();
             @if !group.is_empty() {
-                h3 { "Not tested: for " (needs) }
+                h3 { "For " (needs) }
                 ul.compact { @for (index, check) in group { (untested_item(*index, check)) } }
             }
         }
-        (other_measurements(record))
     }
 }
 
@@ -72,12 +81,19 @@ fn row(index: usize, check: &Check, listing: &Listing) -> Markup {
                 (check.title)
                 @if !plain { small { (check.explanation) " " (listing.pins(&check.defects)) } }
             }
-            td { (check.limit.text) @if check.assumed { " " (assumed_mark()) } }
-            td.number { @if let Some(value) = check.value { (number(value)) " " (check.unit) } @else { "–" } }
+            td {
+                @for (index, part) in check.limit.text.split("; ").enumerate() { @if index > 0 { br; } (part) }
+                @if check.assumed { " " (assumed_mark()) }
+            }
+            td.number { @if let Some(value) = check.value { (with_unit(value, &check.unit)) } @else { "–" } }
             td { @if check.outcome != Outcome::Information { (severity(check)) } }
             td { (badge(tone(check.outcome), outcome)) }
         }
     }
+}
+
+fn with_unit(value: f64, unit: &str) -> String {
+    format!("{}{}{unit}", number(value), if matches!(unit, "" | "%" | "°") { "" } else { " " })
 }
 
 fn untested_item(index: usize, check: &Check) -> Markup {
@@ -90,13 +106,30 @@ fn untested_item(index: usize, check: &Check) -> Markup {
     }
 }
 
+/// Most measurements' names end in their unit.
+fn title_and_unit(name: &str) -> (String, &'static str) {
+    if name == measurement::COLOUR_UNIFORMITY_DUV {
+        return ("Colour uniformity, Δu′v′".into(), "");
+    }
+    if name == measurement::LUMINANCE {
+        return (heading(name), "cd/m²");
+    }
+    let units = [("_percent", "%"), ("_ms", "ms"), ("_ma", "mA"), ("_v", "V"), ("_db", "dB"), ("_deg", "°")];
+    let split = units.into_iter().find_map(|(ending, unit)| Some((name.strip_suffix(ending)?, unit)));
+    let (name, unit) = split.unwrap_or((name, ""));
+    (heading(name).replace("Ntsc", "NTSC"), unit)
+}
+
 fn other_measurements(record: &Record) -> Markup {
     let judged = |name: &String| record.checks.iter().any(|check| check.measurement.as_ref() == Some(name));
     let others: Vec<_> = record.measurements.iter().filter(|(name, _)| !judged(name)).collect();
     html! {
         @if !others.is_empty() {
             h3 { "Measurements without a clause of their own" }
-            ul.compact { @for (name, value) in others { li { (heading(name)) ": " b { (number(*value)) } } } }
+            ul.compact { @for (name, value) in others {
+                @let (title, unit) = title_and_unit(name);
+                li { (title) ": " b { (with_unit(*value, unit)) } }
+            } }
         }
     }
 }

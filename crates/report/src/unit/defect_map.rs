@@ -40,7 +40,8 @@ pub(super) fn figure(record: &Record, listing: &Listing) -> Markup {
             figcaption {
                 (badge(Tone::Bad, "fails a clause")) " " (badge(Tone::Doubt, "in doubt")) " "
                 (badge(Tone::Good, "allowed")) " " (badge(Tone::Neutral, "other")) " "
-                "Seen from the front. Small defects are drawn larger than life, and mura as a circle of its area."
+                "Seen from the front. Small defects are drawn larger than life, mura as a circle of its area "
+                "and a scratch as a circle across its length."
                 @if panel_mm.is_none() { " The record gives no panel size, so the frame only bounds the defects." }
             }
         }

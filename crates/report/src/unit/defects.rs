@@ -3,22 +3,22 @@
 use std::collections::BTreeMap;
 
 use maud::{Markup, html};
-use panelsight_model::{Crop, Defect, DefectKind, Evidence, Line, Orientation, Polarity, Record};
+use panelsight_model::{Crop, Defect, DefectKind, Evidence, Line, Orientation, Polarity, Record, Verdict};
 
-use super::{clauses, defect_map, tone};
+use super::{
+    clauses,
+    crop::{is_drawable, magnified},
+    defect_map, tone,
+};
 use crate::{
-    format::{counted, heading, number},
+    format::{counted, heading},
     page::Tone,
-    picture::png_address,
-    svg::{round_below, tenths},
 };
 
 /// Keeps the page small enough to send. Those that fail a clause are listed first.
 const MOST_LISTED: usize = 200;
 /// A clause links to at most this many defects.
 const MOST_PINS: usize = 12;
-/// The side of a crop's square, in SVG units.
-const CARD: f64 = 180.0;
 
 /// One defect with what the page says about it.
 pub(super) struct Entry<'a> {
@@ -104,11 +104,6 @@ impl<'a> Listing<'a> {
     }
 }
 
-fn is_drawable(crop: &Crop) -> bool {
-    let (height, width, colours) = crop.pixels.dim();
-    width > 0 && height > 0 && colours == 3 && crop.mm_per_px.is_finite() && crop.mm_per_px > 0.0
-}
-
 fn pin(entry: &Entry) -> Markup {
     html! { a.pin.(entry.tone.class()) href={ "#" (entry.anchor()) } { (entry.number) } }
 }
@@ -116,13 +111,13 @@ fn pin(entry: &Entry) -> Markup {
 pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
     let mut counts = BTreeMap::new();
     record.defects.iter().for_each(|defect| *counts.entry(defect.kind.name()).or_insert(0) += 1);
-    let counts: Vec<_> =
-        counts.iter().map(|(kind, count)| format!("{} {count}", kind.replace('_', " "))).collect();
+    let counts: Vec<_> = counts.iter().map(|(kind, count)| tally(kind, *count)).collect();
     let (pictured, plain): (Vec<_>, Vec<_>) = listing.listed().partition(|entry| entry.crop.is_some());
     html! {
         h2 { "Defects" }
         @if record.defects.is_empty() {
-            p { "None is recorded." }
+            @if record.station_faults.is_empty() && record.verdict != Some(Verdict::Incomplete) { p { "None was found." } }
+            @else { p { "None is recorded, but the test was not complete, so the unit may have some." } }
         } @else {
             p {
                 b { (counted(record.defects.len(), "finding")) } ": " (counts.join(", ")) "."
@@ -134,6 +129,16 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
         }
         @if !pictured.is_empty() { div.cards { @for entry in pictured { (card(record, entry)) } } }
         @if !plain.is_empty() { (table(record, &plain)) }
+    }
+}
+
+/// `2 bright dots`.
+fn tally(kind: &str, count: usize) -> String {
+    match (kind, count) {
+        ("scratch", 2..) => format!("{count} scratches"),
+        ("mura", _) => format!("{count} mura"),
+        ("dust" | "touch_dirt", _) => format!("{} of {}", counted(count, "speck"), kind.replace('_', " ")),
+        _ => counted(count, &kind.replace('_', " ")),
     }
 }
 
@@ -160,7 +165,7 @@ fn card(record: &Record, entry: &Entry) -> Markup {
     let centre = entry.defect.centre;
     html! {
         figure.card id=(entry.anchor()) {
-            @if let Some(crop) = entry.crop { (magnified(entry, crop)) }
+            @if let Some(crop) = entry.crop { (magnified(record, entry, crop)) }
             figcaption {
                 (pin(entry)) " " b { (entry.name()) }
                 p { (details(&entry.defect.kind)) }
@@ -180,24 +185,7 @@ fn clause_link(record: &Record, entry: &Entry) -> Markup {
     html! {
         @if let Some(clause) = entry.clause {
             (verb) a href={ "#" (clauses::anchor(clause)) } { (record.checks[clause].title) }
-        } @else if !record.checks.is_empty() { "Not behind any clause's outcome" }
-    }
-}
-
-/// The crop, over a strip with its scale bar and pattern.
-fn magnified(entry: &Entry, crop: &Crop) -> Markup {
-    let (height, width, _) = crop.pixels.dim();
-    let address = png_address((width, height), |x, y| [0, 1, 2].map(|colour| crop.pixels[[y, x, colour]]));
-    let side_mm = width.max(height) as f64 * crop.mm_per_px;
-    let bar_mm = round_below(side_mm / 3.0);
-    let bar = tenths(CARD * bar_mm / side_mm);
-    html! {
-        svg viewBox={ "0 0 " (CARD) " " (CARD + 22.0) } role="img" aria-label={ (entry.name()) ", magnified" } {
-            image href=[address] width=(CARD) height=(CARD) {}
-            rect x="8" y=(CARD + 9.5) width=(bar) height="3" fill="#fff" {}
-            text x=(bar + 13.0) y=(CARD + 15.0) style="fill:#fff" { (number(bar_mm)) " mm" }
-            text x=(CARD - 8.0) y=(CARD + 15.0) text-anchor="end" style="fill:#aab3c0" { (crop.pattern) }
-        }
+        } @else if !record.checks.is_empty() { "Fails no clause" }
     }
 }
 

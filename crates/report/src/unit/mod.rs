@@ -2,6 +2,7 @@
 
 mod chromaticity;
 mod clauses;
+mod crop;
 mod defect_map;
 mod defects;
 mod luminance;
@@ -21,6 +22,7 @@ pub fn unit_report(record: &Record, evidence: &Evidence) -> String {
         (defects::section(record, &listing))
         (luminance::section(record, evidence))
         (chromaticity::section(record))
+        (clauses::untested_section(record))
         (summary::traceability(record))
     };
     page("LCD module inspection report", &record.serial, body)

@@ -1,5 +1,7 @@
 //! What a reader needs first (the verdict and why) and last (what produced it).
 
+use std::cmp::Reverse;
+
 use maud::{Markup, html};
 use panelsight_model::{Check, Outcome, Record, Verdict};
 
@@ -32,7 +34,7 @@ pub(super) fn opening(record: &Record, listing: &Listing) -> Markup {
             }
         }
         @if !record.notes.is_empty() {
-            div.notice.neutral { b { "Notes" } ul { @for note in &record.notes { li { (note) } } } }
+            div.notice.neutral { b { "Notes" } ul { @for note in &record.notes { li { (note.replace('`', "\"")) } } } }
         }
     }
 }
@@ -63,10 +65,12 @@ fn verdict(record: &Record, listing: &Listing) -> Markup {
     };
     // A station fault leaves many clauses without a value, and is itself the reason.
     let missing = with(Outcome::Missing).filter(|_| record.station_faults.is_empty());
+    let mut against: Vec<_> = with(Outcome::Fail).chain(with(Outcome::Review)).chain(missing).collect();
+    against.sort_by_key(|(_, check)| (check.outcome != Outcome::Fail, Reverse(check.severity)));
     let reasons = html! {
         p { b { (meaning) } @if !tally.is_empty() { " " (tally.join(", ")) "." } }
         ul {
-            @for (index, check) in with(Outcome::Fail).chain(with(Outcome::Review)).chain(missing) {
+            @for (index, check) in against {
                 li { (reason(index, check, listing)) }
             }
             @if !record.station_faults.is_empty() { li { "The station was at fault; see below." } }
