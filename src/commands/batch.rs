@@ -8,6 +8,7 @@ use panelsight_judge::Spec;
 use panelsight_model::Verdict;
 use panelsight_pipeline::{Batch, read_calibration};
 
+use super::loose::LooseFlags;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -23,13 +24,21 @@ pub struct Arguments {
     /// The folder for records/ and summary.csv
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    #[command(flatten)]
+    loose: LooseFlags,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let spec = self.spec.as_deref().map(Spec::load).transpose()?;
-        let batch =
-            Batch::plan(&self.dir, spec, self.calibration.map(read_calibration).transpose()?, &self.out)?;
+        let loose = self.loose.for_tree(spec.as_ref(), self.calibration.as_deref().into())?;
+        let batch = Batch::plan(
+            &self.dir,
+            &loose,
+            spec,
+            self.calibration.map(read_calibration).transpose()?,
+            &self.out,
+        )?;
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} units, {eta} left")?;
         let progress = ProgressBar::new(batch.set_count() as u64).with_style(style);
         let rows = batch.run(|row| {

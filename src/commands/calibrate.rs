@@ -2,10 +2,10 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use panelsight_capture::CaptureSet;
 use panelsight_judge::Spec;
 use panelsight_pipeline::{calibrate_set, spec_for, write_calibration};
 
+use super::loose::{Light, LooseFlags};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -18,12 +18,16 @@ pub struct Arguments {
     /// The panel's spec [default: the built-in spec of the set's model]
     #[arg(long, value_name = "MODEL|FILE")]
     spec: Option<String>,
+    #[command(flatten)]
+    loose: LooseFlags,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let set = CaptureSet::open(&self.dir)?;
-        let spec = spec_for(&set, self.spec.as_deref().map(Spec::load).transpose()?.as_ref())?;
+        let asked_for = self.spec.as_deref().map(Spec::load).transpose()?;
+        let set = self.loose.open(&self.dir, asked_for.as_ref(), Light::Calibrates)?;
+        let spec = spec_for(&set, asked_for.as_ref())?;
+        set.assumptions().iter().for_each(|assumption| eprintln!("note: {assumption}"));
         let calibration = calibrate_set(&spec, &set)?;
         write_calibration(&self.out, &calibration)?;
         output::print(&format!(

@@ -2,15 +2,16 @@
 
 use std::{path::PathBuf, process::ExitCode, sync::Arc};
 
-use panelsight_capture::{CaptureSet, write_atomic, write_record};
+use panelsight_capture::{write_atomic, write_record};
 use panelsight_judge::Spec;
 use panelsight_pipeline::{Inspector, read_calibration, spec_for};
 
+use super::loose::LooseFlags;
 use crate::{output, summary};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A folder of frames with a capture.json
+    /// A folder of frames, with a capture.json or named after their patterns
     dir: PathBuf,
     /// The station's calibration; without it no unit passes
     #[arg(long, value_name = "FILE")]
@@ -27,12 +28,15 @@ pub struct Arguments {
     /// Print the record as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    loose: LooseFlags,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let set = CaptureSet::open(&self.dir)?;
-        let spec = spec_for(&set, self.spec.as_deref().map(Spec::load).transpose()?.as_ref())?;
+        let asked_for = self.spec.as_deref().map(Spec::load).transpose()?;
+        let set = self.loose.open(&self.dir, asked_for.as_ref(), self.calibration.as_deref().into())?;
+        let spec = spec_for(&set, asked_for.as_ref())?;
         let calibration = self.calibration.map(read_calibration).transpose()?.map(Arc::new);
         let inspected = Inspector::new(spec, calibration).inspect_set(&set)?;
         let record = &inspected.record;

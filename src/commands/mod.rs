@@ -8,6 +8,7 @@ mod gauge;
 mod inspect;
 mod instrument;
 mod judge;
+mod loose;
 mod lot;
 mod qualify;
 mod reliability;

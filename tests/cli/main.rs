@@ -6,6 +6,7 @@ mod gauge;
 mod harness;
 mod instruments;
 mod judge;
+mod loose;
 mod lot;
 mod qualify;
 mod reliability;

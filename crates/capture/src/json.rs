@@ -31,6 +31,9 @@ pub(crate) fn parse<T: DeserializeOwned>(path: &Path, text: &str, what: &str, ne
 
     let explain = |error: serde_json::Error| match error.classify() {
         Category::Eof => Error::new(path, "it is empty or cut off", "copy or write it again"),
+        Category::Syntax if error.to_string().starts_with("recursion limit") => {
+            Error::new(path, "it is nested over the limit of 128 levels", "check that it is the right file")
+        }
         Category::Data => Error::new(path, format!("it is not {what}: {error}"), "correct it there"),
         _ => Error::new(path, format!("it is not JSON: {error}"), "correct it there"),
     };

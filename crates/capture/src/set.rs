@@ -19,6 +19,7 @@ pub struct CaptureSet {
     folder: PathBuf,
     manifest: Manifest,
     frame_paths: Vec<PathBuf>,
+    assumptions: Vec<String>,
     first_size: OnceLock<(usize, usize)>,
     is_high_aligned: OnceLock<bool>,
 }
@@ -39,8 +40,22 @@ impl CaptureSet {
             let cause = format!("this frame is missing, though {MANIFEST_FILE} lists it");
             return Err(Error::new(missing, cause, "restore the file, or capture the unit again"));
         }
+        Ok(Self::assumed(folder, manifest, frame_paths, Vec::new()))
+    }
+
+    pub(crate) fn assumed(
+        folder: &Path,
+        manifest: Manifest,
+        frame_paths: Vec<PathBuf>,
+        assumptions: Vec<String>,
+    ) -> Self {
         let (first_size, is_high_aligned) = Default::default();
-        Ok(Self { folder: folder.into(), manifest, frame_paths, first_size, is_high_aligned })
+        Self { folder: folder.into(), manifest, frame_paths, assumptions, first_size, is_high_aligned }
+    }
+
+    /// What was taken in place of a capture.json, in sentences. Empty if the set has one.
+    pub fn assumptions(&self) -> &[String] {
+        &self.assumptions
     }
 
     pub fn folder(&self) -> &Path {
@@ -118,7 +133,15 @@ impl CaptureSet {
     }
 
     fn contradiction(&self, path: &Path, fact: &str) -> Error {
-        let cause = format!("{fact}, but {MANIFEST_FILE} says that the camera is {}", self.manifest.camera);
+        let camera = self.manifest.camera;
+        if !self.assumptions.is_empty() {
+            return Error::new(
+                path,
+                format!("{fact}, but the camera was taken to be {camera}"),
+                "give --layout and --bits",
+            );
+        }
+        let cause = format!("{fact}, but {MANIFEST_FILE} says that the camera is {camera}");
         Error::new(path, cause, "correct `camera` there, or save the frames as the camera gives them")
     }
 

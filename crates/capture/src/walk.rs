@@ -10,8 +10,13 @@ use crate::{Error, MANIFEST_FILE, Result};
 
 /// Every folder at or under `root` that has a capture.json, sorted.
 pub fn find_capture_sets(root: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
-    let manifests = find_files(root.as_ref(), is_manifest)?;
-    let mut folders: Vec<_> = manifests.iter().filter_map(|path| path.parent()).map(PathBuf::from).collect();
+    find_folders(root.as_ref(), |file| file.eq_ignore_ascii_case(MANIFEST_FILE))
+}
+
+/// Every folder at or under `root` that has a file of a wanted name, sorted.
+pub(crate) fn find_folders(root: &Path, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<PathBuf>> {
+    let files = find_files(root, |path| is_wanted(&path.file_name().unwrap_or_default().to_string_lossy()))?;
+    let mut folders: Vec<_> = files.iter().filter_map(|path| path.parent()).map(PathBuf::from).collect();
     folders.sort();
     folders.dedup();
     Ok(folders)
@@ -40,10 +45,7 @@ fn find_files(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<Path
         if !entered.insert(fs::canonicalize(&folder).map_err(unreadable)?) {
             continue;
         }
-        let entries: std::io::Result<Vec<_>> = fs::read_dir(&folder).map_err(unreadable)?.collect();
-        let mut paths: Vec<_> = entries.map_err(unreadable)?.iter().map(fs::DirEntry::path).collect();
-        paths.sort();
-        for path in paths.into_iter().rev().filter(|path| !is_clutter(path)) {
+        for path in entries(&folder)?.into_iter().rev() {
             match path.is_dir() {
                 true if path.is_symlink() => links.push(path),
                 true => folders.push(path),
@@ -54,6 +56,16 @@ fn find_files(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<Path
     }
     found.sort();
     Ok(found)
+}
+
+/// What a folder holds, sorted and without clutter.
+pub(crate) fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(folder).and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
+    let mut paths: Vec<_> =
+        entries.map_err(|error| Error::reading(folder, &error))?.iter().map(fs::DirEntry::path).collect();
+    paths.retain(|path| !is_clutter(path));
+    paths.sort();
+    Ok(paths)
 }
 
 /// What operating systems and archivers leave beside a user's files.

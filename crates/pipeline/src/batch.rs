@@ -10,7 +10,7 @@ use std::{
     thread,
 };
 
-use panelsight_capture::{CaptureSet, file_stem_for, find_capture_sets, write_atomic, write_record};
+use panelsight_capture::{CaptureSet, LooseOptions, file_stem_for, write_atomic, write_record};
 use panelsight_judge::Spec;
 use panelsight_model::{Outcome, Record, Verdict};
 use panelsight_vision::Calibration;
@@ -53,6 +53,7 @@ impl Batch {
     /// Finds the sets. Without `spec`, each is judged by the built-in spec of its model.
     pub fn plan(
         root: &Path,
+        loose: &LooseOptions,
         spec: Option<Spec>,
         calibration: Option<Calibration>,
         out: &Path,
@@ -66,14 +67,14 @@ impl Batch {
                 count => format!("records/{stem}+{count}.json"),
             }
         };
-        let open = |folder: PathBuf| {
-            let set = CaptureSet::open(&folder).map_err(|error| error.to_string()).map(|set| {
+        let open = |(folder, set): (PathBuf, panelsight_capture::Result<CaptureSet>)| {
+            let set = set.map_err(|error| error.to_string()).map(|set| {
                 let file = record_file(&set.manifest().serial);
                 (set, file)
             });
             Job { folder, set }
         };
-        let jobs: Vec<Job> = find_capture_sets(root)?.into_iter().map(open).collect();
+        let jobs: Vec<Job> = loose.find(root)?.into_iter().map(open).collect();
         if jobs.is_empty() {
             return Err(at(root)(PipelineError::NoCaptureSets));
         }

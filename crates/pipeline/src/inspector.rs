@@ -69,6 +69,7 @@ impl Inspector {
         let manifest = set.manifest();
         let mut record = Record::new(&manifest.serial, &manifest.model);
         record.simulated = manifest.simulated;
+        record.notes = set.assumptions().to_vec();
         let mut unit = self.begin_record(record).map_err(at(set.folder()))?;
         for (index, frame) in read_frames(set)?.into_iter().enumerate() {
             unit.push(frame).map_err(at(set.frame_path(index)))?;
@@ -101,7 +102,7 @@ impl Unit<'_> {
         record.calibration = inspector.calibration.as_ref().map(|calibration| calibration.stamp());
         record.looked_for = Some(findings.looked_for.clone());
         record.station_faults.clone_from(&findings.station_faults);
-        record.notes.clone_from(&findings.notes);
+        record.notes.extend_from_slice(&findings.notes);
         (record.finest_spot_mm, record.finest_scratch_mm) =
             rounded(&(findings.finest_spot_mm, findings.finest_scratch_mm))?;
         record.defects = rounded(&findings.defects)?;

@@ -1,4 +1,4 @@
-//! The formats that the `image` crate decodes.
+//! BMP, PGM and PPM, which the `image` crate decodes.
 
 use std::io::{BufRead, Seek};
 

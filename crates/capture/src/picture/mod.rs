@@ -2,6 +2,7 @@
 
 mod common;
 mod jpeg;
+mod png;
 mod strips;
 mod tiff;
 
@@ -17,6 +18,8 @@ const MOST_PIXELS: u64 = 300_000_000;
 const LONGEST_SIDE: u32 = 65_535;
 /// What a decoder may allocate for an image within those limits.
 const LARGEST_BUFFER_BYTES: u64 = MOST_PIXELS * 8;
+/// Few calls to the system, and still within the cache.
+const PNG_BLOCK_BYTES: usize = 1 << 17;
 
 /// Samples as stored, row by row, with red, green and blue interleaved in a colour image.
 #[derive(Clone, PartialEq)]
@@ -33,13 +36,26 @@ pub struct Image {
 
 impl Image {
     /// Takes one to four interleaved channels, and drops alpha.
-    fn new(size: (usize, usize), stored_channels: usize, bits: u8, mut samples: Vec<u16>) -> Self {
+    fn new(size: (usize, usize), stored_channels: usize, bits: u8, samples: Vec<u16>) -> Self {
+        let used = used_bits(&samples);
+        Self::with_used_bits(size, stored_channels, bits, samples, used)
+    }
+
+    /// For a decoder that gathered the used bits as it went.
+    fn with_used_bits(
+        size: (usize, usize),
+        stored_channels: usize,
+        bits: u8,
+        mut samples: Vec<u16>,
+        mut used: u16,
+    ) -> Self {
         let channels = if stored_channels < 3 { 1 } else { 3 };
         if channels != stored_channels {
             samples =
                 samples.chunks_exact(stored_channels).flat_map(|pixel| &pixel[..channels]).copied().collect();
+            used = used_bits(&samples);
         }
-        Self { size, channels, bits, used_bits: used_bits(&samples), samples, is_fractional: false }
+        Self { size, channels, bits, used_bits: used, samples, is_fractional: false }
     }
 
     /// Width and height in pixels.
@@ -149,8 +165,8 @@ fn decode(mut reader: BufReader<std::fs::File>, length: u64) -> Decoded<Image> {
     match reader.fill_buf()? {
         [] => Err(Fault::CutOff),
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => tiff::decode(reader, length),
-        [0xFF, 0xD8, ..] => jpeg::decode(reader),
-        [0x89, b'P', b'N', b'G', ..] => common::decode(reader, image::ImageFormat::Png),
+        [0xFF, 0xD8, ..] => jpeg::decode(reader, length),
+        [0x89, b'P', b'N', b'G', ..] => png::decode(BufReader::with_capacity(PNG_BLOCK_BYTES, reader)),
         [b'P', b'1'..=b'7', ..] => common::decode(reader, image::ImageFormat::Pnm),
         [b'B', b'M', ..] => common::decode(reader, image::ImageFormat::Bmp),
         _ => Err(Fault::Unsupported("it is not a TIFF, PNG, PGM, PPM, BMP or JPEG image".into())),

@@ -121,8 +121,7 @@ impl Strips {
                 used |= used_bits(block);
             }
         }
-        let (size, channels) = (self.size, self.channels);
-        Ok(Image { size, channels, bits: 16, samples, used_bits: used, is_fractional: false })
+        Ok(Image::with_used_bits(self.size, self.channels, 16, samples, used))
     }
 
     fn read_packed(&self, reader: &mut (impl Read + Seek), spans: &[(u64, usize)]) -> Decoded<Image> {

@@ -42,6 +42,13 @@ pub(super) fn decode(reader: BufReader<File>, file_length: u64) -> Decoded<Image
 
 fn decode_any(mut file: TiffFile, size: (usize, usize)) -> Decoded<Image> {
     let colour = file.colortype()?;
+    if (9..16).contains(&colour.bit_depth()) {
+        let cause = format!(
+            "a TIFF of packed {}-bit samples is read only as uncompressed strips",
+            colour.bit_depth()
+        );
+        return Err(Fault::Unsupported(cause));
+    }
     let channels = match colour {
         ColorType::Gray(8..) => 1,
         ColorType::GrayA(8..) | ColorType::Multiband { bit_depth: 8.., num_samples: 2 } => 2,

@@ -24,6 +24,10 @@ pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let rows = std::iter::from_fn(move || {
         let (first, line) = lines.next()?;
         if delimiter == b' ' {
+            // In `0.1, 0.2` the space only pads a comma.
+            if first.split_whitespace().any(|word| word.ends_with(',') || word.starts_with(',')) {
+                return Some(Row { line, cells: [first].iter().collect() });
+            }
             return Some(Row { line, cells: first.split_whitespace().collect() });
         }
         if !first.contains('"') {
