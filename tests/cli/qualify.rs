@@ -5,6 +5,8 @@ use crate::{
     simulate::{small_rig, truth},
 };
 
+const DATASETS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/datasets");
+
 const UNITS: &str = r#"
 units = [
   { faults = [
@@ -79,4 +81,26 @@ fn each_kind_of_mistake_is_counted() {
     sandbox.run("qualify lot out").refuses(&["S1-0004", "--spec"]);
     sandbox.write("out/records/0.json", sandbox.read("out/records/S1-0002.json"));
     sandbox.run("qualify lot out").refuses(&["two records of S1-0002"]);
+}
+
+/// The stored frames and calibration are read by today's program, and agree with their recipe.
+#[test]
+fn the_sample_is_inspected_as_its_truth_says() {
+    let sandbox = Sandbox::new();
+    let copy =
+        |from: &str, to: &str| _ = sandbox.write(to, std::fs::read(format!("{DATASETS}/{from}")).unwrap());
+    copy("../calibration/sample.json", "station.json");
+    for folder in ["sample", "sample/unit"] {
+        let entries = std::fs::read_dir(format!("{DATASETS}/{folder}")).unwrap().map(Result::unwrap);
+        for file in entries.filter(|entry| entry.path().is_file()) {
+            let name = format!("{folder}/{}", file.file_name().to_str().unwrap());
+            copy(&name, &name);
+        }
+    }
+    sandbox.run("batch sample --spec sample/spec.toml --calibration station.json --out out").exits(0);
+    sandbox.run("simulate sample/recipe.toml --out lot").exits(0);
+    let score = sandbox.run("qualify lot out --json").exits(0).json();
+    assert_eq!(score["disagreements"], json!([]));
+    assert_eq!((&score["verdicts"]["right"], score["kinds"].as_object().unwrap().len()), (&1.into(), 5));
+    assert!(score["measurements"]["luminance"]["rms"].as_f64().unwrap() < 6.0);
 }

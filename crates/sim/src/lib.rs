@@ -31,7 +31,7 @@ mod simulator;
 pub use camera::{Camera, Lens, Mount, Sensor};
 pub use lot::{Lot, LotError, LotOptions, TrueUnit, Truth};
 pub use mishap::Mishap;
-pub use panel::{Aperture, Backlight, DeadLook, Fault, MuraShape, Panel, Unit};
+pub use panel::{Aperture, Backlight, DeadLook, Fault, HoleLayer, MuraShape, Panel, Unit};
 pub use scene::Scene;
 pub use score::{Disagreement, Errors, KindScore, Score, StationScore, Verdicts};
 pub use screen::{DrawnDot, Screen};

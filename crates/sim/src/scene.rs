@@ -15,6 +15,8 @@ use crate::{
 };
 
 const METER_FIELD_MM: f64 = 10.0;
+/// On a small panel one would choose a smaller spot, which fits around each of the nine points.
+const MOST_METER_FIELD_SHARE: f64 = 0.25;
 
 /// One unit under the camera. Its first frame takes longest, and threads may share it.
 pub struct Scene {
@@ -108,7 +110,7 @@ impl Scene {
             _ => {}
         }
         let place = &self.places[usize::from(self.has_slipped(label))];
-        let tracer = Tracer::new(camera, &self.blurs, &self.glass, &place.view);
+        let tracer = Tracer::new(camera, &self.blurs, &self.glass, &place.view, *white);
         // Not `get_or_init`: a thread of the pool that waits in there can be handed a job that calls it again.
         if place.image.get().is_none() {
             _ = place.image.set(tracer.image());
@@ -147,9 +149,11 @@ impl Scene {
         self.glass.measurements(plan)
     }
 
-    /// A spot meter's reading of a circle 10 mm across. Where there is no light, `xy` is zero.
+    /// A spot meter's reading of a circle up to 10 mm across. Where there is no light, `xy` is zero.
     pub fn read_meter(&self, screen: &Screen, at: PointMm) -> MeterReading {
-        self.glass.meter_reading(screen, at, METER_FIELD_MM)
+        let geometry = self.glass.panel.geometry;
+        let most_mm = MOST_METER_FIELD_SHARE * geometry.width_mm().min(geometry.height_mm());
+        self.glass.meter_reading(screen, at, METER_FIELD_MM.min(most_mm))
     }
 
     /// White at nine points and the primaries at the centre, as a calibration needs them.

@@ -2,8 +2,8 @@
 
 use panelsight_model::{Channel, DefectKind, Frame, Layout, MeasuringPlan, Pattern, PointMm, Polarity};
 use panelsight_sim::{
-    Aperture, Backlight, Camera, DeadLook, DrawnDot, Fault, Lens, Mishap, Mount, MuraShape, Panel, Rig,
-    Scene, Screen, Sensor, Simulator, Unit,
+    Aperture, Backlight, Camera, DeadLook, DrawnDot, Fault, HoleLayer, Lens, Mishap, Mount, MuraShape, Panel,
+    Rig, Scene, Screen, Sensor, Simulator, Unit,
 };
 
 const SCALE: f64 = 6.3;
@@ -107,8 +107,10 @@ fn blemishes_take_or_give_the_light_of_their_area() {
     assert_near(added_mm2(scratch, Pattern::White), -0.24, 0.04);
     let dim = Fault::DimSpot { x_mm, y_mm, diameter_mm: 0.8, depth: 0.3 };
     assert_near(added_mm2(dim, Pattern::White), -0.3 * disc(0.8) / 2_f64.ln(), 0.01);
-    let pinhole = Fault::Pinhole { x_mm, y_mm, diameter_mm: 0.15, brightness: 1.0 };
-    assert_near(added_mm2(pinhole, Pattern::Black), disc(0.15), 0.02);
+    let pinhole = |diameter_mm, layer| Fault::Pinhole { x_mm, y_mm, diameter_mm, brightness: 1.0, layer };
+    assert_near(added_mm2(pinhole(0.15, HoleLayer::Filter), Pattern::Black), disc(0.15), 0.02);
+    assert_near(added_mm2(pinhole(1.0, HoleLayer::Polariser), Pattern::Black), disc(1.0), 0.03);
+    assert!(added_mm2(pinhole(1.0, HoleLayer::Polariser), Pattern::White).abs() < 1e-4);
 }
 
 #[test]
@@ -123,6 +125,13 @@ fn a_particle_shades_black_and_a_dark_line_does_not() {
 fn only_dust_shines_in_side_light() {
     assert!(added_mm2(Fault::Dust { x_mm: 9.0, y_mm: 6.0, diameter_mm: 0.2 }, Pattern::Sidelight) > 5e-3);
     assert!(added_mm2(Fault::particle(9.0, 6.0, 0.2), Pattern::Sidelight).abs() < 1e-5);
+}
+
+#[test]
+fn side_light_owes_nothing_to_the_backlight() {
+    let dim =
+        Simulator::new(ideal()).unwrap().scene(&Unit { luminance: Some(100.0), ..Unit::good(1) }).unwrap();
+    assert_near(flux(&dim, Pattern::Sidelight), flux(&scene(ideal(), &[]), Pattern::Sidelight), 1e-6);
 }
 
 #[test]

@@ -44,6 +44,7 @@ impl Spread {
         Self { reach: reach_px / scale, cumulative }
     }
 
+    #[inline]
     fn below(&self, distance: f64) -> f32 {
         let position = ((distance / self.reach + 1.0) / 2.0).clamp(0.0, 1.0) * Self::STEPS as f64;
         let step = (position as usize).min(Self::STEPS - 1);
@@ -53,11 +54,12 @@ impl Spread {
 
     /// The shares of a run of cells that starts `first` pixels away.
     fn cells<const N: usize>(&self, first: f64) -> [f32; N] {
-        let mut low = self.below(first);
-        from_fn(|cell| {
-            let high = self.below(first + (cell + 1) as f64 / CELLS_DOWN as f64);
-            high - std::mem::replace(&mut low, high)
-        })
+        let (mut shares, mut low) = ([0.0; N], self.below(first));
+        for (cell, share) in shares.iter_mut().enumerate() {
+            let high = self.below(first + (cell + 1) as f64 * (1.0 / CELLS_DOWN as f64));
+            (*share, low) = (high - low, high);
+        }
+        shares
     }
 }
 
@@ -71,11 +73,17 @@ impl PointSpread {
     /// The light from each of `layers`, for a subpixel whose top-left corner is `[x, y]` pixels away.
     fn gather<const N: usize>(&self, layers: [&Cells; N], [x, y]: [f64; 2]) -> [f32; N] {
         let across: [f32; CELLS_ACROSS] = self.across.cells(x - CELLS_MARGIN as f64 / CELLS_DOWN as f64);
+        let is_out_of_reach = y > self.down.reach || y + 1.0 < -self.down.reach;
+        if is_out_of_reach || across == [0.0; CELLS_ACROSS] {
+            return [0.0; N];
+        }
         let down: [f32; CELLS_DOWN] = self.down.cells(y);
         layers.map(|cells| {
             let mut columns = [0.0; CELLS_ACROSS];
-            for (row, share) in cells.iter().zip(down) {
-                columns.iter_mut().zip(row).for_each(|(sum, cell)| *sum += cell * share);
+            for row in 0..CELLS_DOWN {
+                for column in 0..CELLS_ACROSS {
+                    columns[column] += cells[row][column] * down[row];
+                }
             }
             columns.iter().zip(across).map(|(sum, share)| sum * share).sum()
         })
@@ -139,7 +147,7 @@ impl Blur {
     }
 
     /// The weights of a subpixel's own cells, where its top-left corner is `corner` pixels away.
-    pub(super) fn gather(&self, layers: [&Cells; 3], corner: [f64; 2], toward_corner: f32) -> [f32; 3] {
+    pub(super) fn gather(&self, layers: [&Cells; 4], corner: [f64; 2], toward_corner: f32) -> [f32; 4] {
         let [centre, edge] = [0, 1].map(|i| self.spreads[i].gather(layers, corner));
         from_fn(|i| centre[i] + (edge[i] - centre[i]) * toward_corner)
     }

@@ -12,8 +12,9 @@ use crate::panel::Glass;
 /// Black, what each of red, green and blue adds, what the align marks add, and side light.
 pub(crate) type Layers = [f32; 6];
 
-/// What clean glass scatters of side light, as a share of white.
-const SHEEN: f32 = 0.002;
+/// What clean glass and the bezel around it scatter of side light, as shares of the model's white.
+const SHEEN: f32 = 0.006;
+const BEZEL_SHEEN: f32 = 0.012;
 
 pub(crate) struct Image {
     /// For each sample of a frame, in the units of [`Camera::response`].
@@ -33,13 +34,21 @@ pub(crate) struct Tracer<'a> {
     view: &'a View,
     /// As `[camera's colour][stripe]`.
     responses: [[f32; 3]; 3],
+    /// The side light owes nothing to the unit, so it is scaled by the model's white.
+    side_light: [f32; 3],
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(camera: &'a Camera, blurs: &'a [Blur; 3], glass: &'a Glass, view: &'a View) -> Self {
+    pub fn new(
+        camera: &'a Camera,
+        blurs: &'a [Blur; 3],
+        glass: &'a Glass,
+        view: &'a View,
+        side_light: [f32; 3],
+    ) -> Self {
         let primaries = glass.panel.primaries().map(|light| camera.response(light));
         let responses = [0, 1, 2].map(|colour| primaries.map(|response| response[colour]));
-        Self { camera, blurs, glass, view, responses }
+        Self { camera, blurs, glass, view, responses, side_light }
     }
 
     fn row_length(&self) -> usize {
@@ -112,13 +121,16 @@ impl<'a> Tracer<'a> {
         let [x, y] = self.view.on_panel(at, colour);
         let across = Span::new(3.0 * x, blur.reach[0], stripes);
         let down = Span::new(y, blur.reach[1], self.glass.panel.geometry.rows as usize);
+        let geometry = &self.glass.panel.geometry;
+        let inside = x.min(y).min(f64::from(geometry.columns) - x).min(f64::from(geometry.rows) - y);
+        let mut shine = BEZEL_SHEEN + (SHEEN - BEZEL_SHEEN) * (inside as f32 + 0.5).clamp(0.0, 1.0);
         if across.seen.is_empty() || down.seen.is_empty() {
-            return Layers::default();
+            return [0.0, 0.0, 0.0, 0.0, 0.0, shine * self.side_light[colour]];
         }
         let radius_squared = (at[0] * at[0] + at[1] * at[1]) as f32;
         blur.weights([across.phase, down.phase], radius_squared, weights);
         let window_width = blur.window()[0];
-        let (mut by_colour, mut glow, mut shine) = ([[0.0; 4]; 3], 0.0, SHEEN);
+        let (mut by_colour, mut glow) = ([[0.0; 4]; 3], 0.0);
         for (i, stripe) in across.seen.clone().enumerate() {
             let mut sum = by_colour[stripe % 3];
             for (j, row) in down.seen.clone().enumerate() {
@@ -127,11 +139,13 @@ impl<'a> Tracer<'a> {
                 if self.glass.subpixels[index].has_detail {
                     let detail = &self.glass.details[&index];
                     let corner = [stripe as f64 / 3.0 - x, row as f64 - y];
-                    let seen =
-                        blur.gather([&detail.open, &detail.glow, &detail.shine], corner, radius_squared);
-                    weight = seen[0];
-                    glow += seen[1] * self.glass.subpixels[index].full;
-                    shine += seen[2];
+                    let layers = [&detail.open, &detail.bare, &detail.glow, &detail.shine];
+                    let [open, bare, hole, dust] = blur.gather(layers, corner, radius_squared);
+                    let full = self.glass.subpixels[index].full;
+                    weight = open;
+                    sum[0] += bare * full;
+                    glow += hole * full;
+                    shine += dust;
                 }
                 sum.iter_mut().zip(lights[index]).for_each(|(sum, light)| *sum += weight * light);
             }
@@ -142,8 +156,9 @@ impl<'a> Tracer<'a> {
         let all = |part: usize| (0..3).map(|i| by_colour[i][part] * response[i]).sum::<f32>();
         let only = |i: usize| by_colour[i][1] * response[i];
         let off_axis = 1.0 - self.glass.panel.off_axis_loss as f32 * radius_squared;
-        [all(0) + glow * white, only(0), only(1), only(2), all(2), shine * white]
-            .map(|light| light * off_axis)
+        let [black, red, green, blue, marks] =
+            [all(0) + glow * white, only(0), only(1), only(2), all(2)].map(|light| light * off_axis);
+        [black, red, green, blue, marks, shine * self.side_light[colour]]
     }
 }
 

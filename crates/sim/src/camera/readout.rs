@@ -85,10 +85,10 @@ impl Chip {
         samples.par_chunks_mut(self.row_length).enumerate().for_each(|(y, row)| {
             let colours: [usize; 6] = std::array::from_fn(|sample| camera.colour_at(sample, y));
             let first = y * self.row_length;
-            let gains = self.gains[first..][..row.len()].iter().zip(colours.iter().cycle()).enumerate();
-            let mut charges: Vec<f32> = gains
-                .map(|(i, (gain, &colour))| light(first + i, colour) * gain * per_light + dark)
-                .collect();
+            let mut charges = self.gains[first..][..row.len()].to_vec();
+            for (i, charge) in charges.iter_mut().enumerate() {
+                *charge = *charge * light(first + i, colours[i % 6]) * per_light + dark;
+            }
             self.hot[y].iter().for_each(|&(sample, rate)| charges[sample] += rate * seconds);
             let mut random = seed.nth(y as u64).random();
             for (sample, charge) in row.iter_mut().zip(charges) {

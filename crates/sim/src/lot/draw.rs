@@ -9,7 +9,7 @@ use super::{
     room::{Claim, Room, shares},
 };
 use crate::{
-    Fault, MuraShape,
+    Fault, HoleLayer, MuraShape,
     seed::{Random, Seed},
     setting::Checked,
 };
@@ -54,6 +54,8 @@ pub(super) enum Draw {
     Pinhole {
         count: Amount,
         diameter_mm: Amount,
+        #[serde(default)]
+        layer: HoleLayer,
     },
     DimSpot {
         count: Amount,
@@ -183,10 +185,10 @@ impl Dealer {
                 let PointMm { x_mm, y_mm } = self.whole(length_mm / 2.0)?;
                 Fault::Particle { x_mm, y_mm, length_mm, width_mm, angle_deg, depth: 1.0 }
             }
-            Draw::Pinhole { diameter_mm, .. } => {
+            Draw::Pinhole { diameter_mm, layer, .. } => {
                 let diameter_mm = value(diameter_mm);
                 let PointMm { x_mm, y_mm } = self.whole(diameter_mm / 2.0)?;
-                Fault::Pinhole { x_mm, y_mm, diameter_mm, brightness: 1.0 }
+                Fault::Pinhole { x_mm, y_mm, diameter_mm, brightness: 1.0, layer }
             }
             Draw::Dust { diameter_mm, .. } => {
                 let diameter_mm = value(diameter_mm);

@@ -21,7 +21,7 @@ pub(super) struct Group {
     luminance_share: Amount,
     contrast_share: Amount,
     droop_share: Amount,
-    /// Each x and y lies up to this far from the model's.
+    /// White's x and y lie up to this far from the model's.
     xy_spread: f64,
     backlight: Option<Backlight>,
     draw: Vec<Draw>,
@@ -53,7 +53,7 @@ impl Group {
         self.luminance_share.check("luminance_share", 0.01..=10.0)?;
         self.contrast_share.check("contrast_share", 0.01..=10.0)?;
         self.droop_share.check("droop_share", 0.0..=10.0)?;
-        within("xy_spread", self.xy_spread, 0.0..=0.1)?;
+        within("xy_spread", self.xy_spread, 0.0..=0.05)?;
         self.draw.iter().try_for_each(Draw::check)
     }
 
@@ -62,8 +62,9 @@ impl Group {
         let (rung, mut random) = (Rung { index, count: self.count }, seed.branch("optics").random());
         let [luminance, contrast, droop] = [self.luminance_share, self.contrast_share, self.droop_share]
             .map(|share| share.draw(rung, &mut random));
-        let mut vary =
-            |xy: [f64; 2]| xy.map(|value| value + self.xy_spread * random.random_range(-1.0..=1.0));
+        // The primaries move with white and spread about it, so that white stays inside their triangle.
+        let [x, y, growth] = [(); 3].map(|()| self.xy_spread * random.random_range(-1.0..=1.0));
+        let vary = |xy: [f64; 2]| [0, 1].map(|i| xy[i] + [x, y][i] + growth * (xy[i] - model.white_xy[i]));
         let mut dealer = Dealer::new(model.geometry, seed.branch("faults"));
         self.draw.iter().for_each(|draw| dealer.deal(draw, rung));
         Unit {

@@ -3,7 +3,7 @@
 use panelsight_model::{Defect, DefectKind, PanelGeometry, PointMm, Polarity};
 
 use super::{
-    CELLS_ACROSS, CELLS_DOWN, CELLS_MARGIN, CELLS_STRIPE, Cells, Fault,
+    CELLS_ACROSS, CELLS_DOWN, CELLS_MARGIN, CELLS_STRIPE, Cells, Fault, HoleLayer,
     aperture::cover,
     mura::{bell, turned, unbent},
 };
@@ -17,7 +17,9 @@ const BELL_REACH: f64 = 1.65;
 pub(crate) struct Detail {
     /// What is left of its aperture.
     pub open: Cells,
-    /// Backlight through a pinhole, as a share of white.
+    /// The part of its aperture that has lost its polariser, and so is always fully on.
+    pub bare: Cells,
+    /// Backlight through a hole in the colour filter and black matrix, as a share of white.
     pub glow: Cells,
     /// Light scattered from the side, as a share of white.
     pub shine: Cells,
@@ -26,7 +28,7 @@ pub(crate) struct Detail {
 impl Detail {
     pub(super) fn clean(open: Cells) -> Self {
         let none = [[0.0; CELLS_ACROSS]; CELLS_DOWN];
-        Self { open, glow: none, shine: none }
+        Self { open, bare: none, glow: none, shine: none }
     }
 }
 
@@ -43,6 +45,7 @@ pub(super) struct Blemish {
     width_mm: f64,
     angle_deg: f64,
     depth: f64,
+    bare: f32,
     glow: f32,
     shine: f32,
 }
@@ -57,6 +60,7 @@ impl Blemish {
             width_mm: diameter_mm,
             angle_deg: 0.0,
             depth: 1.0,
+            bare: 0.0,
             glow: 0.0,
             shine: 0.0,
         };
@@ -66,9 +70,12 @@ impl Blemish {
                     DefectKind::Spot { diameter_mm: (length_mm + width_mm) / 2.0, polarity: Polarity::Dark };
                 Self { width_mm, angle_deg, depth, ..disc(length_mm, kind) }
             }
-            Fault::Pinhole { diameter_mm, brightness, .. } => {
+            Fault::Pinhole { diameter_mm, brightness, layer, .. } => {
                 let kind = DefectKind::Spot { diameter_mm, polarity: Polarity::Bright };
-                Self { glow: brightness as f32, ..disc(diameter_mm, kind) }
+                match layer {
+                    HoleLayer::Polariser => Self { depth: brightness, bare: 1.0, ..disc(diameter_mm, kind) },
+                    HoleLayer::Filter => Self { glow: brightness as f32, ..disc(diameter_mm, kind) },
+                }
             }
             Fault::DimSpot { diameter_mm, depth, .. } => Self {
                 outline: Outline::Bell,
@@ -126,6 +133,8 @@ impl Blemish {
         for (down, cells) in covered.iter().enumerate() {
             for (across, &cover) in cells.iter().enumerate() {
                 let passed = 1.0 - self.depth as f32 * cover;
+                let uncovered = self.bare * (1.0 - passed) * detail.open[down][across];
+                detail.bare[down][across] = detail.bare[down][across] * passed + uncovered;
                 detail.open[down][across] *= passed;
                 detail.glow[down][across] *= passed;
                 // The margins belong to the neighbours, which add their own.

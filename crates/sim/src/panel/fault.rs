@@ -57,13 +57,15 @@ pub enum Fault {
         #[serde(default = "whole")]
         depth: f64,
     },
-    /// A hole that passes the backlight whatever the drive, at `brightness` times white's mean.
+    /// A hole that passes the backlight whatever the drive, at the share `brightness` of white.
     Pinhole {
         x_mm: f64,
         y_mm: f64,
         diameter_mm: f64,
         #[serde(default = "whole")]
         brightness: f64,
+        #[serde(default)]
+        layer: HoleLayer,
     },
     /// A Gaussian shadow, sized at half its depth.
     DimSpot { x_mm: f64, y_mm: f64, diameter_mm: f64, depth: f64 },
@@ -99,6 +101,17 @@ pub enum DeadLook {
     White,
     /// The backlight is out.
     Unlit,
+}
+
+/// What a pinhole goes through.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum HoleLayer {
+    /// The subpixels within it show as they do on white.
+    #[default]
+    Polariser,
+    /// The colour filter and black matrix too, which leaves an even white disc.
+    Filter,
 }
 
 fn whole() -> f64 {
@@ -164,7 +177,7 @@ impl Fault {
                 .and(angle("angle_deg", angle_deg))
                 .and(share("depth", depth)),
             Self::Pinhole { diameter_mm, brightness, .. } => {
-                size("diameter_mm", diameter_mm).and(within("brightness", brightness, 0.0..=20.0))
+                size("diameter_mm", diameter_mm).and(share("brightness", brightness))
             }
             Self::DimSpot { diameter_mm, depth, .. } => {
                 within("diameter_mm", diameter_mm, 0.01..=1.5).and(share("depth", depth))

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 pub use aperture::Aperture;
 pub(crate) use aperture::{CELLS_ACROSS, CELLS_DOWN, CELLS_MARGIN, CELLS_STRIPE, Cells};
 pub use backlight::Backlight;
-pub use fault::{DeadLook, Fault};
+pub use fault::{DeadLook, Fault, HoleLayer};
 pub(crate) use glass::Glass;
 pub(crate) use meter::nine_points;
 pub use mura::MuraShape;

@@ -4,9 +4,12 @@ mod pairing;
 mod tally;
 mod text;
 
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap},
+    slice::from_ref,
+};
 
-use panelsight_model::{Defect, DefectKind, FaultKind, Record, Verdict};
+use panelsight_model::{Defect, DefectKind, FaultKind, PointMm, Record, Verdict};
 use serde::Serialize;
 
 use crate::{LotError, TrueUnit, Truth, lot::failed_clauses};
@@ -111,14 +114,16 @@ impl Score {
     }
 
     fn add_defects(&mut self, unit: &TrueUnit, record: &Record) {
-        let abnormal = |defects| -> Option<&[Defect]> { abnormal_display(defects).map(std::slice::from_ref) };
-        let pairing = match (abnormal(&unit.defects), abnormal(&record.defects)) {
+        let description = format!("{} defects", unit.defects.len());
+        let centre = PointMm { x_mm: 0.0, y_mm: 0.0 };
+        let ruin = Defect { kind: DefectKind::AbnormalDisplay { description }, centre };
+        let finding = abnormal_display(&record.defects);
+        let is_summed_up =
+            unit.defects.len() > MOST_LISTED_DEFECTS && (finding.is_some() || record.defects.is_empty());
+        let pairing = match abnormal_display(&unit.defects).or(is_summed_up.then_some(&ruin)) {
             // Nothing else can be seen on such a panel, and nothing else matters.
-            (Some(truth), Some(finding)) => Pairing::new(truth, finding),
-            (None, Some(finding)) if unit.defects.len() > MOST_LISTED_DEFECTS => {
-                Pairing::new(finding, finding)
-            }
-            _ => Pairing::new(&unit.defects, &record.defects),
+            Some(truth) => Pairing::new(from_ref(truth), finding.map_or(&[], from_ref)),
+            None => Pairing::new(&unit.defects, &record.defects),
         };
         for finding in pairing.false_alarms {
             self.kind(finding).false_alarms += 1;
