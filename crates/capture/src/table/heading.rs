@@ -22,6 +22,8 @@ impl Heading {
     /// The heading of a column of numbers: the last title row, or the one before it if the last gives units.
     pub fn above(titles: &[Row], place: usize) -> Self {
         let cells = titles.iter().rev().map(|row| row.cells.get(place).unwrap_or_default());
+        // An instrument's first readings may be incomplete, and are no heading.
+        let cells = cells.skip_while(|cell| number::is_number(cell) || is_blank(cell));
         let mut headings = cells.take_while(|cell| !number::is_number(cell)).map(Self::new);
         let last = headings.next().unwrap_or_default();
         match headings.next() {
@@ -29,6 +31,18 @@ impl Heading {
             _ => last,
         }
     }
+
+    /// Takes its unit from a row of units, unless it states one itself.
+    pub fn take_unit(&mut self, cell: &str) {
+        let Self { name, unit } = Self::new(cell);
+        self.unit = self.unit.take().or(unit).or(Some(name)).filter(|unit| !is_blank(unit));
+    }
+}
+
+/// What people and programs write for no value.
+fn is_blank(cell: &str) -> bool {
+    ["", "na", "nan", "inf", "null"].iter().any(|blank| letters(cell).eq(blank.chars()))
+        && !cell.contains(['%', '°'])
 }
 
 /// The columns that go by the first of `names` that any does. `x (mm)` goes by `x_mm` sooner than by `x`.

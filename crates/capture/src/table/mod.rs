@@ -21,7 +21,7 @@ use crate::{Error, Result, read_text};
 /// More than any instrument's preamble.
 const MOST_TITLE_ROWS: usize = 500;
 
-/// Chosen columns of a delimited text file, with at least one row.
+/// Chosen columns of a delimited text file, with at least one row. A first row without a number gives units.
 #[derive(Debug)]
 pub struct Table {
     path: PathBuf,
@@ -48,8 +48,12 @@ impl Table {
                 let missing: Vec<_> = missing.map(|(names, _)| names).collect();
                 if missing.is_empty() {
                     let places = only_places(path, columns, &places)?;
-                    let headings = places.iter().map(|&place| headings[place].clone()).collect();
-                    let body = rows.filter(|row| row.cells != header.cells);
+                    let mut headings: Vec<_> = places.iter().map(|&place| headings[place].clone()).collect();
+                    let mut body = rows.filter(|row| row.cells != header.cells).peekable();
+                    if let Some(units) = body.next_if(|row| !row.cells.iter().any(number::is_number)) {
+                        let cells = places.iter().map(|&place| units.cells.get(place).unwrap_or_default());
+                        headings.iter_mut().zip(cells).for_each(|(heading, cell)| heading.take_unit(cell));
+                    }
                     return Self::fill(path, headings, &places, header.cells.len(), body, delimiter);
                 }
                 if missing.len() < fewest_missing.len() {

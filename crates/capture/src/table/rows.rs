@@ -24,8 +24,11 @@ pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let rows = std::iter::from_fn(move || {
         let (first, line) = lines.next()?;
         if delimiter == b' ' {
-            // In `0.1, 0.2` the space only pads a comma.
-            if first.split_whitespace().any(|word| word.ends_with(',') || word.starts_with(',')) {
+            // In `0.1, 0.2` and `Asked X,Asked Y` the commas part the cells, and not the spaces.
+            let is_digit = |letter: char| letter.is_ascii_digit();
+            let is_decimal =
+                |at: usize| first[..at].ends_with(is_digit) && first[at + 1..].starts_with(is_digit);
+            if !first.match_indices(',').all(|(at, _)| is_decimal(at)) {
                 return Some(Row { line, cells: [first].iter().collect() });
             }
             return Some(Row { line, cells: first.split_whitespace().collect() });

@@ -113,6 +113,23 @@ fn what_is_ambiguous_or_wrong_is_named_with_its_line() {
 }
 
 #[test]
+fn headings_may_hold_spaces_and_have_a_row_of_units() {
+    let scratch = Scratch::new();
+    let table = Table::read(
+        scratch.write("t.csv", "Asked X,Asked Y\n-,fL\n1,2\n"),
+        &[&["asked_x", "x"], &["asked_y", "y"]],
+    )
+    .unwrap();
+    assert_eq!((table.numbers(1).unwrap(), table.unit(0)), (vec![2.0], None));
+    refused(table.require_unit(1, &["cd/m2"]), &["fL", "cd/m2"]);
+    let aliased = Table::read(
+        scratch.write("u.csv", "Asked X,Asked Y\n1,2\n"),
+        &[&["asked_x", "xasked"], &["asked_y", "y"]],
+    );
+    assert_eq!(aliased.unwrap().numbers(0).unwrap(), [1.0]);
+}
+
+#[test]
 fn a_text_file_past_the_limit_is_refused_unread() {
     let scratch = Scratch::new();
     std::fs::File::create(scratch.path("t.csv")).unwrap().set_len(200 << 20).unwrap();
@@ -127,6 +144,7 @@ fn a_traces_time_is_found_by_its_name_and_unit() {
         "light;time_ms\n5;0\n6;500\n7;1000\n",
         "Index,Time (µs),CH1\n1,0,5\n2,500000,6\n3,1000000,7\n",
         "x-axis,1\nsecond,Volt\n+0E+00,+5E+00\n+5E-01,+6E+00\n+1E+00,+7E+00\n",
+        "Time (ms),L\n-500,NaN\n0,5\n500,6\n1000,7\n",
         "Record Length,3,,0,5,\nSource,CH1,,0.5,6,\n,,,1,7,\n",
     ];
     for text in texts {
