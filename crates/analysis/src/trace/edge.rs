@@ -47,8 +47,12 @@ pub(super) fn crossings(points: &[Point], middle: f64, longest: f64, noise: f64)
         pair[pair.len() - 1].at - pair[0].at
     };
     let uncertainty = |end: usize| {
-        let weight: f64 = neighbours(points, at[end], wanted, reach).iter().map(|point| point.weight).sum();
-        noise / weight.sqrt() / curve.slope(LEVELS[end])
+        let near = neighbours(points, at[end], wanted, reach);
+        let centre = merged(near);
+        // A straight line is less sure away from its points' centre, as at a crossing beside a gap.
+        let spread: f64 = near.iter().map(|point| point.weight * (point.at - centre.at).powi(2)).sum();
+        let variance = 1.0 / centre.weight + (at[end] - centre.at).powi(2) / spread;
+        noise * variance.sqrt() / curve.slope(LEVELS[end])
     };
     (at[1] > at[0]).then(|| Crossings {
         at,
