@@ -1,6 +1,7 @@
 //! The `panelsight` program: arguments in, exit code out.
 
 mod commands;
+mod interrupt;
 mod output;
 mod summary;
 

@@ -2,8 +2,12 @@
 
 mod batch;
 mod calibrate;
+mod calibrate_station;
+mod demo;
 mod diff;
+mod doctor;
 mod enter;
+mod fixture;
 mod gauge;
 mod inspect;
 mod instrument;
@@ -12,6 +16,7 @@ mod loose;
 mod lot;
 mod qualify;
 mod reliability;
+mod run;
 mod scan;
 mod simulate;
 mod spec;
@@ -23,8 +28,19 @@ use std::process::ExitCode;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Test a few simulated panels, good and bad, from end to end
+    Demo(demo::Arguments),
     /// Build a station's calibration from a good unit's frames and meter readings
     Calibrate(calibrate::Arguments),
+    /// Calibrate a live station, which takes its own frames and readings
+    CalibrateStation(calibrate_station::Arguments),
+    /// List devices, and check a station's focus, exposure and framing
+    Doctor(doctor::Arguments),
+    /// Test the unit in a station's fixture, and save its capture set
+    Run(run::Arguments),
+    /// Be a fixture, check one, or write a board's display timing
+    #[command(subcommand)]
+    Fixture(fixture::Arguments),
     /// Inspect and judge one capture set
     Inspect(inspect::Arguments),
     /// Inspect and judge every capture set under a folder
@@ -63,6 +79,11 @@ impl Command {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Calibrate(arguments) => arguments.run(),
+            Self::Demo(arguments) => arguments.run(),
+            Self::CalibrateStation(arguments) => arguments.run(),
+            Self::Doctor(arguments) => arguments.run(),
+            Self::Run(arguments) => arguments.run(),
+            Self::Fixture(arguments) => arguments.run(),
             Self::Inspect(arguments) => arguments.run(),
             Self::Batch(arguments) => arguments.run(),
             Self::Judge(arguments) => arguments.run(),

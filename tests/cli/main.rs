@@ -13,4 +13,5 @@ mod reliability;
 mod scan;
 mod simulate;
 mod spec;
+mod station;
 mod usage;

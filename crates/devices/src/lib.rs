@@ -1,1 +1,10 @@
-//! The fixture protocol and cameras.
+//! The fixture protocol, cameras and meters. Every call to a device has a deadline.
+
+pub mod camera;
+mod error;
+pub mod fixture;
+pub mod meter;
+mod serial;
+
+pub use error::{Cancel, Device, DeviceError};
+pub use serial::{Link, serial_ports};

@@ -16,4 +16,6 @@ pub use frame::{CameraFormat, Frame, FrameError, Layout, Transfer};
 pub use measurement::{Measurements, MeasuringPlan, MeterReading};
 pub use panel::{Channel, PanelGeometry, PointMm};
 pub use pattern::{Pattern, UnknownPattern, align_marks};
-pub use record::{Answer, CalibrationStamp, FaultKind, Feature, RECORD_FORMAT, Record, StationFault};
+pub use record::{
+    Answer, CalibrationStamp, Conditions, FaultKind, Feature, RECORD_FORMAT, Record, StationFault,
+};

@@ -29,6 +29,9 @@ pub struct Record {
     pub spec: Option<SpecStamp>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub calibration: Option<CalibrationStamp>,
+    /// Absent when the record was made from saved frames.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conditions: Option<Conditions>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub panel: Option<PanelGeometry>,
     /// What the camera looked for. Absent means everything that a camera sees.
@@ -67,6 +70,7 @@ impl Record {
             software: None,
             spec: None,
             calibration: None,
+            conditions: None,
             panel: None,
             looked_for: None,
             finest_spot_mm: None,
@@ -125,6 +129,27 @@ pub struct CalibrationStamp {
     pub made_at: Timestamp,
     /// The serial of the unit that it was made with.
     pub reference_unit: String,
+}
+
+/// Where and how a unit was tested live. Devices are named as they identify themselves.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Conditions {
+    pub station: String,
+    /// How long the panel was lit before anything was measured.
+    pub warm_up_s: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fixture: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub camera: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub meter: Option<String>,
+}
+
+impl Conditions {
+    pub fn new(station: impl Into<String>, warm_up_s: f64) -> Self {
+        Self { station: station.into(), warm_up_s, fixture: None, camera: None, meter: None }
+    }
 }
 
 /// Something wrong with the capture rather than the panel.

@@ -16,6 +16,7 @@
 //! # Ok::<(), panelsight_sim::SettingError>(())
 //! ```
 
+mod bench;
 mod camera;
 mod colour;
 mod lot;
@@ -28,6 +29,7 @@ mod seed;
 mod setting;
 mod simulator;
 
+pub use bench::{Behaviour, Bench, Glitch, Specimen};
 pub use camera::{Camera, Lens, Mount, Sensor};
 pub use lot::{Lot, LotError, LotOptions, TrueUnit, Truth};
 pub use mishap::Mishap;

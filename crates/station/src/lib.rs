@@ -1,1 +1,37 @@
-//! The test sequence of a live station.
+//! A live station: it powers a panel, takes its frames and readings, and gives its judged record.
+//!
+//! ```no_run
+//! use panelsight_station::{Cancel, Progress, Station};
+//!
+//! let mut station = Station::open("station.toml")?;
+//! let tested = station.test("U0001", &Cancel::default(), |progress| {
+//!     if let Progress::Frame(frame) = progress {
+//!         println!("{}", frame.pattern());
+//!     }
+//! })?;
+//! println!("{:?}", tested.record.verdict);
+//! # Ok::<(), panelsight_station::StationError>(())
+//! ```
+
+mod doctor;
+mod drive;
+mod error;
+mod exposure;
+mod guided;
+mod instruments;
+mod rack;
+mod session;
+mod settings;
+mod simulation;
+mod station;
+mod upkeep;
+
+pub use doctor::Checkup;
+pub use drive::drive_for;
+pub use error::StationError;
+pub use guided::Request;
+pub use panelsight_devices::Cancel;
+pub use session::Progress;
+pub use settings::read_settings;
+pub use simulation::{Simulation, sample_description};
+pub use station::{Station, Tested};

@@ -1,0 +1,230 @@
+//! Cameras. A [`Driver`] speaks to one kind, and [`Camera`] guards against what any of them may do.
+
+#[cfg(feature = "aravis")]
+mod genicam;
+mod replay;
+#[cfg(feature = "usb")]
+mod usb;
+
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    path::PathBuf,
+    sync::mpsc::{self, Receiver, RecvTimeoutError, Sender},
+    thread,
+    time::{Duration, Instant},
+};
+
+use panelsight_model::{CameraFormat, Frame, Pattern};
+pub use replay::Replay;
+
+use crate::{
+    Cancel, Device, DeviceError,
+    error::{GLANCE, Result},
+};
+
+/// Frames in a row that may be damaged or repeated before the camera is given up.
+const MOST_BAD_FRAMES: u32 = 3;
+/// A setting that reads back further than this from what was asked was not applied. UVC cameras step by
+/// as much as a factor of two.
+const MOST_EXPOSURE_RATIO: f64 = 2.1;
+
+/// What a camera is, as read back from it.
+#[derive(Clone, Debug)]
+pub struct Description {
+    pub name: String,
+    pub format: CameraFormat,
+    pub size: (usize, usize),
+    /// The shortest and the longest.
+    pub exposures_us: [f64; 2],
+    /// How many frames that were begun before a change may still come after it.
+    pub stale_frames: u32,
+    /// Its frames are not of the panel in the fixture.
+    pub simulated: bool,
+    /// It plays saved frames, which have their own exposures and may come twice.
+    pub recorded: bool,
+}
+
+/// One kind of camera, with everything automatic switched off. Its calls may hang.
+pub trait Driver {
+    fn describe(&self) -> Description;
+    /// Returns the exposure that the camera reads back. Only a replay has use for the pattern.
+    fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64>;
+    /// The next frame's samples, or `None` if it came damaged or not at all.
+    fn grab(&mut self) -> Result<Option<Vec<u16>>>;
+    /// Lets the next frame go by.
+    fn skip(&mut self) -> Result<()> {
+        self.grab().map(drop)
+    }
+}
+
+type Job = Box<dyn FnOnce(&mut dyn Driver) + Send>;
+
+/// A driver on a thread of its own, so that a call that hangs costs only that thread.
+pub struct Camera {
+    jobs: Option<Sender<Job>>,
+    /// Disconnects when the driver has been closed.
+    closed: Receiver<Result<Description>>,
+    description: Description,
+    patience: Duration,
+    fingerprints: Vec<u64>,
+}
+
+impl Camera {
+    /// `patience` is how long any one call may take, beyond its exposure.
+    pub fn open<D: Driver>(
+        open: impl FnOnce() -> Result<D> + Send + 'static,
+        patience: Duration,
+        cancel: &Cancel,
+    ) -> Result<Self> {
+        let ((jobs, queue), (opened, closed)) = (mpsc::channel::<Job>(), mpsc::channel());
+        thread::spawn(move || match open() {
+            Ok(mut driver) => {
+                _ = opened.send(Ok(driver.describe()));
+                queue.into_iter().for_each(|job| job(&mut driver));
+            }
+            Err(error) => _ = opened.send(Err(error)),
+        });
+        let description = outcome(&closed, patience, cancel)?;
+        let [shortest, longest] = description.exposures_us;
+        if !(shortest > 0.0 && shortest <= longest) {
+            let cause = format!("it offers exposures of {shortest} to {longest} µs");
+            return Err(Device::Camera.fault(cause, "use a camera whose exposure can be set"));
+        }
+        Ok(Self { jobs: Some(jobs), closed, description, patience, fingerprints: Vec::new() })
+    }
+
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// Forgets the frames so far, which bounds the memory.
+    pub fn begin_unit(&mut self) {
+        self.fingerprints.clear();
+    }
+
+    /// Sets the nearest exposure that the camera has, and returns it.
+    pub fn expose(&mut self, pattern: Pattern, exposure_us: f64, cancel: &Cancel) -> Result<f64> {
+        let [shortest, longest] = self.description.exposures_us;
+        let asked = exposure_us.clamp(shortest, longest);
+        let set = self.call(0.0, cancel, move |driver| driver.expose(pattern, asked))?;
+        if !(set > 0.0 && (self.description.recorded || (set / asked).max(asked / set) < MOST_EXPOSURE_RATIO))
+        {
+            let cause = format!("it was set to {asked:.0} µs, and reads back {set:.0} µs");
+            return Err(
+                Device::Camera.fault(cause, "lower its frame rate, and close any program that also sets it")
+            );
+        }
+        Ok(set)
+    }
+
+    /// A whole, new frame that was begun after this call. `exposure_us` is what [`Self::expose`] returned.
+    pub fn capture(&mut self, pattern: Pattern, exposure_us: f64, cancel: &Cancel) -> Result<Frame> {
+        let Description { format, size, stale_frames, .. } = self.description;
+        for _ in 0..stale_frames {
+            self.call(exposure_us, cancel, |driver| driver.skip())?;
+        }
+        let mut trouble = "";
+        for _ in 0..MOST_BAD_FRAMES {
+            let samples = self.call(exposure_us, cancel, |driver| driver.grab())?;
+            match samples.and_then(|samples| Frame::new(pattern, exposure_us, format, size, samples).ok()) {
+                Some(frame) if self.description.recorded || self.is_new(&frame) => return Ok(frame),
+                Some(_) => trouble = "it repeats an earlier frame",
+                None => trouble = "its frames are dropped or damaged",
+            }
+        }
+        Err(Device::Camera.fault(trouble, "check its cable, and give it a port or network card of its own"))
+    }
+
+    /// Noise never repeats. A frame that is clipped to one value nearly everywhere has none, and may.
+    fn is_new(&mut self, frame: &Frame) -> bool {
+        const PROBES: usize = 8192;
+        let probes: Vec<u16> =
+            frame.samples().iter().copied().step_by((frame.samples().len() / PROBES) | 1).collect();
+        if probes.windows(2).filter(|pair| pair[0] != pair[1]).count() < probes.len() / 10 {
+            return true;
+        }
+        let mut hasher = DefaultHasher::new();
+        probes.hash(&mut hasher);
+        let is_new = !self.fingerprints.contains(&hasher.finish());
+        self.fingerprints.push(hasher.finish());
+        is_new
+    }
+
+    fn call<T: Send + 'static>(
+        &self,
+        exposure_us: f64,
+        cancel: &Cancel,
+        work: impl FnOnce(&mut dyn Driver) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (sender, result) = mpsc::channel();
+        if let Some(jobs) = &self.jobs {
+            _ = jobs.send(Box::new(move |driver| _ = sender.send(work(driver))));
+        }
+        // A frame may be in progress before the one that is waited for.
+        let exposing = Duration::try_from_secs_f64(2.0 * exposure_us / 1e6).unwrap_or_default();
+        outcome(&result, self.patience + exposing, cancel)
+    }
+}
+
+impl Drop for Camera {
+    fn drop(&mut self) {
+        // The device cannot be opened again until its driver has closed it. One that hangs is left.
+        self.jobs = None;
+        _ = self.closed.recv_timeout(self.patience.min(Duration::from_secs(1)));
+    }
+}
+
+/// A USB camera by its device, such as /dev/video0 or a link to it.
+#[cfg_attr(not(feature = "usb"), expect(unused_variables))]
+pub fn open_usb(
+    device: PathBuf,
+    size: [u32; 2],
+    focus: Option<i64>,
+    patience: Duration,
+    cancel: &Cancel,
+) -> Result<Camera> {
+    #[cfg(feature = "usb")]
+    return Camera::open(move || usb::Usb::open(&device, size, focus), patience, cancel);
+    #[cfg(not(feature = "usb"))]
+    Err(Device::Camera.fault("this program was built without USB cameras", "build it with `--features usb`"))
+}
+
+/// A GigE Vision or USB3 Vision camera by its Aravis id or its address.
+#[cfg_attr(not(feature = "aravis"), expect(unused_variables))]
+pub fn open_aravis(
+    id: String,
+    pixel_format: String,
+    gain_db: f64,
+    patience: Duration,
+    cancel: &Cancel,
+) -> Result<Camera> {
+    #[cfg(feature = "aravis")]
+    return Camera::open(move || genicam::Genicam::open(&id, &pixel_format, gain_db), patience, cancel);
+    #[cfg(not(feature = "aravis"))]
+    Err(Device::Camera.fault("this program was built without Aravis", "build it with `--features aravis`"))
+}
+
+/// This computer's Video4Linux devices, each as its path and name.
+pub fn usb_cameras() -> Vec<String> {
+    #[cfg(feature = "usb")]
+    return usb::list();
+    #[cfg(not(feature = "usb"))]
+    Vec::new()
+}
+
+fn outcome<T>(result: &Receiver<Result<T>>, patience: Duration, cancel: &Cancel) -> Result<T> {
+    let start = Instant::now();
+    loop {
+        cancel.check()?;
+        return match result.recv_timeout(GLANCE) {
+            Ok(outcome) => outcome,
+            Err(RecvTimeoutError::Timeout) if start.elapsed() < patience => continue,
+            Err(RecvTimeoutError::Timeout) => Err(failed(format!("it did not answer within {patience:.1?}"))),
+            Err(RecvTimeoutError::Disconnected) => Err(failed("its driver crashed")),
+        };
+    }
+}
+
+fn failed(cause: impl std::fmt::Display) -> DeviceError {
+    Device::Camera.fault(cause, "unplug it and plug it in again")
+}

@@ -1,0 +1,114 @@
+//! A virtual camera that looks at whatever the panel shows, and queues frames as a real one does.
+
+use std::{collections::VecDeque, sync::Arc, thread, time::Duration};
+
+use panelsight_devices::{
+    Device, DeviceError,
+    camera::{Description, Driver},
+};
+use panelsight_model::{CameraFormat, Pattern};
+
+use super::{Glitch, Shared};
+use crate::{Scene, Screen};
+
+const QUEUED_FRAMES: u32 = 2;
+
+pub(super) struct VirtualCamera {
+    world: Shared,
+    description: Description,
+    pattern: Pattern,
+    exposure_us: f64,
+    /// What the sensor saw. A frame is rendered only if it is asked for.
+    queue: VecDeque<Exposure>,
+    last: Option<Exposure>,
+    frame_count: u32,
+}
+
+#[derive(Clone)]
+struct Exposure {
+    scene: Arc<Scene>,
+    screen: Screen,
+    pattern: Pattern,
+    exposure_us: f64,
+    number: u32,
+}
+
+impl VirtualCamera {
+    pub fn new(world: Shared, format: CameraFormat, size: (usize, usize)) -> Self {
+        let description = Description {
+            name: "virtual camera".into(),
+            format,
+            size,
+            exposures_us: [10.0, 1e7],
+            stale_frames: QUEUED_FRAMES,
+            simulated: true,
+            recorded: false,
+        };
+        Self {
+            world,
+            description,
+            pattern: Pattern::Dark,
+            exposure_us: 1000.0,
+            queue: VecDeque::new(),
+            last: None,
+            frame_count: 0,
+        }
+    }
+
+    /// Takes the oldest frame, while the sensor fills the queue again.
+    fn advance(&mut self) -> (Option<Exposure>, Option<Glitch>) {
+        while matches!(&*self.world.lock(), world if world.glitch == Some(Glitch::CameraHangs) && !world.is_bench_gone)
+        {
+            thread::sleep(Duration::from_millis(10));
+        }
+        let world = self.world.lock();
+        let gain = if let Some(Glitch::CameraAged { gain }) = world.glitch { gain } else { 1.0 };
+        while self.queue.len() <= QUEUED_FRAMES as usize {
+            self.frame_count = self.frame_count.wrapping_add(1);
+            self.queue.push_back(Exposure {
+                scene: world.scene.clone(),
+                screen: world.lens_cover.map_or_else(|| world.screen(), Screen::from),
+                pattern: self.pattern,
+                exposure_us: self.exposure_us * gain,
+                number: self.frame_count,
+            });
+        }
+        (self.queue.pop_front(), world.glitch)
+    }
+}
+
+impl Driver for VirtualCamera {
+    fn describe(&self) -> Description {
+        self.description.clone()
+    }
+
+    fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64, DeviceError> {
+        (self.pattern, self.exposure_us) = (pattern, exposure_us.round());
+        Ok(self.exposure_us)
+    }
+
+    fn grab(&mut self) -> Result<Option<Vec<u16>>, DeviceError> {
+        let exposure = match self.advance() {
+            (Some(next), Some(Glitch::CameraDropsFrames { one_in }))
+                if next.number.is_multiple_of(one_in) =>
+            {
+                None
+            }
+            (next, Some(Glitch::CameraRepeatsFrames)) => self.last.take().or(next),
+            (next, _) => next,
+        };
+        self.last.clone_from(&exposure);
+        let render = |Exposure { scene, screen, pattern, exposure_us, number }| {
+            let frame = scene.photograph(&screen, pattern, exposure_us, u64::from(number));
+            frame
+                .map(|frame| frame.into_samples())
+                .map_err(|error| Device::Camera.fault(error, "check its gain"))
+        };
+        exposure.map(render).transpose()
+    }
+
+    fn skip(&mut self) -> Result<(), DeviceError> {
+        self.advance();
+        Ok(())
+    }
+}

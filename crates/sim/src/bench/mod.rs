@@ -1,0 +1,243 @@
+//! A virtual test bench: a fixture and a CA-410 on pseudo-terminals, and a camera, around one panel.
+//!
+//! The real drivers talk to these devices, and each device sees only what the others have done to the panel.
+
+mod board;
+mod camera;
+mod meter;
+mod specimen;
+mod wire;
+
+use std::{
+    io,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    thread,
+    time::Duration,
+};
+
+use panelsight_devices::{
+    Link,
+    camera::Driver,
+    fixture::{Fill, Picture, Rail},
+};
+use panelsight_model::{Pattern, PointMm};
+
+pub use self::specimen::{Behaviour, Specimen};
+use crate::{DrawnDot, Scene, Screen, SettingError, Simulator};
+
+/// Something that goes wrong with the bench, and stays wrong until it is repaired.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Glitch {
+    /// Of so many replies from the fixture, one has a bit flipped and junk before it.
+    Noise {
+        one_in: u32,
+    },
+    /// Of so many replies, one loses its second half.
+    PartialLines {
+        one_in: u32,
+    },
+    /// The fixture neither hears nor answers.
+    Silence,
+    /// The fixture restarts, once.
+    Reset,
+    /// The serial device vanishes. It comes back under another name.
+    Unplugged,
+    CameraHangs,
+    CameraDropsFrames {
+        one_in: u32,
+    },
+    CameraRepeatsFrames,
+    /// The camera has this share of the sensitivity that it was built with.
+    CameraAged {
+        gain: f64,
+    },
+    /// The meter answers each measurement with this code, such as `ER22` or `OK04`.
+    MeterCode(&'static str),
+    PanelPulledOut,
+    /// The panel is in its nest, and its cable is not in the socket.
+    CableLoose,
+    /// The supply or the backlight gives four fifths of what it was set to.
+    Sag(Rail),
+    /// The panel's supply is shorted.
+    Short,
+}
+
+/// Clones share the bench, and its devices stop with the last of them.
+#[derive(Clone)]
+pub struct Bench {
+    simulator: Simulator,
+    world: Shared,
+    meter_port: String,
+    frame_size: (usize, usize),
+    _running: Arc<Running>,
+}
+
+/// Tells the devices' threads to stop when it is dropped.
+struct Running(Shared);
+
+#[derive(Clone)]
+struct Shared(Arc<Mutex<World>>);
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, World> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+struct World {
+    scene: Arc<Scene>,
+    specimen: Specimen,
+    /// Time as the panel knows it. It passes only while the fixture waits, so a busy computer bends nothing.
+    clock: Duration,
+    /// By [`Rail`].
+    rails: [bool; 4],
+    switchings: Vec<(Duration, Rail, bool)>,
+    side_light: bool,
+    picture: Picture,
+    /// The picture before, and when it gave way.
+    earlier: (Fill, Duration),
+    lens_cover: Option<Pattern>,
+    probe: PointMm,
+    glitch: Option<Glitch>,
+    fixture_port: String,
+    /// For the fixture's thread to take.
+    new_link: Option<Link>,
+    is_bench_gone: bool,
+}
+
+impl Bench {
+    /// With `real_time`, the fixture's delays take as long as they say.
+    pub fn new(simulator: Simulator, specimen: &Specimen, real_time: bool) -> io::Result<Self> {
+        let ((fixture_link, fixture_port), (meter_link, meter_port)) =
+            (Link::pseudo_terminal()?, Link::pseudo_terminal()?);
+        let panel = simulator.rig().panel.geometry;
+        let scene = Arc::new(simulator.scene(&specimen.unit).map_err(io::Error::other)?);
+        let frame_size = scene.frame(Pattern::Dark, 1.0).map_err(io::Error::other)?.size();
+        let world = Shared(Arc::new(Mutex::new(World {
+            scene,
+            specimen: specimen.clone(),
+            clock: Duration::ZERO,
+            rails: [false; 4],
+            switchings: Vec::new(),
+            side_light: false,
+            picture: Fill::BLACK.into(),
+            earlier: (Fill::BLACK, Duration::ZERO),
+            lens_cover: None,
+            probe: PointMm { x_mm: panel.width_mm() / 2.0, y_mm: panel.height_mm() / 2.0 },
+            glitch: None,
+            fixture_port,
+            new_link: Some(fixture_link),
+            is_bench_gone: false,
+        })));
+        let board = board::VirtualBoard::new(world.clone(), simulator.rig().panel.clone(), real_time);
+        let (for_fixture, for_meter) = (world.clone(), world.clone());
+        thread::spawn(move || wire::serve(&for_fixture, &board));
+        thread::spawn(move || meter::serve(&for_meter, meter_link));
+        Ok(Self { simulator, _running: Arc::new(Running(world.clone())), world, meter_port, frame_size })
+    }
+
+    pub fn fixture_port(&self) -> String {
+        self.world.lock().fixture_port.clone()
+    }
+
+    pub fn meter_port(&self) -> &str {
+        &self.meter_port
+    }
+
+    pub fn camera(&self) -> impl Driver + Send + use<> {
+        camera::VirtualCamera::new(self.world.clone(), self.simulator.rig().camera.format(), self.frame_size)
+    }
+
+    /// Puts a panel in the place of the one that is there, and uncovers the lens.
+    pub fn insert(&self, specimen: &Specimen) -> Result<(), SettingError> {
+        let scene = Arc::new(self.simulator.scene(&specimen.unit)?);
+        let mut world = self.world.lock();
+        (world.scene, world.specimen) = (scene, specimen.clone());
+        world.switchings.clear();
+        world.lens_cover = None;
+        Ok(())
+    }
+
+    /// [`Pattern::Dark`] caps the lens, and [`Pattern::Flat`] puts a uniform source before it.
+    pub fn cover_lens(&self, cover: Option<Pattern>) {
+        self.world.lock().lens_cover = cover;
+    }
+
+    pub fn place_meter(&self, at: PointMm) {
+        self.world.lock().probe = at;
+    }
+
+    pub fn upset(&self, glitch: Glitch) {
+        self.world.lock().glitch = Some(glitch);
+    }
+
+    pub fn repair(&self) -> io::Result<()> {
+        let mut world = self.world.lock();
+        if world.glitch.take() == Some(Glitch::Unplugged) {
+            let (link, port) = Link::pseudo_terminal()?;
+            (world.new_link, world.fixture_port) = (Some(link), port);
+        }
+        Ok(())
+    }
+
+    /// Whether any rail or light is on.
+    pub fn is_powered(&self) -> bool {
+        let world = self.world.lock();
+        world.rails.contains(&true) || world.side_light
+    }
+
+    /// When each rail went on or off since the panel was inserted, as the panel saw it.
+    pub fn switchings(&self) -> Vec<(Duration, Rail, bool)> {
+        self.world.lock().switchings.clone()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.lock().is_bench_gone = true;
+    }
+}
+
+impl World {
+    fn has_panel(&self) -> bool {
+        self.glitch != Some(Glitch::PanelPulledOut)
+    }
+
+    fn is_connected(&self) -> bool {
+        self.has_panel() && self.glitch != Some(Glitch::CableLoose)
+    }
+
+    fn is_lit(&self) -> bool {
+        self.is_connected() && self.rails[Rail::Backlight as usize]
+    }
+
+    fn is_driven(&self) -> bool {
+        [Rail::Supply, Rail::Signals, Rail::Disp].iter().all(|&rail| self.rails[rail as usize])
+    }
+
+    /// What a camera or a meter sees. Until the liquid crystal has turned, that is the picture before.
+    fn screen(&self) -> Screen {
+        let (earlier, changed_at) = self.earlier;
+        let fill = if self.clock - changed_at < self.specimen.behaviour.turning_time() {
+            earlier
+        } else {
+            self.picture.fill
+        };
+        let named =
+            [Pattern::Align, Pattern::White, Pattern::Red, Pattern::Green, Pattern::Blue, Pattern::Black];
+        let pattern = named.into_iter().find(|&pattern| Fill::from(pattern) == fill);
+        // Any other picture is seen as the gray of its first pixel.
+        let pattern = pattern.unwrap_or(Pattern::Gray(fill.levels_at(0, 0)[1]));
+        let mut screen = Screen::from(Pattern::Black);
+        if self.is_driven() {
+            screen.pattern = pattern;
+            let pixels = self.picture.pixels.iter();
+            screen.dots =
+                pixels.map(|one| DrawnDot { column: one.column, row: one.row, levels: one.levels }).collect();
+        }
+        (screen.backlight, screen.sidelight) =
+            (f64::from(self.is_lit()), self.side_light && self.has_panel());
+        screen
+    }
+}

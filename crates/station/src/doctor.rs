@@ -1,0 +1,251 @@
+//! A check of the whole station on a good unit, down to whether it finds dots that it drew itself.
+
+use std::{
+    collections::BTreeSet,
+    time::{Duration, SystemTime},
+};
+
+use panelsight_devices::{
+    Cancel,
+    fixture::{DrawnPixel, Fill, Picture},
+};
+use panelsight_model::{Channel, DefectKind, FaultKind, Frame, PanelGeometry, Pattern, Record, align_marks};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+
+use crate::{Station, error::Result, exposure::Aim, instruments::Readings, session::Session};
+
+/// One in each cell of this grid, so that every part of the view is tried.
+const DOT_GRID: [u32; 2] = [4, 3];
+/// In pixels. It keeps dots from one another and from the align marks.
+const DOT_CLEARANCE: u32 = 3;
+
+/// One thing that was looked at.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Checkup {
+    pub subject: &'static str,
+    /// Absent when it was not checked.
+    pub passed: Option<bool>,
+    pub detail: String,
+}
+
+impl Checkup {
+    fn of(subject: &'static str, outcome: std::result::Result<String, impl ToString>) -> Self {
+        Self {
+            subject,
+            passed: Some(outcome.is_ok()),
+            detail: outcome.unwrap_or_else(|error| error.to_string()),
+        }
+    }
+
+    fn skipped(subject: &'static str, why: &str) -> Self {
+        Self { subject, passed: None, detail: why.into() }
+    }
+}
+
+/// A subpixel that is drawn as if it were stuck: row, column, colour, and whether on.
+type Dot = (u32, u32, Channel, bool);
+
+impl Station {
+    /// Tries each device, and then the unit in the fixture. Only a cancellation is an error.
+    pub fn examine(&mut self, cancel: &Cancel) -> Result<Vec<Checkup>> {
+        let fixture = self
+            .set_up_fixture()
+            .map(|()| self.rack.fixture.iter().map(|fixture| fixture.identity()).collect());
+        let camera = self.rack.connect_camera(&self.settings, cancel).map(|camera| {
+            let seen = camera.description();
+            format!("{}, {}×{} {}", seen.name, seen.size.0, seen.size.1, seen.format)
+        });
+        let can_photograph = fixture.is_ok() && camera.is_ok();
+        let mut checkups =
+            vec![Checkup::of("fixture", fixture), Checkup::of("camera", camera), self.examine_calibration()];
+        if can_photograph {
+            checkups.extend(
+                self.examine_view(cancel).unwrap_or_else(|error| vec![Checkup::of("panel", Err(error))]),
+            );
+        } else {
+            checkups.push(Checkup::skipped("panel", "needs the fixture and the camera"));
+        }
+        checkups.push(match self.settings.meter {
+            Some(_) => Checkup::of("meter", self.examine_meter(can_photograph, cancel)),
+            None => Checkup::skipped("meter", "the station file names none"),
+        });
+        cancel.check()?;
+        Ok(checkups)
+    }
+
+    fn examine_calibration(&mut self) -> Checkup {
+        let read = self.read_calibration().map_err(|error| error.to_string());
+        let outcome = read.and_then(|()| {
+            let upkeep = self
+                .upkeep
+                .as_ref()
+                .ok_or("the station file names none, so no unit can pass; add a [calibration]")?;
+            let made = format!(
+                "{:.0} days old, made on {}",
+                upkeep.age_days(),
+                upkeep.calibration.stamp().reference_unit
+            );
+            upkeep.fault().map_or(Ok(made), |fault| Err(format!("{}; {}", fault.cause, fault.remedy)))
+        });
+        Checkup::of("calibration", outcome)
+    }
+
+    fn examine_meter(&mut self, can_light: bool, cancel: &Cancel) -> Result<String> {
+        self.rack.connect_meter(self.settings.meter.as_ref(), cancel)?;
+        let identity: String = self.rack.meter.iter().map(|meter| meter.identity()).collect();
+        let read =
+            |session: &mut Session| session.power_on(Duration::ZERO).and_then(|()| session.read_meter());
+        Ok(match can_light.then(|| self.with_session(true, cancel, &mut |_| (), read)).transpose()? {
+            Some(Some(light)) => format!("{identity} reads {:.1} cd/m² on white", light.luminance),
+            Some(None) => format!("{identity} answers, and is not on the panel"),
+            None => identity,
+        })
+    }
+
+    fn examine_view(&mut self, cancel: &Cancel) -> Result<Vec<Checkup>> {
+        const SERIAL: &str = "doctor";
+        self.simulation.iter().try_for_each(|simulation| simulation.load(SERIAL))?;
+        let (spec, drive) = (self.spec.clone(), self.drive.clone());
+        let dots = random_dots(
+            &spec.geometry(),
+            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64,
+        );
+        let prepare = |session: &mut Session| {
+            let mut readings = Readings::default();
+            session.power_on(Duration::ZERO)?;
+            session.read_supplies(&spec, &drive, &mut readings).map(|()| readings)
+        };
+        let (inspected, frames, _) =
+            self.inspect(SERIAL, false, cancel, &mut |_| (), prepare, |pattern| with_dots(pattern, &dots))?;
+        let record = &inspected.record;
+        let subject_of = |kind| match kind {
+            FaultKind::OutOfView | FaultKind::TooCoarse | FaultKind::NotLocated | FaultKind::Moved => {
+                "framing"
+            }
+            FaultKind::Clipped | FaultKind::TooLittleLight | FaultKind::StrayLight => "exposure",
+            FaultKind::OutOfFocus => "focus",
+            _ => "frames",
+        };
+        let faults = record.station_faults.iter();
+        let mut checkups: Vec<_> = faults
+            .map(|fault| {
+                Checkup::of(subject_of(fault.kind), Err(format!("{}; {}", fault.cause, fault.remedy)))
+            })
+            .collect();
+        // The inspection gives this size only once it has found the panel and its frames fit to judge.
+        let Some(finest_mm) = record.finest_spot_mm else {
+            checkups.push(Checkup::of(
+                "drawn dots",
+                Err("they could not be looked for; mend the above, and use a good unit"),
+            ));
+            return Ok(checkups);
+        };
+        let sound = [
+            ("exposure", describe_exposure(&frames, record)),
+            ("framing", Ok(describe_framing(&frames[0]))),
+            ("focus", Ok(format!("spots from {finest_mm:.3} mm can be sized; the smaller, the sharper"))),
+        ];
+        for (subject, outcome) in sound {
+            if checkups.iter().all(|checkup| checkup.subject != subject) {
+                checkups.push(Checkup::of(subject, outcome));
+            }
+        }
+        checkups.push(Checkup::of("drawn dots", compare_dots(&dots, record)));
+        Ok(checkups)
+    }
+}
+
+fn describe_exposure(frames: &[Frame], record: &Record) -> std::result::Result<String, String> {
+    let describe = |pattern| {
+        let frame = frames.iter().rfind(|frame| frame.pattern() == pattern)?;
+        Some(format!(
+            "{pattern} reaches {:.0}% in {:.1} ms",
+            100.0 * Aim::of(pattern).level(frame),
+            frame.exposure_us() / 1e3
+        ))
+    };
+    let levels =
+        [Pattern::White, Pattern::Black].into_iter().filter_map(describe).collect::<Vec<_>>().join(", ");
+    match record.calibration.is_some()
+        && !record.measurements.contains_key(panelsight_model::measurement::CONTRAST_RATIO)
+    {
+        true => Err(format!(
+            "{levels}, which is too little for contrast; open the iris, or allow a longer exposure"
+        )),
+        false => Ok(levels),
+    }
+}
+
+/// The dark margin on each side of the lit panel.
+fn describe_framing(white: &Frame) -> String {
+    let ((width, height), per_pixel) = (white.size(), white.format().layout.samples_per_pixel());
+    let (mut columns, mut rows) = (vec![0_u64; width], vec![0_u64; height]);
+    for (samples, row) in white.samples().chunks(width * per_pixel).zip(&mut rows) {
+        for (index, &sample) in samples.iter().enumerate() {
+            columns[index / per_pixel] += u64::from(sample);
+            *row += u64::from(sample);
+        }
+    }
+    let [[left, right], [top, bottom]] = [columns, rows].map(|sums| {
+        let (least, most) =
+            (sums.iter().min().copied().unwrap_or(0), sums.iter().max().copied().unwrap_or(0));
+        let is_dark = |sum: &&u64| **sum < least + (most - least) / 10;
+        [sums.iter().take_while(is_dark).count(), sums.iter().rev().take_while(is_dark).count()]
+    });
+    format!("margins of {left} left, {right} right, {top} above and {bottom} below, in sensor pixels")
+}
+
+fn random_dots(panel: &PanelGeometry, seed: u64) -> BTreeSet<Dot> {
+    let (mut random, marks) = (Xoshiro256PlusPlus::seed_from_u64(seed), align_marks(panel));
+    let [across, down] = DOT_GRID;
+    let cell_dot = |cell: u32| {
+        let mut along = |index: u32, size: u32| {
+            index * size
+                + random
+                    .random_range(DOT_CLEARANCE..size.saturating_sub(DOT_CLEARANCE).max(DOT_CLEARANCE + 1))
+        };
+        let mut places = std::iter::repeat_with(|| {
+            (along(cell % across, panel.columns / across), along(cell / across, panel.rows / down))
+        })
+        .take(100);
+        let is_clear = |&(column, row): &(u32, u32)| {
+            marks.iter().all(|&(x, y)| column.abs_diff(x).max(row.abs_diff(y)) > DOT_CLEARANCE)
+        };
+        places
+            .find(is_clear)
+            .map(|(column, row)| (row, column, Channel::ALL[cell as usize % 3], cell.is_multiple_of(2)))
+    };
+    (0..across * down).filter_map(cell_dot).collect()
+}
+
+fn with_dots(pattern: Pattern, dots: &BTreeSet<Dot>) -> Picture {
+    let fill = Fill::from(pattern);
+    let draw = |&(row, column, channel, is_on): &Dot| {
+        let mut levels = fill.levels_at(column, row);
+        levels[channel.index()] = if is_on { u8::MAX } else { 0 };
+        DrawnPixel { column, row, levels }
+    };
+    Picture { fill, pixels: dots.iter().map(draw).collect() }
+}
+
+fn compare_dots(drawn: &BTreeSet<Dot>, record: &Record) -> std::result::Result<String, String> {
+    let found = record.defects.iter().filter_map(|defect| match defect.kind {
+        DefectKind::BrightDot(dot) => Some((dot.row, dot.column, dot.channel, true)),
+        DefectKind::DarkDot(dot) => Some((dot.row, dot.column, dot.channel, false)),
+        _ => None,
+    });
+    let found: BTreeSet<Dot> = found.collect();
+    let hits = drawn.intersection(&found).count();
+    let tally = format!(
+        "{hits} of {} found at the exact subpixel; other findings: {}",
+        drawn.len(),
+        record.defects.len() - hits
+    );
+    match drawn.difference(&found).next() {
+        None => Ok(tally),
+        Some((row, column, channel, _)) => Err(format!(
+            "{tally}; {channel} at column {column}, row {row} was missed; check focus, and the fixture's timing and wiring"
+        )),
+    }
+}

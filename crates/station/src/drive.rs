@@ -1,0 +1,160 @@
+//! From a spec to what the fixture is told, and back to whether it does so.
+
+use panelsight_devices::fixture::{Backlight, Drive, Rail, Scan, Step, SyncMode, Timing};
+use panelsight_judge::{self as judge, Range, Spec};
+
+use crate::{StationError, error::Result, settings::Plan};
+
+/// Power is cut this far above what a good unit draws: a greedy unit is to be judged, and only a short cut off.
+const SUPPLY_HEADROOM: f64 = 4.0;
+const BACKLIGHT_HEADROOM: f64 = 2.0;
+/// For a datasheet that gives no current.
+const UNKNOWN_SUPPLY_MA: f64 = 100.0;
+const UNKNOWN_BACKLIGHT_MA: f64 = 500.0;
+/// Where a datasheet gives only a typical clock. VESA's tolerance is half of this.
+const CLOCK_TOLERANCE: f64 = 0.01;
+
+fn lacks(spec: &Spec, table: &str) -> StationError {
+    StationError::Refused(format!(
+        "the spec of {} has no [{table}], so the panel cannot be driven; add it from the datasheet",
+        spec.model()
+    ))
+}
+
+/// The spec's typical timing and supplies, and its power sequences.
+pub fn drive_for(spec: &Spec) -> Result<Drive> {
+    let timing = spec.timing().ok_or_else(|| lacks(spec, "timing"))?;
+    let electrical = spec.electrical().ok_or_else(|| lacks(spec, "electrical"))?;
+    let power = spec.power().ok_or_else(|| lacks(spec, "power"))?;
+    // The spec has checked that these are there.
+    let typical = |range: Range| range.typical.unwrap_or_default();
+    let scan = |active, scan: judge::Scan| {
+        let [front_porch, pulse, back_porch] =
+            [scan.front_porch, scan.pulse, scan.back_porch].map(|part| typical(part) as u32);
+        Scan { active, front_porch, pulse, back_porch: back_porch.saturating_sub(pulse) }
+    };
+    let step =
+        |step: &judge::PowerStep| Step { rail: Rail::ALL[step.switch as usize], after_ms: step.after_ms };
+    let most_ma = |name| spec.clause(name).and_then(|clause| clause.limit.max.or(clause.limit.typical));
+    let (backlight, backlight_ma) = match electrical.backlight {
+        judge::Backlight::CurrentMa(current) => (Backlight::CurrentMa(current), Some(current)),
+        judge::Backlight::VoltageV(voltage) => (Backlight::VoltageV(voltage), most_ma("backlight_ma")),
+    };
+    Ok(Drive {
+        timing: Timing {
+            clock_hz: (1e6 * typical(timing.clock_mhz)).round() as u32,
+            horizontal: scan(spec.geometry().columns, timing.horizontal),
+            vertical: scan(spec.geometry().rows, timing.vertical),
+            mode: match timing.mode {
+                judge::SyncMode::Sync => SyncMode::Sync,
+                judge::SyncMode::De => SyncMode::De,
+                judge::SyncMode::SyncDe => SyncMode::Both,
+            },
+            sync_active_high: timing.sync_polarity == Some(judge::SyncPolarity::Positive),
+            latch_rising: timing.latch == Some(judge::ClockEdge::Rising),
+        },
+        bits_per_colour: spec.bits_per_colour(),
+        supply_v: typical(electrical.supply_v),
+        backlight,
+        supply_limit_ma: SUPPLY_HEADROOM * most_ma("supply_ma").unwrap_or(UNKNOWN_SUPPLY_MA),
+        backlight_limit_ma: BACKLIGHT_HEADROOM * backlight_ma.unwrap_or(UNKNOWN_BACKLIGHT_MA),
+        power_on: power.on.iter().map(step).collect(),
+        power_off: power.off.iter().map(step).collect(),
+        rest_ms: power.rest_ms,
+        settle_ms: Plan::default().settle_ms,
+    })
+}
+
+pub(crate) fn planned_drive(spec: &Spec, plan: &Plan) -> Result<Drive> {
+    let drive = drive_for(spec)?;
+    Ok(Drive {
+        supply_limit_ma: plan.supply_limit_ma.unwrap_or(drive.supply_limit_ma),
+        backlight_limit_ma: plan.backlight_limit_ma.unwrap_or(drive.backlight_limit_ma),
+        settle_ms: plan.settle_ms,
+        ..drive
+    })
+}
+
+/// Everything in which the timing that a fixture really makes is outside the datasheet's limits.
+pub(crate) fn timing_faults(spec: &Spec, made: &Timing) -> Vec<String> {
+    let Some(limits) = spec.timing() else { return Vec::new() };
+    let mut faults = Vec::new();
+    let mut hold = |name: &str, value: f64, range: Range, tolerance: f64| {
+        let is_bounded = [range.min, range.above, range.max, range.below].iter().any(Option::is_some);
+        match range.typical.filter(|_| !is_bounded) {
+            Some(typical) if (value / typical - 1.0).abs() > tolerance => {
+                faults.push(format!("{name} is {value}, not {typical}"))
+            }
+            _ if !range.contains(value) => {
+                faults.push(format!("{name} is {value}, not {}", range.describe("")))
+            }
+            _ => {}
+        }
+    };
+    hold("the clock in MHz", f64::from(made.clock_hz) / 1e6, limits.clock_mhz, CLOCK_TOLERANCE);
+    let panel = spec.geometry();
+    let axes = [
+        ("horizontal", made.horizontal, limits.horizontal, panel.columns),
+        ("vertical", made.vertical, limits.vertical, panel.rows),
+    ];
+    for (axis, scan, limits_here, pixels) in axes {
+        let exactly = |value| Range { typical: value, ..Range::default() };
+        // Without DE the panel counts clocks from the pulse, so another back porch shifts the picture.
+        let is_counted = limits.mode == judge::SyncMode::Sync || made.mode == SyncMode::Sync;
+        let back_porch =
+            if is_counted { exactly(limits_here.back_porch.typical) } else { limits_here.back_porch };
+        let parts = [
+            ("size", scan.active, exactly(Some(pixels.into()))),
+            ("total", scan.total(), limits_here.total),
+            ("front porch", scan.front_porch, limits_here.front_porch),
+            ("pulse", scan.pulse, limits_here.pulse),
+            ("back porch with its pulse", scan.back_porch + scan.pulse, back_porch),
+        ];
+        parts
+            .into_iter()
+            .for_each(|(part, value, range)| hold(&format!("the {axis} {part}"), value.into(), range, 0.0));
+    }
+    let mismatches = [
+        (
+            limits.latch.is_some_and(|edge| (edge == judge::ClockEdge::Rising) != made.latch_rising),
+            "the clock's edge is wrong",
+        ),
+        (
+            limits
+                .sync_polarity
+                .is_some_and(|level| (level == judge::SyncPolarity::Positive) != made.sync_active_high),
+            "the sync polarity is wrong",
+        ),
+        (limits.mode == judge::SyncMode::Sync && made.mode == SyncMode::De, "there are no sync pulses"),
+        (limits.mode == judge::SyncMode::De && made.mode == SyncMode::Sync, "there is no DE"),
+    ];
+    faults
+        .extend(mismatches.into_iter().filter(|(is_wrong, _)| *is_wrong).map(|(_, fault)| fault.to_string()));
+    faults
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_built_in_timing_is_within_its_own_limits_at_about_60_hz() {
+        for spec in Spec::built_in_models().map(|model| Spec::built_in(model).unwrap()) {
+            let timing = drive_for(&spec).unwrap().timing;
+            assert_eq!(timing_faults(&spec, &timing), [""; 0], "{}", spec.model());
+            assert!((timing.frame_period().as_secs_f64().recip() - 59.0).abs() < 1.5, "{}", spec.model());
+        }
+    }
+
+    #[test]
+    fn a_board_booted_for_another_model_is_found_out() {
+        let [k430, mi0430] = ["K430WQA-V4-F", "MI0430J1T"].map(|model| Spec::built_in(model).unwrap());
+        let timing = Timing { clock_hz: 13_000_000, latch_rising: true, ..drive_for(&k430).unwrap().timing };
+        let faults = timing_faults(&mi0430, &timing).join("; ");
+        for fault in
+            ["clock in MHz is 13", "horizontal back porch with its pulse is 40, not 43", "edge is wrong"]
+        {
+            assert!(faults.contains(fault), "{faults}");
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! A calibration in which the station takes the frames and readings, and tells a person what to do.
+
+use std::{fmt, path::Path, sync::Arc};
+
+use panelsight_capture::write_readings;
+use panelsight_devices::{Cancel, Device, DeviceError, fixture::Fill, meter::Light};
+use panelsight_judge::Spec;
+use panelsight_model::{Frame, Measurements, MeterReading, Pattern, PointMm, Record};
+use panelsight_pipeline::{Calibration, Inspector, calibrate};
+use panelsight_sim::Bench;
+
+use crate::{
+    Station,
+    error::Result,
+    session::Session,
+    station::{checked_serial, save_set},
+    upkeep::Upkeep,
+};
+
+/// The nine points as sixths of the width and height. The centre is last, as the primaries are read there.
+const SIXTHS: [(u32, u32); 9] = [(1, 1), (3, 1), (5, 1), (5, 3), (5, 5), (3, 5), (1, 5), (1, 3), (3, 3)];
+
+/// What a person is asked to do. It reads as a sentence.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Request {
+    SeatUnit,
+    PlaceMeter(PointMm),
+    /// Where the station has no meter of its own. The answer is luminance, x and y.
+    TypeReading(Pattern),
+    CapLens,
+    ShowFlat,
+    ClearLens,
+}
+
+impl fmt::Display for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::SeatUnit => {
+                write!(f, "Seat a clean, good unit, take the meter out of view and close the enclosure.")
+            }
+            Self::PlaceMeter(at) => {
+                write!(f, "Put the meter square on the ring, at {:.1}, {:.1} mm.", at.x_mm, at.y_mm)
+            }
+            Self::TypeReading(pattern) => {
+                write!(f, "Type the meter's reading of {pattern}: cd/m², x and y, such as 512 0.313 0.329.")
+            }
+            Self::CapLens => write!(f, "Cap the lens, without touching its focus or iris."),
+            Self::ShowFlat => write!(f, "Take the cap off, and fill the view with a uniform source."),
+            Self::ClearLens => write!(f, "Take the source away."),
+        }
+    }
+}
+
+struct Guide<'a, F> {
+    operator: F,
+    bench: Option<Bench>,
+    spec: &'a Spec,
+}
+
+impl Station {
+    /// Calibrates on a good unit, which becomes the reference unit, and writes the station's calibration file.
+    ///
+    /// `operator` returns once a request has been met, with what was typed, or `None` to give up. With `keep`,
+    /// the frames and readings are saved there as a calibration folder, even if they turn out unusable.
+    pub fn calibrate(
+        &mut self,
+        serial: &str,
+        keep: Option<&Path>,
+        cancel: &Cancel,
+        operator: impl FnMut(Request) -> Option<String>,
+    ) -> Result<Arc<Calibration>> {
+        let (serial, spec, drive, warm_up) =
+            (checked_serial(serial)?, self.spec.clone(), self.drive.clone(), self.warm_up());
+        self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
+        let mut guide = Guide { operator, bench: self.rack.bench.clone(), spec: &spec };
+        let (frames, readings) = self.with_session(true, cancel, &mut |_| (), |session| {
+            guide.ask(Request::SeatUnit)?;
+            session.power_on(warm_up)?;
+            session.read_supplies(&spec, &drive, &mut Default::default())?;
+            let mut frames = Vec::new();
+            session.photograph(
+                |pattern| Fill::from(pattern).into(),
+                |frame| {
+                    frames.push(frame);
+                    Ok(())
+                },
+            )?;
+            let readings = guide
+                .read_points(session, frames.iter().any(|frame| frame.pattern() == Pattern::Sidelight))?;
+            session.fixture.power_off()?;
+            frames.extend(guide.photograph_sensor(session, &frames)?);
+            Ok((frames, readings))
+        })?;
+        if let Some(folder) = keep {
+            let mut unit = Record::new(serial, spec.model());
+            self.sign(&mut unit);
+            write_readings(folder, &readings)?;
+            save_set(folder, &unit, &frames, &Measurements::new())?;
+        }
+        let calibration = Arc::new(calibrate(&spec, serial, frames.clone(), &readings)?);
+        let inspector = Inspector::new(spec.clone(), Some(calibration.clone()));
+        let mut unit = inspector.begin(serial)?;
+        frames.into_iter().try_for_each(|frame| unit.push(frame))?;
+        let mut reference = unit.finish(Measurements::new())?.record;
+        self.sign(&mut reference);
+        self.upkeep =
+            Some(Upkeep::start(calibration.clone(), reference, self.settings.calibration.as_ref())?);
+        Ok(calibration)
+    }
+
+    /// Where [`Self::calibrate`] saves. Without one, a calibration lasts as long as the station does.
+    pub fn calibration_file(&self) -> Option<&Path> {
+        self.settings.calibration.as_ref().map(|settings| settings.file.as_path())
+    }
+}
+
+impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
+    fn ask(&mut self, request: Request) -> Result<String> {
+        match (&self.bench, request) {
+            (None, _) | (_, Request::TypeReading(_)) => {}
+            (Some(bench), Request::PlaceMeter(at)) => bench.place_meter(at),
+            (Some(bench), Request::CapLens) => bench.cover_lens(Some(Pattern::Dark)),
+            (Some(bench), Request::ShowFlat) => bench.cover_lens(Some(Pattern::Flat)),
+            (Some(bench), Request::SeatUnit | Request::ClearLens) => bench.cover_lens(None),
+        }
+        Ok((self.operator)(request).ok_or(DeviceError::Cancelled)?)
+    }
+
+    fn read_points(&mut self, session: &mut Session, is_side_lit: bool) -> Result<Vec<MeterReading>> {
+        if is_side_lit {
+            session.fixture.light_from_the_side(false)?;
+        }
+        let panel = self.spec.geometry();
+        let radius = (self.spec.measuring_plan().field_diameter_mm / 2.0 / panel.pitch_x_mm) as u32;
+        let mut readings = Vec::new();
+        for (across, down) in SIXTHS {
+            let (column, row) = (panel.columns * across / 6, panel.rows * down / 6);
+            let at = panel.point(column.into(), row.into());
+            session.show(Fill::Target { column, row, radius })?;
+            self.ask(Request::PlaceMeter(at))?;
+            let patterns = [Pattern::White, Pattern::Red, Pattern::Green, Pattern::Blue];
+            for pattern in patterns.into_iter().take(if (across, down) == (3, 3) { 4 } else { 1 }) {
+                session.show(Fill::from(pattern))?;
+                let Light { luminance, xy } = self.read(session, pattern)?;
+                readings.push(MeterReading { pattern, at, luminance, xy });
+            }
+        }
+        Ok(readings)
+    }
+
+    fn read(&mut self, session: &mut Session, pattern: Pattern) -> Result<Light> {
+        if session.meter.is_some() {
+            let too_dim = || {
+                Device::Meter.fault(
+                    format!("{pattern} is too dim for it"),
+                    "open its shutter, and put it flat on the ring",
+                )
+            };
+            return Ok(session.read_meter()?.ok_or_else(too_dim)?);
+        }
+        loop {
+            if let Some(light) = typed_light(&self.ask(Request::TypeReading(pattern))?) {
+                return session.confirm_panel().map(|()| light);
+            }
+        }
+    }
+
+    /// Two darks that span the exposures of a test, and a flat.
+    fn photograph_sensor(&mut self, session: &mut Session, taken: &[Frame]) -> Result<[Frame; 3]> {
+        let exposures = || taken.iter().map(Frame::exposure_us);
+        let (shortest_us, longest_us) =
+            (exposures().fold(f64::MAX, f64::min), exposures().fold(0.0, f64::max));
+        self.ask(Request::CapLens)?;
+        let short = session.shoot(Pattern::Dark, shortest_us.min(longest_us / 4.0))?;
+        let long = session.shoot(Pattern::Dark, longest_us)?;
+        self.ask(Request::ShowFlat)?;
+        let flat = session.seek(Pattern::Flat, shortest_us)?;
+        self.ask(Request::ClearLens)?;
+        Ok([short, long, flat])
+    }
+}
+
+/// Three numbers, with a decimal point or a decimal comma.
+fn typed_light(text: &str) -> Option<Light> {
+    let text = text.replace(',', if text.contains('.') { " " } else { "." }).replace(';', " ");
+    let numbers: Vec<f64> = text.split_whitespace().map(|word| word.parse().ok()).collect::<Option<_>>()?;
+    let [luminance, x, y] = numbers.try_into().ok()?;
+    (luminance.is_normal() && luminance > 0.0 && x > 0.0 && y > 0.0 && x + y <= 1.0)
+        .then_some(Light { luminance, xy: [x, y] })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_typed_reading_is_three_numbers_that_make_a_colour() {
+        for text in ["512 0.313 0.329", " 512,0.313, 0.329\r", "512,0; 0,313; 0,329"] {
+            assert_eq!(typed_light(text), Some(Light { luminance: 512.0, xy: [0.313, 0.329] }), "{text}");
+        }
+        for text in ["", "512 0.313", "0.313 0.329 512", "inf 0.3 0.3", "512 cd 0.3 0.3"] {
+            assert_eq!(typed_light(text), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! A station's devices. Each is opened when it is first needed, and again after it has failed.
+
+use std::time::Duration;
+
+use panelsight_devices::{
+    Cancel, Device, DeviceError,
+    camera::{self, Camera, Replay},
+    fixture::{Drive, Fixture, FixtureSettings, Timing},
+    meter::{Ca410, Meter, Spotread},
+};
+use panelsight_sim::Bench;
+
+use crate::settings::{CameraSettings, MeterSettings, Settings};
+
+/// A colorimeter starts, zeroes and reads a dim patch well within this.
+const SPOTREAD_DEADLINE: Duration = Duration::from_secs(60);
+
+type Opened<T> = Result<T, DeviceError>;
+
+#[derive(Default)]
+pub(crate) struct Rack {
+    pub bench: Option<Bench>,
+    pub fixture: Option<Fixture>,
+    pub camera: Option<Camera>,
+    pub meter: Option<Box<dyn Meter>>,
+}
+
+impl Rack {
+    /// Connects the fixture and sets it up. Returns the timing that it makes.
+    pub fn set_up_fixture(&mut self, settings: &FixtureSettings, drive: &Drive) -> Opened<Timing> {
+        // It may have been unplugged and plugged in again since the last unit.
+        if let Some(Ok(timing)) = self.fixture.as_mut().map(|fixture| fixture.configure(drive)) {
+            return Ok(timing);
+        }
+        self.fixture = None;
+        let mut settings = settings.clone();
+        settings.port = self.bench.as_ref().map_or(settings.port, Bench::fixture_port);
+        self.fixture.insert(Fixture::open(&settings)?).configure(drive)
+    }
+
+    pub fn connect_camera(&mut self, settings: &Settings, cancel: &Cancel) -> Opened<&Camera> {
+        let patience = Duration::from_millis(settings.plan.camera_timeout_ms.into());
+        let open = || match (settings.camera.clone(), self.bench.clone()) {
+            (CameraSettings::Usb { device, size, focus }, _) => {
+                camera::open_usb(device, size, focus, patience, cancel)
+            }
+            (CameraSettings::Aravis { id, pixel_format, gain_db }, _) => {
+                camera::open_aravis(id, pixel_format, gain_db, patience, cancel)
+            }
+            (CameraSettings::Replay { folder }, _) => {
+                Camera::open(move || Replay::open(&folder), patience, cancel)
+            }
+            (CameraSettings::Simulated { .. }, bench) => Camera::open(
+                move || bench.map(|bench| bench.camera()).ok_or_else(|| no_bench(Device::Camera)),
+                patience,
+                cancel,
+            ),
+        };
+        let camera = self.camera.take().map_or_else(open, Ok)?;
+        Ok(self.camera.insert(camera))
+    }
+
+    pub fn connect_meter(&mut self, settings: Option<&MeterSettings>, cancel: &Cancel) -> Opened<()> {
+        let Some(settings) = settings.filter(|_| self.meter.is_none()) else { return Ok(()) };
+        self.meter = Some(match settings {
+            MeterSettings::Ca410 { port } => Box::new(Ca410::open(port, cancel)?),
+            MeterSettings::Simulated {} => Box::new(Ca410::open(
+                self.bench.as_ref().ok_or_else(|| no_bench(Device::Meter))?.meter_port(),
+                cancel,
+            )?),
+            MeterSettings::Spotread { program, arguments } => Box::new(Spotread::new(
+                program.as_deref().unwrap_or("spotread"),
+                arguments,
+                SPOTREAD_DEADLINE,
+            )),
+        });
+        Ok(())
+    }
+
+    /// A device that has failed is in no known state.
+    pub fn forget_culprit(&mut self, error: &DeviceError) {
+        match error {
+            DeviceError::Fault { device: Device::Fixture, .. } => self.fixture = None,
+            DeviceError::Fault { device: Device::Camera, .. } => self.camera = None,
+            DeviceError::Fault { .. } => self.meter = None,
+            _ => {}
+        }
+    }
+}
+
+fn no_bench(device: Device) -> DeviceError {
+    device.fault("it is simulated, and the fixture is not", "simulate both or neither")
+}

@@ -1,0 +1,215 @@
+//! The station file: which devices there are, and what is done with each unit.
+
+use std::{
+    collections::BTreeSet,
+    ops::RangeInclusive,
+    path::{Path, PathBuf},
+};
+
+use panelsight_capture::read_text;
+use panelsight_devices::fixture::FixtureSettings;
+use panelsight_judge::Spec;
+use serde::{Deserialize, de::DeserializeOwned};
+
+use crate::{StationError, error::Result};
+
+const FORMAT: u32 = 1;
+/// The `port` of a fixture that is simulated.
+pub(crate) const SIMULATED: &str = "simulated";
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub format: u32,
+    pub name: String,
+    pub spec: String,
+    pub fixture: FixtureSettings,
+    pub camera: CameraSettings,
+    pub meter: Option<MeterSettings>,
+    pub calibration: Option<CalibrationSettings>,
+    #[serde(default)]
+    pub plan: Plan,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(tag = "driver", rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum CameraSettings {
+    Usb {
+        device: PathBuf,
+        size: [u32; 2],
+        focus: Option<i64>,
+    },
+    Aravis {
+        id: String,
+        pixel_format: String,
+        #[serde(default)]
+        gain_db: f64,
+    },
+    Replay {
+        folder: PathBuf,
+    },
+    Simulated {
+        #[serde(default)]
+        optics: Box<panelsight_sim::Camera>,
+    },
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(tag = "driver", rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum MeterSettings {
+    Ca410 {
+        port: String,
+    },
+    Spotread {
+        program: Option<String>,
+        #[serde(default)]
+        arguments: Vec<String>,
+    },
+    Simulated {},
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct CalibrationSettings {
+    pub file: PathBuf,
+    pub valid_days: f64,
+    /// How far the reference unit may read from what it read when the calibration was made.
+    pub drift_percent: f64,
+    pub drift_xy: f64,
+}
+
+impl Default for CalibrationSettings {
+    fn default() -> Self {
+        // The drifts are about what a backlight varies by from one switching on to the next.
+        Self { file: "calibration.json".into(), valid_days: 90.0, drift_percent: 3.0, drift_xy: 0.004 }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Plan {
+    /// The datasheet's, if absent.
+    pub warm_up_s: Option<f64>,
+    pub measure: BTreeSet<Measure>,
+    /// Clauses, or groups of them, without which a unit is incomplete.
+    pub require: Vec<String>,
+    pub settle_ms: u32,
+    pub longest_exposure_ms: f64,
+    pub camera_timeout_ms: u32,
+    pub side_light: bool,
+    /// As a multiple of white's.
+    pub side_light_exposure: f64,
+    pub widest_tilt_deg: f64,
+    pub supply_limit_ma: Option<f64>,
+    pub backlight_limit_ma: Option<f64>,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self {
+            warm_up_s: None,
+            measure: BTreeSet::new(),
+            require: Vec::new(),
+            // A panel that takes 35 ms from 90% to 10% is then within a ten-thousandth of black.
+            settle_ms: 150,
+            longest_exposure_ms: 1000.0,
+            camera_timeout_ms: 10_000,
+            side_light: true,
+            side_light_exposure: 4.0,
+            widest_tilt_deg: 85.0,
+            supply_limit_ma: None,
+            backlight_limit_ma: None,
+        }
+    }
+}
+
+/// What is measured by something other than the camera.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Measure {
+    #[serde(alias = "color")]
+    Colour,
+    Response,
+    Flicker,
+    ViewingAngle,
+}
+
+/// Reads a station file or a board file.
+pub fn read_settings<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let text = read_text(path)?;
+    toml::from_str(&text).map_err(|error| {
+        let line = error
+            .span()
+            .and_then(|span| text.get(..span.start))
+            .map(|before| before.matches('\n').count() + 1);
+        let place = line.map(|line| format!("line {line}: ")).unwrap_or_default();
+        let problem =
+            format!("{place}{}; the examples in fixtures/ show every key", error.message().trim_end());
+        StationError::Settings { path: path.into(), problem }
+    })
+}
+
+impl Settings {
+    /// With its paths taken from the file's own folder.
+    pub fn read(path: &Path) -> Result<(Self, Spec)> {
+        let mut settings: Self = read_settings(path)?;
+        let at_fault = |problem| StationError::Settings { path: path.into(), problem };
+        settings.check().map_err(at_fault)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        if let Some(calibration) = &mut settings.calibration {
+            calibration.file = folder.join(&calibration.file);
+        }
+        if let CameraSettings::Replay { folder: set } = &mut settings.camera {
+            *set = folder.join(&set);
+        }
+        let spec = Spec::built_in(&settings.spec)
+            .or_else(|_| Spec::load(&folder.join(&settings.spec).to_string_lossy()));
+        let required = &settings.plan.require;
+        let spec =
+            spec.and_then(|spec| if required.is_empty() { Ok(spec) } else { spec.requiring(required) });
+        Ok((settings, spec.map_err(|error| at_fault(error.to_string()))?))
+    }
+
+    fn check(&self) -> std::result::Result<(), String> {
+        if self.format != FORMAT {
+            return Err(format!(
+                "its format is {}, and this program reads {FORMAT}; update the program",
+                self.format
+            ));
+        }
+        let is_virtual = matches!(self.camera, CameraSettings::Simulated { .. })
+            || matches!(self.meter, Some(MeterSettings::Simulated {}));
+        if is_virtual && self.fixture.port != SIMULATED {
+            return Err(format!(
+                "a simulated camera or meter sees only the simulated fixture; set its `port` to \"{SIMULATED}\""
+            ));
+        }
+        if self.plan.measure.contains(&Measure::Colour) && self.meter.is_none() {
+            return Err("the plan measures colour, and there is no meter; add a [meter]".into());
+        }
+        let (plan, fixture, calibration) =
+            (&self.plan, &self.fixture, self.calibration.clone().unwrap_or_default());
+        let bounded: [(&str, Option<f64>, RangeInclusive<f64>); 14] = [
+            ("baud", Some(fixture.baud.into()), 1200.0..=12e6),
+            ("reply_timeout_ms", Some(fixture.reply_timeout_ms.into()), 50.0..=60_000.0),
+            ("watchdog_ms", Some(fixture.watchdog_ms.into()), 100.0..=60_000.0),
+            ("valid_days", Some(calibration.valid_days), 0.0..=3660.0),
+            ("drift_percent", Some(calibration.drift_percent), 0.1..=50.0),
+            ("drift_xy", Some(calibration.drift_xy), 0.0001..=0.1),
+            ("warm_up_s", plan.warm_up_s, 0.0..=86_400.0),
+            ("settle_ms", Some(plan.settle_ms.into()), 0.0..=60_000.0),
+            ("longest_exposure_ms", Some(plan.longest_exposure_ms), 1.0..=60_000.0),
+            ("camera_timeout_ms", Some(plan.camera_timeout_ms.into()), 50.0..=600_000.0),
+            ("side_light_exposure", Some(plan.side_light_exposure), 0.01..=1000.0),
+            ("widest_tilt_deg", Some(plan.widest_tilt_deg), 10.0..=89.0),
+            ("supply_limit_ma", plan.supply_limit_ma, 1.0..=5000.0),
+            ("backlight_limit_ma", plan.backlight_limit_ma, 1.0..=5000.0),
+        ];
+        bounded.into_iter().try_for_each(|(key, value, range)| match value {
+            Some(value) if !range.contains(&value) => {
+                Err(format!("`{key}` is {value}; use {} to {}", range.start(), range.end()))
+            }
+            _ => Ok(()),
+        })
+    }
+}

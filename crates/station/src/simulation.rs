@@ -1,0 +1,166 @@
+//! A station with no hardware: the virtual bench, and the panels that come to it.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use panelsight_devices::{Cancel, fixture::FixtureSettings};
+use panelsight_judge::Spec;
+use panelsight_model::{Channel, Polarity};
+use panelsight_sim::{Behaviour, Bench, Fault, MuraShape, Panel, Rig, Simulator, Specimen, Unit};
+
+use crate::{
+    Station, StationError,
+    error::Result,
+    settings::{CameraSettings, Measure, MeterSettings, Plan, SIMULATED, Settings},
+};
+
+/// A serial that ends in the number n is a panel like the nth of these, counted round.
+const SAMPLES: [&str; 6] = [
+    "good",
+    "stuck subpixels",
+    "good, with dust on it",
+    "a dead column",
+    "mura and a scratch",
+    "dim, slow and flickering",
+];
+const REFERENCE_SERIAL: &str = "SIM-REFERENCE";
+
+/// The virtual bench of a simulated station. Clones share it.
+#[derive(Clone)]
+pub struct Simulation {
+    bench: Bench,
+    model: Panel,
+    typical: Behaviour,
+    next: Arc<Mutex<Option<Specimen>>>,
+}
+
+fn refused(error: impl std::fmt::Display) -> StationError {
+    StationError::Refused(format!("the simulator cannot be set up: {error}"))
+}
+
+/// Which of the samples a serial is. One with no number at its end is good.
+fn sample_index(serial: &str) -> usize {
+    let digits = serial.bytes().skip(serial.trim_end_matches(|c: char| c.is_ascii_digit()).len());
+    let number = digits.fold(None, |rest: Option<usize>, digit| {
+        Some((10 * rest.unwrap_or(0) + usize::from(digit - b'0')) % SAMPLES.len())
+    });
+    number.map_or(0, |number| (number + SAMPLES.len() - 1) % SAMPLES.len())
+}
+
+/// How a simulated station builds the panel of this serial.
+pub fn sample_description(serial: &str) -> &'static str {
+    SAMPLES[sample_index(serial)]
+}
+
+impl Simulation {
+    pub(crate) fn new(spec: &Spec, camera: &CameraSettings) -> Result<Self> {
+        let camera = match camera {
+            CameraSettings::Simulated { optics } => (**optics).clone(),
+            _ => panelsight_sim::Camera::default(),
+        };
+        let (model, typical) = (Panel::typical_of(spec), Behaviour::typical_of(spec));
+        let simulator = Simulator::new(Rig { seed: 1, panel: model.clone(), camera }).map_err(refused)?;
+        let first = Specimen { unit: Unit::good(0), behaviour: typical.clone() };
+        Ok(Self {
+            bench: Bench::new(simulator, &first, false).map_err(refused)?,
+            model,
+            typical,
+            next: Arc::default(),
+        })
+    }
+
+    pub fn bench(&self) -> &Bench {
+        &self.bench
+    }
+
+    /// Has this panel tested next, in place of the sample that its serial stands for.
+    pub fn queue(&self, specimen: Specimen) {
+        *self.next.lock().unwrap_or_else(PoisonError::into_inner) = Some(specimen);
+    }
+
+    /// The panel that a serial stands for. It is the same each time.
+    pub fn sample(&self, serial: &str) -> Specimen {
+        let seed = serial.bytes().fold(0_u64, |seed, byte| seed.wrapping_mul(257).wrapping_add(byte.into()));
+        let (panel, mut unit, mut behaviour) = (self.model.geometry, Unit::good(seed), self.typical.clone());
+        // Each place is a share of the panel, moved by up to a tenth from unit to unit.
+        let shift = (seed % 11) as f64 / 100.0;
+        let pixel = |across: f64, down: f64| {
+            (((across + shift) * f64::from(panel.columns)) as u32, (down * f64::from(panel.rows)) as u32)
+        };
+        let place = |across: f64, down: f64| ((across + shift) * panel.width_mm(), down * panel.height_mm());
+        match sample_index(serial) {
+            1 => {
+                let ((column, row), (dark_column, dark_row)) = (pixel(0.2, 0.3), pixel(0.5, 0.6));
+                unit.faults.push(Fault::BrightDot { column, row, channel: Channel::Green, fraction: 1.0 });
+                let dark = |row, channel| Fault::DarkDot { column: dark_column, row, channel, fraction: 1.0 };
+                unit.faults.extend([
+                    dark(dark_row, Channel::Red),
+                    dark(dark_row, Channel::Green),
+                    dark(dark_row + 1, Channel::Blue),
+                ]);
+            }
+            2 => {
+                let (x_mm, y_mm) = place(0.6, 0.35);
+                unit.faults.push(Fault::Dust { x_mm, y_mm, diameter_mm: 0.3 });
+            }
+            3 => {
+                let column = pixel(0.7, 0.0).0;
+                unit.faults.push(Fault::Column {
+                    column,
+                    polarity: Polarity::Dark,
+                    channel: Some(Channel::Red),
+                    fraction: 1.0,
+                    rows: None,
+                });
+            }
+            4 => {
+                let (x_mm, y_mm) = place(0.25, 0.6);
+                let shape = MuraShape::round(panel.height_mm() / 7.0);
+                unit.faults.push(Fault::Mura { x_mm, y_mm, shape, peak_percent: -9.0, tint: None });
+                let (x_mm, y_mm) = place(0.65, 0.3);
+                unit.faults.push(Fault::Scratch {
+                    x_mm,
+                    y_mm,
+                    length_mm: 4.0,
+                    width_mm: 0.18,
+                    angle_deg: 25.0,
+                    bend_deg: 20.0,
+                });
+            }
+            5 => {
+                unit.luminance = Some(0.7 * self.model.luminance);
+                (behaviour.rise_ms, behaviour.fall_ms) = (1.8 * behaviour.rise_ms, 1.6 * behaviour.fall_ms);
+                behaviour.flicker_percent = 15.0;
+            }
+            _ => {}
+        }
+        Specimen { unit, behaviour }
+    }
+
+    /// Does what an operator does before a test.
+    pub(crate) fn load(&self, serial: &str) -> Result<()> {
+        let queued = self.next.lock().unwrap_or_else(PoisonError::into_inner).take();
+        self.bench.insert(&queued.unwrap_or_else(|| self.sample(serial))).map_err(refused)
+    }
+}
+
+impl Station {
+    /// A station on the virtual bench, with every instrument, calibrated from its own frames.
+    pub fn simulated(spec: Spec, cancel: &Cancel) -> Result<Self> {
+        /// Rendering a large panel's first frame is slow on a busy computer.
+        const PATIENCE_MS: u32 = 120_000;
+        let measure = [Measure::Response, Measure::Flicker, Measure::ViewingAngle].into();
+        let settings = Settings {
+            format: 1,
+            name: SIMULATED.into(),
+            spec: spec.model().into(),
+            fixture: FixtureSettings::new(SIMULATED),
+            camera: CameraSettings::Simulated { optics: Box::default() },
+            meter: Some(MeterSettings::Simulated {}),
+            calibration: None,
+            plan: Plan { warm_up_s: Some(0.0), measure, camera_timeout_ms: PATIENCE_MS, ..Plan::default() },
+        };
+        let mut station = Self::new(settings, spec)?;
+        station.calibrate(REFERENCE_SERIAL, None, cancel, |_| Some(String::new()))?;
+        Ok(station)
+    }
+}

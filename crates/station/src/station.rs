@@ -1,0 +1,316 @@
+//! The test of one unit.
+
+use std::{path::Path, sync::mpsc, thread, time::Duration};
+
+use panelsight_capture::{CaptureWriter, FrameFile, Manifest};
+use panelsight_devices::{
+    Cancel, Device,
+    fixture::{Drive, Equipment, Fill, Picture},
+};
+use panelsight_judge::Spec;
+use panelsight_model::{Conditions, Evidence, Frame, Measurements, Pattern, Record};
+use panelsight_pipeline::{Inspected, Inspector};
+
+use crate::{
+    Simulation, StationError,
+    drive::{planned_drive, timing_faults},
+    error::Result,
+    instruments::Readings,
+    rack::Rack,
+    session::{Exposures, Progress, Session},
+    settings::{Measure, SIMULATED, Settings},
+    upkeep::Upkeep,
+};
+
+/// Tests one unit at a time. Between units the panel is off.
+pub struct Station {
+    pub(crate) settings: Settings,
+    pub(crate) spec: Spec,
+    pub(crate) drive: Drive,
+    pub(crate) rack: Rack,
+    pub(crate) upkeep: Option<Upkeep>,
+    pub(crate) simulation: Option<Simulation>,
+    exposures: Exposures,
+}
+
+/// A unit's judged record, and what backs it up.
+pub struct Tested {
+    pub record: Record,
+    inspected: Inspected,
+    frames: Vec<Frame>,
+    from_instruments: Measurements,
+}
+
+impl Tested {
+    /// The pictures for its report.
+    pub fn evidence(&self) -> Evidence {
+        self.inspected.evidence()
+    }
+
+    /// In the order in which they were taken.
+    pub fn frames(&self) -> &[Frame] {
+        &self.frames
+    }
+
+    /// Saves the frames and the instruments' values as a capture set, in which `inspect` finds the same.
+    pub fn save(&self, folder: &Path) -> Result<()> {
+        save_set(folder, &self.record, &self.frames, &self.from_instruments)
+    }
+}
+
+pub(crate) fn save_set(
+    folder: &Path,
+    record: &Record,
+    frames: &[Frame],
+    measurements: &Measurements,
+) -> Result<()> {
+    let Some(first) = frames.first() else { return Ok(()) };
+    let mut manifest = Manifest::new(&record.serial, &record.model, first.format());
+    (manifest.simulated, manifest.measurements) = (record.simulated, measurements.clone());
+    let mut writer = CaptureWriter::create(folder, manifest, FrameFile::Tiff)?;
+    frames.iter().try_for_each(|frame| writer.add_frame(frame))?;
+    Ok(writer.finish()?)
+}
+
+enum Work {
+    Frame(Frame),
+    Finish(Measurements),
+}
+
+impl Station {
+    /// Reads a station file. No device is touched until it is needed.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let (settings, spec) = Settings::read(path.as_ref())?;
+        Self::new(settings, spec).map_err(|error| StationError::Settings {
+            path: path.as_ref().into(),
+            problem: error.to_string(),
+        })
+    }
+
+    pub(crate) fn new(settings: Settings, spec: Spec) -> Result<Self> {
+        let drive = planned_drive(&spec, &settings.plan)?;
+        let simulation = (settings.fixture.port == SIMULATED)
+            .then(|| Simulation::new(&spec, &settings.camera))
+            .transpose()?;
+        let rack = Rack {
+            bench: simulation.as_ref().map(|simulation| simulation.bench().clone()),
+            ..Rack::default()
+        };
+        Ok(Self { settings, spec, drive, rack, upkeep: None, simulation, exposures: Exposures::new() })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.settings.name
+    }
+
+    /// What units are judged by, with the clauses that the plan requires.
+    pub fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    /// The virtual bench, if the fixture is simulated.
+    pub fn simulation(&self) -> Option<&Simulation> {
+        self.simulation.as_ref()
+    }
+
+    /// Reads the calibration and connects the devices, so that a fault shows before the first unit does.
+    pub fn connect(&mut self, cancel: &Cancel) -> Result<()> {
+        self.read_calibration()?;
+        self.with_session(self.reads_colour(), cancel, &mut |_| (), |_| Ok(()))
+    }
+
+    /// Powers the unit in the fixture, measures it, powers it down and judges it.
+    ///
+    /// `progress` is called on this thread, and the test waits for it. However this returns, the panel is off.
+    pub fn test(
+        &mut self,
+        serial: &str,
+        cancel: &Cancel,
+        mut progress: impl FnMut(Progress),
+    ) -> Result<Tested> {
+        let serial = checked_serial(serial)?;
+        self.read_calibration()?;
+        self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
+        let (spec, drive, warm_up) = (self.spec.clone(), self.drive.clone(), self.warm_up());
+        let prepare = |session: &mut Session| {
+            session.power_on(warm_up).and_then(|()| session.read_instruments(&spec, &drive))
+        };
+        let (inspected, frames, readings) =
+            self.inspect(serial, self.reads_colour(), cancel, &mut progress, prepare, |pattern| {
+                Fill::from(pattern).into()
+            })?;
+        let mut record = inspected.record.clone();
+        self.complete(&mut record, &readings)?;
+        Ok(Tested { record, inspected, frames, from_instruments: readings.values })
+    }
+
+    /// Frames are analysed on another thread while the next is taken, and judged while the panel powers down.
+    pub(crate) fn inspect(
+        &mut self,
+        serial: &str,
+        with_meter: bool,
+        cancel: &Cancel,
+        progress: &mut dyn FnMut(Progress),
+        prepare: impl FnOnce(&mut Session) -> Result<Readings>,
+        picture_of: impl Fn(Pattern) -> Picture,
+    ) -> Result<(Inspected, Vec<Frame>, Readings)> {
+        let inspector =
+            Inspector::new(self.spec.clone(), self.upkeep.as_ref().map(|upkeep| upkeep.calibration.clone()));
+        let mut unit = inspector.begin(serial)?;
+        let crashed = || {
+            StationError::Refused("the inspection crashed; please report this, with the unit's frames".into())
+        };
+        thread::scope(|scope| {
+            let (sender, queue) = mpsc::channel();
+            let analysis = scope.spawn(move || {
+                for work in queue {
+                    match work {
+                        Work::Frame(frame) => unit.push(frame)?,
+                        Work::Finish(measurements) => return unit.finish(measurements).map(Some),
+                    }
+                }
+                Ok(None)
+            });
+            let mut frames = Vec::new();
+            let readings = self.with_session(with_meter, cancel, progress, |session| {
+                // Owned here, so that the analysis ends when this does.
+                let sender = sender;
+                let readings = prepare(session)?;
+                session.photograph(picture_of, |frame| {
+                    let sent = sender.send(Work::Frame(frame.clone()));
+                    frames.push(frame);
+                    sent.map_err(|_| crashed())
+                })?;
+                _ = sender.send(Work::Finish(readings.values.clone()));
+                (session.progress)(Progress::Judging);
+                Ok(readings)
+            });
+            // If the analysis stopped first, its error is the cause.
+            let inspected = analysis.join().map_err(|_| crashed())??;
+            let readings = readings?;
+            Ok((inspected.ok_or_else(crashed)?, frames, readings))
+        })
+    }
+
+    /// Gives `work` the devices, checked and set up, and powers the panel down after it.
+    pub(crate) fn with_session<T>(
+        &mut self,
+        with_meter: bool,
+        cancel: &Cancel,
+        progress: &mut dyn FnMut(Progress),
+        work: impl FnOnce(&mut Session) -> Result<T>,
+    ) -> Result<T> {
+        let outcome = self.set_up(with_meter, cancel).and_then(|()| {
+            let Rack { fixture: Some(fixture), camera: Some(camera), meter, .. } = &mut self.rack else {
+                unreachable!("both have just been connected");
+            };
+            let (meter, exposures, plan) = (meter.as_mut(), &mut self.exposures, &self.settings.plan);
+            let mut session = Session { fixture, camera, meter, exposures, plan, cancel, progress };
+            let outcome = work(&mut session);
+            session.fixture.power_off()?;
+            outcome
+        });
+        if let Err(StationError::Device(error)) = &outcome {
+            self.rack.forget_culprit(error);
+        }
+        outcome
+    }
+
+    fn set_up(&mut self, with_meter: bool, cancel: &Cancel) -> Result<()> {
+        self.set_up_fixture()?;
+        self.rack.connect_camera(&self.settings, cancel)?;
+        Ok(self.rack.connect_meter(self.settings.meter.as_ref().filter(|_| with_meter), cancel)?)
+    }
+
+    pub(crate) fn set_up_fixture(&mut self) -> Result<()> {
+        let timing = self.rack.set_up_fixture(&self.settings.fixture, &self.drive)?;
+        let faults = timing_faults(&self.spec, &timing);
+        if !faults.is_empty() {
+            let cause = format!("its timing does not suit {}: {}", self.spec.model(), faults.join(", "));
+            return Err(Device::Fixture
+                .fault(cause, "boot it with what `fixture timing` gives for this model")
+                .into());
+        }
+        let planned = &self.settings.plan.measure;
+        let needs = [
+            (planned.iter().any(|measure| *measure != Measure::Colour), Equipment::Photodiode, "photodiode"),
+            (planned.contains(&Measure::ViewingAngle), Equipment::TiltStage, "tilt stage"),
+        ];
+        let is_fitted = |part| self.rack.fixture.as_ref().is_some_and(|fixture| fixture.has(part));
+        match needs.into_iter().find(|&(is_needed, part, _)| is_needed && !is_fitted(part)) {
+            Some((.., name)) => Err(Device::Fixture
+                .fault(format!("it has no {name}"), "fit one, or shorten the plan's `measure`")
+                .into()),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn read_calibration(&mut self) -> Result<()> {
+        if let Some(settings) = self.settings.calibration.as_ref().filter(|_| self.upkeep.is_none()) {
+            if !settings.file.exists() {
+                let problem =
+                    "there is no calibration yet; make one with `panelsight calibrate-station`".into();
+                return Err(StationError::Settings { path: settings.file.clone(), problem });
+            }
+            self.upkeep = Some(Upkeep::read(settings)?);
+        }
+        Ok(())
+    }
+
+    fn reads_colour(&self) -> bool {
+        self.settings.plan.measure.contains(&Measure::Colour)
+    }
+
+    pub(crate) fn warm_up(&self) -> Duration {
+        self.settings.plan.warm_up_s.map_or(self.spec.warm_up(), Duration::from_secs_f64)
+    }
+
+    /// Says in a record how it was made.
+    pub(crate) fn sign(&self, record: &mut Record) {
+        let Rack { fixture, camera, meter, .. } = &self.rack;
+        record.simulated = fixture.iter().any(|fixture| fixture.has(Equipment::Simulation))
+            || camera.iter().any(|camera| camera.description().simulated);
+        let mut conditions = Conditions::new(self.name(), self.warm_up().as_secs_f64());
+        conditions.fixture = fixture.as_ref().map(|fixture| fixture.identity().into());
+        conditions.camera = camera.as_ref().map(|camera| camera.description().name.clone());
+        conditions.meter =
+            meter.as_ref().filter(|_| self.reads_colour()).map(|meter| meter.identity().into());
+        record.conditions = Some(conditions);
+        let (given, asked) = (self.warm_up().as_secs_f64(), self.spec.warm_up().as_secs_f64());
+        let shortfall = if given < asked { format!("; the spec asks for {asked} s") } else { String::new() };
+        record.notes.push(format!("The panel was warmed up for {given} s{shortfall}."));
+    }
+
+    /// Adds what only the station knows, and judges the record again.
+    fn complete(&mut self, record: &mut Record, readings: &Readings) -> Result<()> {
+        self.sign(record);
+        self.upkeep.iter_mut().try_for_each(|upkeep| upkeep.note(record))?;
+        record.station_faults.extend(self.upkeep.as_ref().and_then(Upkeep::fault));
+        let mut unmet = Vec::new();
+        for (name, why) in &readings.missing {
+            record.notes.push(format!("{name} was not measured: {why}."));
+            let judging_it = self
+                .spec
+                .clauses()
+                .iter()
+                .filter(|clause| clause.measurements().iter().any(|own| own == name));
+            unmet.extend(judging_it.map(|clause| clause.id.clone()));
+        }
+        // A unit does not pass for want of a value that the plan set out to take.
+        if unmet.is_empty() { self.spec.clone() } else { self.spec.requiring(&unmet)? }.judge(record);
+        Ok(())
+    }
+}
+
+/// A scanner ends a serial with a line end or a tab.
+pub(crate) fn checked_serial(serial: &str) -> Result<&str> {
+    const LONGEST: usize = 200;
+    match serial.trim() {
+        serial if serial.is_empty() || serial.len() > LONGEST || serial.contains(char::is_control) => {
+            Err(StationError::Refused(format!(
+                "a serial is 1 to {LONGEST} printable characters; scan or type it again"
+            )))
+        }
+        serial => Ok(serial),
+    }
+}

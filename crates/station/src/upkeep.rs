@@ -1,0 +1,117 @@
+//! Whether a calibration still holds: its age, and how its reference unit reads now.
+
+use std::{path::PathBuf, sync::Arc};
+
+use jiff::Timestamp;
+use panelsight_capture::{read_record, write_record};
+use panelsight_model::{
+    FaultKind, Record, StationFault,
+    measurement::{CHROMATICITIES, LUMINANCE},
+};
+use panelsight_pipeline::{Calibration, read_calibration, write_calibration};
+
+use crate::{error::Result, settings::CalibrationSettings};
+
+const SECONDS_A_DAY: f64 = 86_400.0;
+/// Beside the calibration's file: the reference unit's record when it was made, and its latest.
+const FIRST_SUFFIX: &str = "reference.json";
+const LATEST_SUFFIX: &str = "latest.json";
+
+/// A calibration in use.
+pub(crate) struct Upkeep {
+    pub calibration: Arc<Calibration>,
+    /// Absent when nothing is kept on disk.
+    settings: Option<CalibrationSettings>,
+    first: Option<Record>,
+    latest: Option<Record>,
+}
+
+fn beside(settings: &CalibrationSettings, suffix: &str) -> PathBuf {
+    settings.file.with_extension(suffix)
+}
+
+impl Upkeep {
+    pub fn read(settings: &CalibrationSettings) -> Result<Self> {
+        let calibration = read_calibration(&settings.file)?;
+        let record = |suffix| -> Result<_> {
+            let record =
+                Some(beside(settings, suffix)).filter(|path| path.exists()).map(read_record).transpose()?;
+            // Those of an earlier calibration say nothing of this one.
+            Ok(record.filter(|record| record.calibration == Some(calibration.stamp())))
+        };
+        let (first, latest) = (record(FIRST_SUFFIX)?, record(LATEST_SUFFIX)?);
+        Ok(Self { calibration: Arc::new(calibration), settings: Some(settings.clone()), first, latest })
+    }
+
+    /// Saves a new calibration, with the record that it gives of its reference unit.
+    pub fn start(
+        calibration: Arc<Calibration>,
+        reference: Record,
+        settings: Option<&CalibrationSettings>,
+    ) -> Result<Self> {
+        if let Some(settings) = settings {
+            write_calibration(&settings.file, &calibration)?;
+            write_record(beside(settings, FIRST_SUFFIX), &reference)?;
+            write_record(beside(settings, LATEST_SUFFIX), &reference)?;
+        }
+        Ok(Self { calibration, settings: settings.cloned(), first: Some(reference), latest: None })
+    }
+
+    /// Keeps a sound record of the reference unit, and says so in it. The first is what later ones are held to.
+    pub fn note(&mut self, record: &mut Record) -> Result<()> {
+        let is_sound = record.station_faults.is_empty() && record.measurements.contains_key(LUMINANCE);
+        if record.serial != self.calibration.stamp().reference_unit || !is_sound {
+            return Ok(());
+        }
+        let (kept, suffix, note) = match self.first {
+            None => (
+                &mut self.first,
+                FIRST_SUFFIX,
+                "This is the reference unit. Its later tests are compared with this one.",
+            ),
+            Some(_) => {
+                (&mut self.latest, LATEST_SUFFIX, "This is the reference unit, and it was checked for drift.")
+            }
+        };
+        record.notes.push(note.into());
+        let record = kept.insert(record.clone());
+        Ok(self.settings.iter().try_for_each(|settings| write_record(beside(settings, suffix), record))?)
+    }
+
+    pub fn age_days(&self) -> f64 {
+        Timestamp::now().duration_since(self.calibration.stamp().made_at).as_secs_f64() / SECONDS_A_DAY
+    }
+
+    /// Why the calibration is not to be trusted, if it is not.
+    pub fn fault(&self) -> Option<StationFault> {
+        let limits = self.settings.clone().unwrap_or_default();
+        let fault = |cause, remedy: &str| StationFault {
+            kind: FaultKind::StaleCalibration,
+            cause,
+            remedy: remedy.into(),
+        };
+        if self.settings.is_some() && self.age_days() > limits.valid_days {
+            let cause = format!(
+                "the calibration is {:.0} days old, and expires after {}",
+                self.age_days(),
+                limits.valid_days
+            );
+            return Some(fault(cause, "calibrate again"));
+        }
+        let (first, latest) = self.first.as_ref().zip(self.latest.as_ref())?;
+        let allowed = |name| {
+            if name == LUMINANCE {
+                first.measurements[name] * limits.drift_percent / 100.0
+            } else {
+                limits.drift_xy
+            }
+        };
+        [LUMINANCE].into_iter().chain(CHROMATICITIES[0].1).find_map(|name| {
+            let (then, now) = (first.measurements.get(name)?, latest.measurements.get(name)?);
+            let cause = format!("the reference unit's {name} has drifted from {then} to {now}");
+            let remedy =
+                "clean the lens and test the reference unit again; if it still drifts, calibrate again";
+            ((now - then).abs() > allowed(name)).then(|| fault(cause, remedy))
+        })
+    }
+}
