@@ -1,65 +1,149 @@
-//! `batch`: every capture set under a folder, to records and a summary.
+//! `batch`: every capture set under a folder, to records, a summary and a lot report.
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode, time::Duration};
 
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
 use panelsight_judge::Spec;
-use panelsight_model::Verdict;
-use panelsight_pipeline::{Batch, read_calibration};
+use panelsight_model::{Record, Verdict};
+use panelsight_pipeline::{Batch, BatchOptions, BatchSummary};
 
-use super::loose::LooseFlags;
+use super::loose::{Light, LooseFlags};
 use crate::output;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A folder with capture sets in or under it
     dir: PathBuf,
-    /// The station's calibration; without it no unit passes
+    /// The station's calibration, without which no unit passes; repeat it for each model
     #[arg(long, value_name = "FILE")]
-    calibration: Option<PathBuf>,
-    /// The spec to judge by [default: the built-in spec of each set's model]
+    calibration: Vec<PathBuf>,
+    /// The spec to judge by; repeat it for each model [default: the built-in spec of each set's model]
     #[arg(long, value_name = "MODEL|FILE")]
-    spec: Option<String>,
-    /// The folder for records/ and summary.csv
+    spec: Vec<String>,
+    /// The folder for records/, summary.csv and report.html. Records there that still hold are kept
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Write pages with pictures to units/ for these serials, for those that `failed`, or for `all`
+    #[arg(long, value_name = "SERIALS", value_delimiter = ',')]
+    pictures: Vec<String>,
+    /// Inspect every set again, changed or not
+    #[arg(long)]
+    redo: bool,
+    #[command(flatten)]
+    effort: Effort,
+    /// Print the counts as JSON
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     loose: LooseFlags,
 }
 
+/// How much of this machine to use.
+#[derive(clap::Args)]
+pub struct Effort {
+    /// How many threads to work on [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// How many units to hold in memory together [default: one for each thread, up to 3]
+    #[arg(long, value_name = "N")]
+    pub units_at_once: Option<NonZeroUsize>,
+}
+
+impl Effort {
+    pub fn start_threads(&self) -> anyhow::Result<()> {
+        let start = |count: u16| rayon::ThreadPoolBuilder::new().num_threads(count.into()).build_global();
+        Ok(self.threads.map_or(Ok(()), start)?)
+    }
+}
+
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let spec = self.spec.as_deref().map(Spec::load).transpose()?;
-        let loose = self.loose.for_tree(spec.as_ref(), self.calibration.as_deref().into())?;
-        let batch = Batch::plan(
-            &self.dir,
-            &loose,
-            spec,
-            self.calibration.map(read_calibration).transpose()?,
-            &self.out,
-        )?;
+        self.effort.start_threads()?;
+        let options = self.options()?;
+        let mut batch =
+            with_spinner("Looking for what has changed", || Batch::plan(&self.dir, &self.out, &options))?;
+        batch.errors().for_each(|error| eprintln!("error: {error}"));
+
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} units, {eta} left")?;
-        let progress = ProgressBar::new(batch.set_count() as u64).with_style(style);
-        let rows = batch.run(|row| {
-            if let Some(error) = &row.error {
-                progress.suspend(|| eprintln!("error: {error}"));
-            }
+        let progress = ProgressBar::new(batch.pending().len() as u64).with_style(style);
+        let on_done = |error: Option<&str>| {
+            error.iter().for_each(|error| progress.suspend(|| eprintln!("error: {error}")));
             progress.inc(1);
-        })?;
+        };
+        batch.inspect_here(on_done)?;
         progress.finish_and_clear();
 
-        let count = |verdict| rows.iter().filter(|row| row.verdict == verdict).count();
-        let verdicts = [Verdict::Pass, Verdict::Fail, Verdict::Review, Verdict::Incomplete];
-        let counts = verdicts.map(|verdict| format!("{} {verdict}", count(Some(verdict)))).join(", ");
-        let summary = self.out.join("summary.csv");
-        output::print(&format!("{counts}; see {}", summary.display()))?;
+        let undrawn = self.draw_pages(&batch)?;
+        let summary = with_spinner("Writing the summary", || batch.finish())?;
+        if self.json { output::print_json(&summary) } else { output::print(&text(&summary)) }?;
+        let BatchSummary { sets, without_record, .. } = summary;
         ensure!(
-            count(None) == 0,
-            "{} of {} capture sets got no record; mend them and run again",
-            count(None),
-            rows.len()
+            without_record == 0,
+            "{without_record} of {sets} capture sets got no record; mend them and run again"
         );
+        ensure!(undrawn.is_empty(), "some pictures were not drawn:\n{}", undrawn.join("\n"));
         Ok(ExitCode::SUCCESS)
     }
+
+    fn options(&self) -> anyhow::Result<BatchOptions> {
+        let mut options = BatchOptions::default();
+        (options.specs, options.calibrations) = (self.spec.clone(), self.calibration.clone());
+        (options.redo, options.units_at_once) = (self.redo, self.effort.units_at_once);
+        // Of several specs or calibrations, none says what a folder without a manifest holds.
+        let (spec, light) = match (&self.spec[..], &self.calibration[..]) {
+            (_, [_, _, ..]) => (None, Light::Calibrates),
+            ([spec], only) => (Some(Spec::load(spec)?), only.first().map(PathBuf::as_path).into()),
+            (_, only) => (None, only.first().map(PathBuf::as_path).into()),
+        };
+        options.loose = self.loose.for_tree(spec.as_ref(), light)?;
+        Ok(options)
+    }
+
+    /// Gives the reason for each page that is missing.
+    fn draw_pages(&self, batch: &Batch) -> anyhow::Result<Vec<String>> {
+        if self.pictures.is_empty() {
+            return Ok(Vec::new());
+        }
+        let names = |name: &str| self.pictures.iter().any(|given| given == name);
+        let is_wanted = |record: &Record| {
+            names("all") || names(&record.serial) || names("failed") && record.verdict == Some(Verdict::Fail)
+        };
+        let mut errors = with_spinner("Drawing pictures", || batch.draw_pages(is_wanted))?;
+        let is_unknown =
+            |name: &&String| !["all", "failed"].contains(&name.as_str()) && !batch.has_serial(name);
+        let unknown = self.pictures.iter().filter(is_unknown);
+        errors.extend(
+            unknown.map(|name| format!("no set has the serial {name}; give serials, `failed` or `all`")),
+        );
+        Ok(errors)
+    }
+}
+
+fn with_spinner<T>(doing: &'static str, work: impl FnOnce() -> T) -> T {
+    let spinner = ProgressBar::new_spinner().with_message(doing);
+    if !spinner.is_hidden() {
+        spinner.enable_steady_tick(Duration::from_millis(100));
+    }
+    let result = work();
+    spinner.finish_and_clear();
+    result
+}
+
+fn text(summary: &BatchSummary) -> String {
+    let BatchSummary { pass, fail, review, incomplete, inspected, judged_again, unchanged, .. } = summary;
+    let mut text = format!(
+        "{pass} pass, {fail} fail, {review} review, {incomplete} incomplete; see {} and {}\n\
+         {inspected} inspected, {judged_again} judged again, {unchanged} unchanged\n",
+        summary.table.display(),
+        summary.report.display()
+    );
+    if let Some(folder) = &summary.superseded_folder {
+        text += &format!(
+            "Earlier records that no longer hold ({}) are in {}",
+            summary.superseded,
+            folder.display()
+        );
+    }
+    text
 }

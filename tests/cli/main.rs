@@ -1,5 +1,6 @@
 //! Black-box tests of the program, a module for each command.
 
+mod batch;
 mod diff;
 mod enter;
 mod gauge;

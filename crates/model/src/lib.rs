@@ -17,5 +17,5 @@ pub use measurement::{Measurements, MeasuringPlan, MeterReading};
 pub use panel::{Channel, PanelGeometry, PointMm};
 pub use pattern::{Pattern, UnknownPattern, align_marks};
 pub use record::{
-    Answer, CalibrationStamp, Conditions, FaultKind, Feature, RECORD_FORMAT, Record, StationFault,
+    Answer, CalibrationStamp, Conditions, FaultKind, Feature, Origin, RECORD_FORMAT, Record, StationFault,
 };

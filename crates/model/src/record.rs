@@ -32,6 +32,9 @@ pub struct Record {
     /// Absent when the record was made from saved frames.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub conditions: Option<Conditions>,
+    /// Present in a record that `batch` made.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub panel: Option<PanelGeometry>,
     /// What the camera looked for. Absent means everything that a camera sees.
@@ -71,6 +74,7 @@ impl Record {
             spec: None,
             calibration: None,
             conditions: None,
+            origin: None,
             panel: None,
             looked_for: None,
             finest_spot_mm: None,
@@ -149,6 +153,26 @@ pub struct Conditions {
 impl Conditions {
     pub fn new(station: impl Into<String>, warm_up_s: f64) -> Self {
         Self { station: station.into(), warm_up_s, fixture: None, camera: None, meter: None }
+    }
+}
+
+/// What a batch made a record from, by which a later batch tells whether it still holds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Origin {
+    /// The capture set's folder, within the batch's.
+    pub set: String,
+    /// A fingerprint of the manifest, frames, calibration, geometry, measuring points and program.
+    pub inputs: String,
+    /// A fingerprint of what was found, before any person added to it.
+    pub findings: String,
+    /// How many of the record's defects the camera found. A person's come after them.
+    pub defects: usize,
+}
+
+impl Origin {
+    pub fn new(set: String, inputs: String, findings: String, defects: usize) -> Self {
+        Self { set, inputs, findings, defects }
     }
 }
 

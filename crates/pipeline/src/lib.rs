@@ -7,7 +7,7 @@ mod calibration;
 mod error;
 mod inspector;
 
-pub use batch::{Batch, BatchRow};
+pub use batch::{Batch, BatchError, BatchOptions, BatchSummary, WorkOrder, Workbench};
 pub use calibration::{calibrate, calibrate_set, read_calibration, write_calibration};
 pub use error::PipelineError;
 pub use inspector::{Inspected, Inspector, Unit, spec_for};
