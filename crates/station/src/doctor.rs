@@ -31,11 +31,9 @@ pub struct Checkup {
 
 impl Checkup {
     fn of(subject: &'static str, outcome: std::result::Result<String, impl ToString>) -> Self {
-        Self {
-            subject,
-            passed: Some(outcome.is_ok()),
-            detail: outcome.unwrap_or_else(|error| error.to_string()),
-        }
+        let passed = Some(outcome.is_ok());
+        let detail = outcome.unwrap_or_else(|error| error.to_string());
+        Self { subject, passed, detail: detail.trim_start_matches(&format!("{subject}: ")).into() }
     }
 
     fn skipped(subject: &'static str, why: &str) -> Self {
@@ -91,15 +89,19 @@ impl Station {
         Checkup::of("calibration", outcome)
     }
 
+    /// Only a reading shows that a meter works, so one is taken even if the panel cannot be lit.
     fn examine_meter(&mut self, can_light: bool, cancel: &Cancel) -> Result<String> {
         self.rack.connect_meter(self.settings.meter.as_ref(), cancel)?;
         let identity: String = self.rack.meter.iter().map(|meter| meter.identity()).collect();
-        let read =
+        let on_white =
             |session: &mut Session| session.power_on(Duration::ZERO).and_then(|()| session.read_meter());
-        Ok(match can_light.then(|| self.with_session(true, cancel, &mut |_| (), read)).transpose()? {
-            Some(Some(light)) => format!("{identity} reads {:.1} cd/m² on white", light.luminance),
-            Some(None) => format!("{identity} answers, and is not on the panel"),
-            None => identity,
+        let light = match &mut self.rack.meter {
+            Some(meter) if !can_light => meter.read(cancel)?,
+            _ => self.with_session(true, cancel, &mut |_| (), on_white)?,
+        };
+        Ok(match light {
+            Some(light) => format!("{identity} reads {:.1} cd/m²", light.luminance),
+            None => format!("{identity} answers, and sees no light"),
         })
     }
 

@@ -87,3 +87,18 @@ fn the_doctor_names_what_is_wrong_with_the_view() {
     assert_eq!(failed_with("mount.offset_px = [120, 0]"), ["framing", "drawn dots"]);
     assert_eq!(failed_with("stray_light = 0.002"), ["exposure"]);
 }
+
+#[test]
+fn the_doctor_tries_the_meter_even_without_a_camera() {
+    let absent = [
+        ("driver = \"simulated\"\noptics", "driver = \"replay\"\nfolder = \"absent\"\n# optics"),
+        ("[meter]\ndriver = \"simulated\"", "[meter]\ndriver = \"spotread\"\nprogram = \"./absent\""),
+    ];
+    let checkups = Site::uncalibrated(&absent).station.examine(&Cancel::default()).unwrap();
+    let outcomes: Vec<_> = checkups.iter().map(|checkup| (checkup.subject, checkup.passed)).collect();
+    let (ok, failed) = (Some(true), Some(false));
+    assert_eq!(
+        outcomes,
+        [("fixture", ok), ("camera", failed), ("calibration", failed), ("panel", None), ("meter", failed)]
+    );
+}
