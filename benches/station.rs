@@ -47,23 +47,35 @@ fn calibrated(folder: &Path, spec: &str, optics: &str) -> anyhow::Result<Station
 
 /// Good and bad units by turns.
 fn latency(mut station: Station) -> anyhow::Result<()> {
-    let mut times_ms = Vec::new();
+    let (mut times_ms, mut busy_ms) = (Vec::new(), 0.0);
     for number in 1..=TIMED_UNITS {
-        let mut last_frame = Instant::now();
+        let mut last_frame = (Instant::now(), processor_ms());
         let _tested = station.test(&format!("U{number}"), &Cancel::default(), |progress| {
             if let Progress::Frame(_) = progress {
-                last_frame = Instant::now();
+                last_frame = (Instant::now(), processor_ms());
             }
         })?;
-        times_ms.push(1e3 * last_frame.elapsed().as_secs_f64());
+        times_ms.push(1e3 * last_frame.0.elapsed().as_secs_f64());
+        busy_ms += (processor_ms()? - last_frame.1?) / TIMED_UNITS as f64;
     }
     times_ms.sort_by(f64::total_cmp);
     let [least, median, most] = [0, TIMED_UNITS / 2, TIMED_UNITS - 1].map(|index| times_ms[index]);
     println!(
-        "last frame to verdict at 12 MP, {TIMED_UNITS} units: median {median:.0} ms ({least:.0} to {most:.0}), {:.2} of the {LATENCY_BUDGET_MS} ms budget",
+        "last frame to verdict at 12 MP: median {median:.0} ms of {TIMED_UNITS} units ({least:.0} to {most:.0})"
+    );
+    println!(
+        "that is {:.2} of the budget; all threads worked {busy_ms:.0} ms a unit in that time",
         median / LATENCY_BUDGET_MS
     );
     Ok(())
+}
+
+/// User and system time so far. Other programs' load hardly changes it.
+fn processor_ms() -> anyhow::Result<f64> {
+    const TICK_MS: f64 = 10.0;
+    let text = fs::read_to_string("/proc/self/stat")?;
+    let after_name = text.rsplit(')').next().unwrap_or_default().split_whitespace();
+    after_name.skip(11).take(2).map(|ticks| Ok(TICK_MS * ticks.parse::<f64>()?)).sum()
 }
 
 fn memory(mut station: Station) -> anyhow::Result<()> {
