@@ -4,11 +4,15 @@ use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode, time::Duration};
 
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
+use panelsight_cluster::Link;
 use panelsight_judge::Spec;
 use panelsight_model::{Record, Verdict};
 use panelsight_pipeline::{Batch, BatchOptions, BatchSummary};
 
-use super::loose::{Light, LooseFlags};
+use super::{
+    loose::{Light, LooseFlags},
+    nats::NatsFlags,
+};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -37,6 +41,11 @@ pub struct Arguments {
     json: bool,
     #[command(flatten)]
     loose: LooseFlags,
+    #[command(flatten)]
+    nats: NatsFlags,
+    /// How long a worker may be silent before its unit goes to another
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, requires = "nats", value_parser = clap::value_parser!(u64).range(1..=3600), help_heading = "NATS")]
+    lease: u64,
 }
 
 /// How much of this machine to use.
@@ -61,16 +70,21 @@ impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         self.effort.start_threads()?;
         let options = self.options()?;
+        // First, so that a wrong address leaves the output folder as it is.
+        let link = if self.nats.is_given() { Some(Link::connect(&self.nats.settings()?)?) } else { None };
         let mut batch =
             with_spinner("Looking for what has changed", || Batch::plan(&self.dir, &self.out, &options))?;
         batch.errors().for_each(|error| eprintln!("error: {error}"));
 
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} units, {eta} left")?;
         let progress = ProgressBar::new(batch.pending().len() as u64).with_style(style);
-        let on_done = |error: Option<&str>| {
+        let mut on_done = |error: Option<&str>| {
             error.iter().for_each(|error| progress.suspend(|| eprintln!("error: {error}")));
             progress.inc(1);
         };
+        if let Some(link) = link {
+            link.dispatch(&mut batch, Duration::from_secs(self.lease), &mut on_done)?;
+        }
         batch.inspect_here(on_done)?;
         progress.finish_and_clear();
 

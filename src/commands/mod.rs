@@ -3,17 +3,20 @@
 mod batch;
 mod calibrate;
 mod calibrate_station;
+mod collect;
 mod demo;
 mod diff;
 mod doctor;
 mod enter;
 mod fixture;
+mod forward;
 mod gauge;
 mod inspect;
 mod instrument;
 mod judge;
 mod loose;
 mod lot;
+mod nats;
 mod qualify;
 mod reliability;
 mod run;
@@ -23,6 +26,7 @@ mod spec;
 mod touch;
 mod trace;
 mod viewing;
+mod worker;
 
 use std::process::ExitCode;
 
@@ -45,6 +49,12 @@ pub enum Command {
     Inspect(inspect::Arguments),
     /// Inspect and judge every capture set under a folder
     Batch(batch::Arguments),
+    /// Inspect the units that batches on other machines queue
+    Worker(worker::Arguments),
+    /// Send a station's records to the central store
+    Forward(forward::Arguments),
+    /// Gather every station's records in a central store
+    Collect(collect::Arguments),
     /// Judge a stored record again, without its images
     Judge(judge::Arguments),
     /// Render a seeded lot of panels whose faults are known
@@ -86,6 +96,9 @@ impl Command {
             Self::Fixture(arguments) => arguments.run(),
             Self::Inspect(arguments) => arguments.run(),
             Self::Batch(arguments) => arguments.run(),
+            Self::Worker(arguments) => arguments.run(),
+            Self::Forward(arguments) => arguments.run(),
+            Self::Collect(arguments) => arguments.run(),
             Self::Judge(arguments) => arguments.run(),
             Self::Simulate(arguments) => arguments.run(),
             Self::Qualify(arguments) => arguments.run(),

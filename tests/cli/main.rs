@@ -1,6 +1,7 @@
 //! Black-box tests of the program, a module for each command.
 
 mod batch;
+mod cluster;
 mod diff;
 mod enter;
 mod gauge;
