@@ -55,7 +55,7 @@ fn exit_code(process: &mut Background) -> Option<i32> {
 }
 
 fn worker(sandbox: &Sandbox, nats: &str) -> Background {
-    Background::panelsight(sandbox, &format!("worker {nats} --threads 1"), "worker.log")
+    Background::panelsight(sandbox, &format!("worker {nats} --threads 1 --units-at-once 2"), "worker.log")
 }
 
 /// Starts a batch, and kills `count` workers that each hold a unit. A pipe in the calibration's place holds
@@ -70,6 +70,8 @@ fn batch_with_killed_workers(sandbox: &Sandbox, nats: &str, count: usize) -> Bac
         let (worker, pipe, (sender, opened)) = (worker(sandbox, nats), calibration.clone(), mpsc::channel());
         thread::spawn(move || sender.send(fs::File::options().write(true).open(pipe).unwrap()));
         let _pipe = opened.recv_timeout(Duration::from_secs(120)).expect("the worker takes a unit");
+        // Time to take a second unit, if there is one.
+        thread::sleep(Duration::from_millis(300));
         drop(worker);
     }
     fs::rename(aside, calibration).unwrap();
@@ -93,7 +95,7 @@ fn killed_workers_servers_and_batches_end_with_a_local_runs_output() {
     let before = done();
     let _server = Server::start_on(&sandbox, &port, JETSTREAM);
     // More than could have been on their way.
-    wait_until("the batch goes on", || done() >= before + 3);
+    wait_until("the batch goes on", || done() >= before + 4);
     drop(batch);
     assert!(done() < SETS - 1);
 
@@ -121,6 +123,16 @@ fn a_killed_workers_unit_is_redone_unless_it_keeps_killing_them() {
     fs::remove_dir_all(sandbox.path("out")).unwrap();
     assert_eq!(end_after(1), Some(0));
     assert_same_output(&sandbox, "out", "local");
+}
+
+#[test]
+fn a_unit_that_waited_beside_a_deadly_one_is_not_set_aside() {
+    let sandbox = tree(2);
+    let server = Server::start(&sandbox, JETSTREAM);
+    let mut batch = batch_with_killed_workers(&sandbox, &server.flag(), 3);
+    let _worker = worker(&sandbox, &server.flag());
+    exit_code(&mut batch);
+    assert!(!record_names(&sandbox, "out").is_empty(), "{}", sandbox.read("batch.log"));
 }
 
 fn add_runs(station: &Store, name: &str, count: usize) {

@@ -1,7 +1,7 @@
 //! A batch's side: queues the units, and stores what the workers send back.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     path::PathBuf,
     time::{Duration, Instant},
 };
@@ -25,7 +25,7 @@ const MOST_QUEUED: usize = 1024;
 /// How many units are queued before the workers are listened to again.
 const QUEUED_AT_ONCE: usize = 16;
 /// A unit that has taken this many workers down with it is set aside.
-const MOST_ATTEMPTS: i64 = 3;
+const MOST_ATTEMPTS: usize = 3;
 /// A silence longer than this and a lease is worth a warning.
 const USUAL_SILENCE: Duration = Duration::from_secs(5);
 
@@ -38,6 +38,8 @@ struct Dispatch<'a> {
     lease: Duration,
     waiting: BTreeSet<usize>,
     queued: BTreeSet<usize>,
+    /// The deliveries of each unit on which a worker began. A set, since a report may come twice.
+    attempts: BTreeMap<usize, BTreeSet<i64>>,
 }
 
 impl Link {
@@ -56,9 +58,10 @@ impl Link {
             std::env::current_dir().map_err(|error| self.error(error, "start from another folder"))?;
         let can_be_sent = |index: &usize| batch.order(*index).for_another_process(&current).is_some();
         let waiting = batch.pending().into_iter().filter(can_be_sent).collect();
-        let (inbox, queued) = (self.client.new_inbox(), BTreeSet::new());
-        self.runtime
-            .block_on(Dispatch { link: self, batch, on_done, current, inbox, lease, waiting, queued }.run())
+        let (inbox, queued, attempts) = (self.client.new_inbox(), BTreeSet::new(), BTreeMap::new());
+        self.runtime.block_on(
+            Dispatch { link: self, batch, on_done, current, inbox, lease, waiting, queued, attempts }.run(),
+        )
     }
 }
 
@@ -157,8 +160,12 @@ impl Dispatch<'_> {
             return Ok(false);
         }
         match report {
-            Report::Taken { attempt: ..=MOST_ATTEMPTS, .. } => return Ok(true),
-            Report::Taken { .. } => {
+            Report::Taken { delivery, .. } => {
+                let attempts = self.attempts.entry(index).or_default();
+                attempts.insert(delivery);
+                if attempts.len() <= MOST_ATTEMPTS {
+                    return Ok(true);
+                }
                 let error = format!(
                     "{}: set aside, as {MOST_ATTEMPTS} workers stopped while inspecting it; try it with `inspect`",
                     self.batch.order(index).folder().display()
@@ -176,6 +183,7 @@ impl Dispatch<'_> {
         }
         self.queued.remove(&index);
         self.waiting.remove(&index);
+        self.attempts.remove(&index);
         Ok(false)
     }
 }

@@ -44,7 +44,7 @@ pub(crate) struct Job {
 /// From a worker to the batch, which answers whether the unit is still to be inspected.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Report {
-    Taken { index: usize, attempt: i64 },
+    Taken { index: usize, delivery: i64 },
     Done { index: usize, result: Result<Box<Record>, String> },
 }
 

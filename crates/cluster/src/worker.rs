@@ -73,15 +73,16 @@ impl Worker<'_> {
         }
     }
 
-    async fn carry_out(&self, job: &Job, attempt: i64) -> Result<(), Trouble> {
-        let index = job.index;
-        if !self.report(job, wire::encode(&Report::Taken { index, attempt })?, 1).await? {
-            return Ok(());
-        }
-        let turn = match attempt {
+    async fn carry_out(&self, job: &Job, delivery: i64) -> Result<(), Trouble> {
+        let turn = match delivery {
             ..=1 => (Some(self.turn.read().await), None),
             _ => (None, Some(self.turn.write().await)),
         };
+        // Only now, so that a unit is not blamed for a crash while it waited its turn.
+        let index = job.index;
+        if !self.report(job, wire::encode(&Report::Taken { index, delivery })?, 1).await? {
+            return Ok(());
+        }
         let (bench, order) = (self.bench.clone(), job.order.clone());
         let inspect = move || (bench.inspect(&order), order.folder().exists());
         let (result, is_in_sight) = tokio::task::spawn_blocking(inspect).await?;
