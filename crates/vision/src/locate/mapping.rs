@@ -105,12 +105,7 @@ impl Mapping {
         let r2 = x * x + y * y;
         let stretch = 1.0 + r2 * (k1 + k2 * r2);
         let ideal = [x * stretch + centre_x, y * stretch + centre_y];
-        let terms = Polynomial::terms([u, v], self.remainder[0].0.len());
-        [0, 1].map(|i| {
-            let remainder: f64 =
-                self.remainder[i].0.iter().zip(&terms).map(|(factor, term)| factor * term).sum();
-            self.sensor_centre[i] + self.sensor_radius * ideal[i] + remainder
-        })
+        [0, 1].map(|i| self.sensor_centre[i] + self.sensor_radius * ideal[i] + self.remainder[i].at([u, v]))
     }
 
     /// A panel point's place in the camera's field: from the sensor's centre, in half diagonals.

@@ -31,8 +31,16 @@ impl Polynomial {
         terms
     }
 
-    pub fn at(&self, point: [f64; 2]) -> f64 {
-        self.0.iter().zip(Self::terms(point, self.0.len())).map(|(factor, term)| factor * term).sum()
+    #[inline]
+    pub fn at(&self, [x, y]: [f64; 2]) -> f64 {
+        let (mut sum, mut factors) = (0.0, &self.0[..]);
+        // The terms of each degree, by Horner's rule in x.
+        for count in 1.. {
+            let Some((of_degree, rest)) = factors.split_at_checked(count) else { break };
+            let step = |(value, power): (f64, f64), factor: &f64| (value * x + factor * power, power * y);
+            (sum, factors) = (sum + of_degree.iter().fold((0.0, 1.0), step).0, rest);
+        }
+        sum
     }
 
     /// Fits values at points, giving outliers less weight in each of `reweightings` further rounds.

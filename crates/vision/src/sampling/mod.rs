@@ -1,16 +1,22 @@
 //! From a raw frame to a map with a cell for each panel pixel.
 
 mod blocks;
+mod lattice;
 mod moire;
+mod strand;
 mod tent;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, Zip, s};
 use rayon::prelude::*;
 
-use self::moire::Beat;
 pub(crate) use self::{
     blocks::block_means,
     tent::{Tent, tent_means},
+};
+use self::{
+    lattice::Lattice,
+    moire::Beat,
+    strand::{Profile, strand_means},
 };
 use crate::{
     calibration::{Response, SensorCalibration},
@@ -21,14 +27,13 @@ use crate::{
 
 /// Cells sampled beyond each edge of the panel. They catch the light that blur spills over it.
 pub(crate) const MARGIN: usize = 3;
-/// The mapping is smooth enough to be computed at every fourth cell and interpolated between.
-const KNOT_SPACING: usize = 4;
 /// A colour below this share of full scale is too noisy to show its moiré, and too faint for it to matter.
 const LEAST_LEVEL_FOR_MOIRE: f32 = 0.005;
 
 /// Where each cell lies on the sensor, and how the sensor responds there.
 pub(crate) struct Sampler {
     pub mapping: Mapping,
+    lattice: Lattice,
     responses: Array2<Response>,
 }
 
@@ -41,14 +46,9 @@ pub(crate) struct CellMap {
 
 impl Sampler {
     pub fn new(mapping: Mapping, sensor: &SensorCalibration) -> Self {
-        let [columns, rows] = mapping.cells().map(|cells| cells + 2 * MARGIN);
-        let mut responses = Array2::default((rows, columns));
-        responses.outer_iter_mut().into_par_iter().enumerate().for_each(|(row, mut responses)| {
-            for (response, tent) in responses.iter_mut().zip(row_tents(&mapping, Registration::PIXEL, row)) {
-                *response = sensor.response(tent.centre);
-            }
-        });
-        Self { mapping, responses }
+        let lattice = Lattice::new(&mapping);
+        let responses = Zip::from(lattice.centres()).par_map_collect(|&centre| sensor.response(centre));
+        Self { mapping, lattice, responses }
     }
 
     /// The response at a pixel of the panel, or at the nearest one that was sampled.
@@ -58,18 +58,21 @@ impl Sampler {
     }
 
     pub fn sample(&self, raw: &Raw, registration: Registration) -> CellMap {
-        let columns = self.responses.ncols();
-        let mut cells = vec![[0.0; 3]; self.responses.len()];
-        cells.par_chunks_mut(columns).enumerate().for_each(|(row, cells)| {
-            tent_means(raw, &row_tents(&self.mapping, registration, row), cells);
-            for (cell, response) in cells.iter_mut().zip(self.responses.row(row)) {
-                let (dark, scale) = response.for_frame(raw);
-                *cell = std::array::from_fn(|colour| (cell[colour] - dark[colour]) * scale[colour]);
-            }
-        });
-        let with_margin =
-            Array2::from_shape_vec(self.responses.dim(), cells).expect("a cell for each response");
-        let mut map = CellMap { with_margin, registration };
+        let mut map = CellMap { with_margin: Array2::default(self.responses.dim()), registration };
+        let responses = self.lattice.in_strands(self.responses.view());
+        let mut strands = self.lattice.in_strands(map.with_margin.view_mut());
+        let start = || (Profile::new(raw), Vec::new(), vec![[0.0; 3]; responses.ncols()]);
+        strands.outer_iter_mut().into_par_iter().enumerate().with_min_len(16).for_each_init(
+            start,
+            |(profile, tents, means), (strand, cells)| {
+                self.lattice.tents(strand, registration, tents);
+                strand_means(raw, tents, profile, means);
+                Zip::from(cells).and(&*means).and(responses.row(strand)).for_each(|cell, mean, response| {
+                    let (dark, scale) = response.for_frame(raw);
+                    *cell = std::array::from_fn(|colour| (mean[colour] - dark[colour]) * scale[colour]);
+                });
+            },
+        );
         if raw.layout.bayer_sites().is_some() {
             self.remove_moire(&mut map, LEAST_LEVEL_FOR_MOIRE / raw.seconds);
         }
@@ -85,40 +88,23 @@ impl Sampler {
         if beats.is_empty() {
             return;
         }
-        map.with_margin.outer_iter_mut().into_par_iter().enumerate().for_each(|(row, mut cells)| {
-            for (stretch, tents) in row_tents(mapping, registration, row).chunks(STRETCH).enumerate() {
-                let middle = [stretch * STRETCH + tents.len() / 2, row].map(|i| i as f64 - MARGIN as f64);
-                for beat in &beats {
-                    let factor = beat.near(mapping.normalised(middle));
-                    for (i, tent) in tents.iter().enumerate() {
-                        cells[stretch * STRETCH + i][beat.colour] /= factor(tent.centre);
+        let mut strands = self.lattice.in_strands(map.with_margin.view_mut());
+        strands.outer_iter_mut().into_par_iter().enumerate().for_each_init(
+            Vec::new,
+            |tents, (strand, mut cells)| {
+                self.lattice.tents(strand, registration, tents);
+                for (stretch, tents) in tents.chunks(STRETCH).enumerate() {
+                    let middle = self.lattice.cell(strand, stretch * STRETCH + tents.len() / 2);
+                    for beat in &beats {
+                        let factor = beat.near(mapping.normalised(middle.map(|i| i as f64 - MARGIN as f64)));
+                        for (i, tent) in tents.iter().enumerate() {
+                            cells[stretch * STRETCH + i][beat.colour] /= factor(tent.centre);
+                        }
                     }
                 }
-            }
-        });
+            },
+        );
     }
-}
-
-/// The tents of one row of cells; `row` counts from the top of the margin.
-fn row_tents(mapping: &Mapping, registration: Registration, row: usize) -> Vec<Tent> {
-    let columns = mapping.cells()[0] + 2 * MARGIN;
-    let place = |column: usize| registration.cell_centre([column, row].map(|i| i as f64 - MARGIN as f64));
-    let mut tents = Vec::with_capacity(columns + KNOT_SPACING);
-    let mut next = mapping.to_sensor(place(0));
-    let mut half_width = [0.0; 2];
-    for knot in (0..columns).step_by(KNOT_SPACING) {
-        let here = std::mem::replace(&mut next, mapping.to_sensor(place(knot + KNOT_SPACING)));
-        if knot % (8 * KNOT_SPACING) == 0 {
-            half_width = mapping.local(place(knot + 4 * KNOT_SPACING)).tent_half_width();
-        }
-        let step = [0, 1].map(|axis| (next[axis] - here[axis]) / KNOT_SPACING as f64);
-        tents.extend((0..KNOT_SPACING).map(|i| Tent {
-            centre: [0, 1].map(|axis| (here[axis] + step[axis] * i as f64) as f32),
-            half_width,
-        }));
-    }
-    tents.truncate(columns);
-    tents
 }
 
 impl CellMap {

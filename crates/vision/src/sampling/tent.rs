@@ -1,4 +1,4 @@
-//! The mean of each sensor colour under a tent: the one loop that touches every sample of the panel.
+//! The mean of each sensor colour under a tent, at any place.
 //!
 //! Tents one pixel pitch in half-width sum to a constant and have a double zero at every harmonic of
 //! the pixel grid. So no light is lost between cells, and the stripes leave no ripple.
@@ -20,7 +20,9 @@ pub(crate) fn tent_means(raw: &Raw, tents: &[Tent], means: &mut [Colours]) {
 }
 
 /// The samples of one row that a vector holds.
-const LANES: usize = 16;
+pub(super) const LANES: usize = 16;
+/// How far each pair of them lies from the first.
+pub(super) const PAIR_STEPS: [f32; LANES / 2] = [0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0];
 
 #[inline(always)]
 fn vector_means<S: Simd>(simd: S, raw: &Raw, tents: &[Tent], means: &mut [Colours]) {
@@ -85,7 +87,7 @@ fn site_sums<S: Simd>(
     span: &Span,
 ) -> ([f32; 4], [f32; 4]) {
     let zero = f32x8::splat(simd, 0.0);
-    let even_lanes = f32x8::from_slice(simd, &[0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0]);
+    let even_lanes = f32x8::from_slice(simd, &PAIR_STEPS);
     let [across, down] = tent.half_width;
     let (mut sums, mut column_weights, mut row_weights) = ([zero; 4], [zero; 2], [0.0; 2]);
     for left in (span.left..).step_by(LANES).take(span.vectors) {
@@ -122,7 +124,7 @@ fn site_sums<S: Simd>(
 
 /// Reading pairs of samples as 32-bit lanes parts the mosaic's columns without a shuffle.
 #[inline(always)]
-fn even_and_odd<S: Simd>(simd: S, samples: &[u16]) -> [f32x8<S>; 2] {
+pub(super) fn even_and_odd<S: Simd>(simd: S, samples: &[u16]) -> [f32x8<S>; 2] {
     let pairs: u32x8<S> = u16x16::from_slice(simd, samples).bitcast();
     let (low, high): (i32x8<S>, i32x8<S>) = ((pairs & 0xffff).bitcast(), (pairs >> 16).bitcast());
     let (low, high) = (f32x8::float_from(low), f32x8::float_from(high));
