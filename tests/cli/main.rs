@@ -6,6 +6,7 @@ mod diff;
 mod enter;
 mod gauge;
 mod harness;
+mod inspect;
 mod instruments;
 mod judge;
 mod loose;

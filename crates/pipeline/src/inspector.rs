@@ -1,10 +1,10 @@
 //! One unit's frames to its judged record.
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use panelsight_capture::{CaptureSet, MANIFEST_FILE};
 use panelsight_judge::Spec;
-use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
+use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Outcome, Record};
 use panelsight_vision::{Calibration, Findings, Inspection};
 use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
@@ -116,7 +116,11 @@ impl Unit<'_> {
 impl Inspected {
     /// The pictures for this unit's report.
     pub fn evidence(&self) -> Evidence {
-        self.findings.evidence(&self.record.defects, self.calibration.as_deref())
+        let failed = self.record.checks.iter().filter(|check| check.outcome == Outcome::Fail);
+        let failing: HashSet<usize> = failed.flat_map(|check| check.defects.iter().copied()).collect();
+        let mut defects: Vec<_> = self.record.defects.iter().enumerate().collect();
+        defects.sort_by_key(|(index, _)| !failing.contains(index));
+        self.findings.evidence(&defects, self.calibration.as_deref())
     }
 }
 

@@ -56,6 +56,29 @@ impl Centreline {
         Some(line)
     }
 
+    /// A line between two known ends, of a known width.
+    pub fn straight(ends: [[f64; 2]; 2], width: f64) -> Self {
+        Self {
+            points: ends.into(),
+            opaque_width: width,
+            apparent_width: width.max(1.0),
+            reach: 1.5 + width / 2.0,
+        }
+    }
+
+    /// The line run on to a point that lies straight ahead of an end, at most `gap` cells away.
+    pub fn extended_to(&self, point: [f64; 2], gap: f64) -> Option<Self> {
+        let (along, aside) = self.project_point(point, gap);
+        let mut line = self.clone();
+        match along {
+            _ if aside > 0.8 => return None,
+            along if along < 0.0 => line.points.insert(0, self.at(along).0),
+            along if along > self.length() => line.points.push(self.at(along).0),
+            _ => {}
+        }
+        Some(line)
+    }
+
     pub fn length(&self) -> f64 {
         self.length_scaled([1.0; 2])
     }
@@ -117,7 +140,10 @@ impl Centreline {
 
     /// A cell's distance along and from the curve, with the curve run on by `overrun` at each end.
     fn project(&self, cell: Cell, overrun: f64) -> (f64, f64) {
-        let point = cell.map(|i| i as f64 + 0.5);
+        self.project_point(cell.map(|i| i as f64 + 0.5), overrun)
+    }
+
+    fn project_point(&self, point: [f64; 2], overrun: f64) -> (f64, f64) {
         let (mut best, mut travelled) = ((0.0, f64::MAX), 0.0);
         for (i, pair) in self.points.windows(2).enumerate() {
             let (from, to, length) = (pair[0], pair[1], distance(pair[0], pair[1]).max(1e-9));

@@ -14,7 +14,7 @@ pub enum VisionError {
     )]
     OtherCamera { calibrated: String, found: String },
     #[error(
-        "the frame lacks the hot pixels of the calibrated camera, so it is from another one; use this station's calibration, or calibrate again"
+        "the frames lack the hot pixels of the calibrated camera, so they are from another one; use this station's calibration, or calibrate again"
     )]
     OtherSensor,
     #[error("there is no frame of the lit panel; capture at least white")]

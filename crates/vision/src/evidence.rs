@@ -15,12 +15,13 @@ const CROP_PX: usize = 160;
 /// A report has no use for more crops than this.
 const MOST_CROPS: usize = 100;
 
-pub(crate) fn gather(survey: &Survey, defects: &[Defect], photometric: Option<&Photometric>) -> Evidence {
-    let crops = defects
-        .par_iter()
-        .take(MOST_CROPS)
-        .enumerate()
-        .filter_map(|(index, defect)| crop(survey, index, defect));
+pub(crate) fn gather(
+    survey: &Survey,
+    defects: &[(usize, &Defect)],
+    photometric: Option<&Photometric>,
+) -> Evidence {
+    let crops =
+        defects.par_iter().take(MOST_CROPS).filter_map(|&(index, defect)| crop(survey, index, defect));
     Evidence {
         luminance: survey.shot(Pattern::White).map(|white| luminance(survey, white, photometric)),
         crops: crops.collect(),
@@ -45,7 +46,7 @@ fn view<'a>(survey: &'a Survey, defect: &Defect) -> Option<(&'a Shot, &'a Shot, 
     let alone = |shot: Option<&'a Shot>, width_mm| shot.map(|shot| (shot, shot, width_mm));
     match defect.kind {
         DefectKind::BrightDot(_) => Some((lit(Polarity::Bright)?, white, pixels(7.0))),
-        DefectKind::DarkDot(_) => alone(Some(white), pixels(7.0)),
+        DefectKind::DarkDot(dot) => Some((survey.shot(Pattern::primary(dot.channel))?, white, pixels(7.0))),
         DefectKind::Line(line) if line.fraction.is_none() => alone(survey.gray(), pixels(48.0)),
         DefectKind::Line(line) => Some((lit(line.polarity)?, white, pixels(15.0))),
         DefectKind::Spot { diameter_mm, polarity } => {

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use panelsight_model::{
-    Defect, DefectKind, Evidence, Feature, Frame, Measurements, MeasuringPlan, PanelGeometry, Pattern,
-    StationFault, measurement,
+    Defect, DefectKind, Evidence, FaultKind, Feature, Frame, Measurements, MeasuringPlan, PanelGeometry,
+    Pattern, Polarity, StationFault,
 };
 
 use crate::{
@@ -32,6 +32,7 @@ pub struct Inspection<'a> {
     plan: &'a MeasuringPlan,
     calibration: Option<&'a Calibration>,
     camera: Option<Camera>,
+    lacks_hot_pixels: bool,
     intake: Intake,
 }
 
@@ -69,7 +70,14 @@ impl<'a> Inspection<'a> {
         calibration: Option<&'a Calibration>,
     ) -> Result<Self, VisionError> {
         check_panel(&panel)?;
-        Ok(Self { panel, plan, calibration, camera: None, intake: Intake::new(panel) })
+        Ok(Self {
+            panel,
+            plan,
+            calibration,
+            camera: None,
+            lacks_hot_pixels: false,
+            intake: Intake::new(panel),
+        })
     }
 
     /// `dark` and `flat` frames are passed over.
@@ -87,16 +95,14 @@ impl<'a> Inspection<'a> {
         }
         let (mut raw, sensor) = (Raw::new(frame), self.calibration.map(|calibration| &calibration.sensor));
         if let Some(sensor) = sensor {
-            if raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw) {
-                return Err(VisionError::OtherSensor);
-            }
+            self.lacks_hot_pixels |= raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw);
             sensor.mend(&mut raw);
         }
         self.intake.push(raw, sensor)
     }
 
     pub fn finish(self) -> Result<Findings, VisionError> {
-        let Self { panel, plan, calibration, intake, .. } = self;
+        let Self { panel, plan, calibration, lacks_hot_pixels, intake, .. } = self;
         let guessed;
         let sensor = match calibration {
             Some(calibration) => &calibration.sensor,
@@ -112,15 +118,24 @@ impl<'a> Inspection<'a> {
             }
         };
         let reference = calibration.map(|calibration| &calibration.reference);
-        let survey = match intake.finish(sensor)? {
-            Ok(survey) => survey,
-            Err(unlocated) => {
-                return Findings::of_unfit(health::diagnose(&unlocated, &panel, sensor, reference), &panel);
-            }
+        let located = intake.finish(sensor)?;
+        let (findings, raws): (_, Vec<&Raw>) = match &located {
+            Ok(survey) => (
+                health::check(survey, reference).and_then(|()| Findings::of(survey, plan, calibration)),
+                survey.raws().collect(),
+            ),
+            Err(lost) => (Err(health::diagnose(lost, &panel, sensor, reference)), lost.raws.iter().collect()),
         };
-        let findings =
-            health::check(&survey, reference).and_then(|()| Findings::of(&survey, plan, calibration));
-        Ok(Findings { survey: Some(survey), ..findings.or_else(|unfit| Findings::of_unfit(unfit, &panel))? })
+        let findings = findings.or_else(|unfit| {
+            Findings::of_unfit(unfit.reconsidered(&raws, &panel, sensor, reference), &panel)
+        })?;
+        // A stale frame lacks them too, as it was not exposed for as long as it says.
+        if lacks_hot_pixels
+            && findings.station_faults.iter().all(|fault| fault.kind != FaultKind::WrongPattern)
+        {
+            return Err(VisionError::OtherSensor);
+        }
+        Ok(Findings { survey: located.ok(), ..findings })
     }
 }
 
@@ -143,16 +158,19 @@ impl Findings {
             finest_scratch_mm: blur_mm.map(|blur| HALF_HEIGHT_WIDTH * blur / 4.0),
             ..Self::default()
         };
+        let clips_black = |defect: &Defect| matches!(defect.kind, DefectKind::Line(line) if line.polarity == Polarity::Bright);
+        if !findings.defects.iter().any(clips_black) {
+            findings.station_faults.extend(health::clipped_extras(survey));
+        }
         if let Some(fault) = calibration.and_then(|_| health::stray_light(survey)) {
-            findings.withhold_black(fault);
+            findings.withhold_readings(fault);
         }
         Ok(findings)
     }
 
-    /// Stray light spoils what rests on the level of black, and nothing else.
-    fn withhold_black(&mut self, fault: StationFault) {
-        self.measurements.remove(measurement::CONTRAST_RATIO);
-        self.measurements.remove(measurement::BLACK_UNIFORMITY_PERCENT);
+    /// Faint stray light spoils the readings and the search for leaks, and nothing else.
+    fn withhold_readings(&mut self, fault: StationFault) {
+        self.measurements.clear();
         self.defects.retain(|defect| !matches!(defect.kind, DefectKind::LightLeak { .. }));
         self.looked_for.remove(&Feature::LightLeak);
         self.station_faults.push(fault);
@@ -172,16 +190,15 @@ impl Findings {
         Ok(findings)
     }
 
-    /// The luminance map and a crop of each of `defects`, for a report.
-    pub fn evidence(&self, defects: &[Defect], calibration: Option<&Calibration>) -> Evidence {
+    /// The luminance map and a crop of each of the first `defects`, which come with their places in the record.
+    pub fn evidence(&self, defects: &[(usize, &Defect)], calibration: Option<&Calibration>) -> Evidence {
         let photometric = calibration.map(|calibration| &calibration.photometric);
         self.survey.as_ref().map(|survey| evidence::gather(survey, defects, photometric)).unwrap_or_default()
     }
 }
 
 fn notes(survey: &Survey, is_calibrated: bool) -> Vec<String> {
-    let has =
-        |pattern| survey.shot(pattern).is_some() || survey.others.iter().any(|raw| raw.pattern == pattern);
+    let has = |pattern| survey.raws().any(|raw| raw.pattern == pattern);
     let notes = [
         (
             is_calibrated,

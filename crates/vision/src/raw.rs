@@ -30,6 +30,8 @@ pub(crate) struct Raw {
     pub full_scale: f32,
     /// One plane, or three after each other for RGB.
     pub samples: Vec<u16>,
+    /// The indices of samples that were guessed from their neighbours.
+    pub guessed: Vec<usize>,
 }
 
 impl Raw {
@@ -47,7 +49,16 @@ impl Raw {
                 (0..=format.full_scale()).map(|stored| decode(stored).round() as u16).collect();
             (full_scale, decode_planes(frame.samples(), planes, &table))
         };
-        Self { pattern, seconds, layout: format.layout, width, height, full_scale, samples }
+        Self {
+            pattern,
+            seconds,
+            layout: format.layout,
+            width,
+            height,
+            full_scale,
+            samples,
+            guessed: Vec::new(),
+        }
     }
 
     pub fn planes(&self) -> std::slice::ChunksExact<'_, u16> {
@@ -104,6 +115,15 @@ impl Raw {
             ((centre[axis] - reach[axis]).ceil() as usize).min(end)..end
         };
         Window { xs: span(0, self.width), ys: span(1, self.height) }
+    }
+
+    /// Those of [`Self::guessed`] that lie in a window.
+    pub fn guessed_in(&self, window: &Window) -> Vec<usize> {
+        let is_inside = |index: &usize| {
+            window.xs.contains(&(index % self.width))
+                && window.ys.contains(&(index / self.width % self.height))
+        };
+        self.guessed.iter().copied().filter(is_inside).collect()
     }
 
     pub fn whole(&self) -> Window {

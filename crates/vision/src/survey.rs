@@ -7,13 +7,14 @@ use crate::{
     VisionError,
     calibration::SensorCalibration,
     locate::{Grid, Lost, Mapping, Registration, SPARSE, Views, locate},
+    math::median,
     raw::{Colours, Raw, total},
     sampling::{CellMap, Sampler},
 };
 
 /// A lit pattern with more of the frame clipped than this would read too low.
 const MOST_CLIPPED_SHARE: f32 = 0.004;
-/// On black, bright dots and lines clip long before the rest does.
+/// On black and gray, bright dots and lines clip long before the rest does.
 const MOST_CLIPPED_SHARE_OF_BLACK: f32 = 0.1;
 /// With a white frame dimmer than this share of full scale, a better one may yet come.
 const LEAST_WHITE_FOR_EARLY_START: f32 = 0.03;
@@ -92,6 +93,7 @@ impl Intake {
             }
         };
         survey.add(self.waiting, sensor);
+        survey.set_aside_clipped_grays();
         Ok(Ok(survey))
     }
 }
@@ -116,7 +118,7 @@ fn views(raws: &[Raw]) -> Option<Views<'_>> {
 pub(crate) fn is_clipped(raw: &Raw) -> bool {
     match raw.pattern {
         Pattern::Sidelight => false,
-        Pattern::Black => raw.clipped_share() > MOST_CLIPPED_SHARE_OF_BLACK,
+        Pattern::Black | Pattern::Gray(_) => raw.clipped_share() > MOST_CLIPPED_SHARE_OF_BLACK,
         _ => raw.clipped_share() > MOST_CLIPPED_SHARE,
     }
 }
@@ -132,6 +134,35 @@ impl Survey {
         let shots: Vec<Shot> = usable.into_par_iter().map(|raw| self.shoot(raw, sensor)).collect();
         self.shots.extend(shots);
         self.others.extend(others);
+    }
+
+    /// Sets aside grays that clip where black shows no bright defect to account for it.
+    fn set_aside_clipped_grays(&mut self) {
+        /// Of full scale, at the gray's exposure.
+        const LEAST_STUCK_LEVEL: f32 = 0.1;
+        let Some(black) = self.short_black().map(|black| &black.raw) else {
+            return self.set_aside_grays(|gray| gray.clipped_share());
+        };
+        let floor = median(black.probes().map(f32::from));
+        let stuck: Vec<f32> =
+            black.probes().map(|sample| (f32::from(sample) - floor) / black.seconds).collect();
+        self.set_aside_grays(|gray| {
+            let is_unexplained = |&(sample, stuck): &(u16, &f32)| {
+                sample >= gray.clip_level() && stuck * gray.seconds < LEAST_STUCK_LEVEL * gray.full_scale
+            };
+            gray.probes().zip(&stuck).filter(is_unexplained).count() as f32 / stuck.len() as f32
+        });
+    }
+
+    fn set_aside_grays(&mut self, clipped_share: impl Fn(&Raw) -> f32) {
+        let is_clipped = |shot: &mut Shot| {
+            matches!(shot.raw.pattern, Pattern::Gray(_)) && clipped_share(&shot.raw) > MOST_CLIPPED_SHARE
+        };
+        self.others.extend(self.shots.extract_if(.., is_clipped).map(|shot| shot.raw));
+    }
+
+    pub fn raws(&self) -> impl Iterator<Item = &Raw> {
+        self.shots.iter().map(|shot| &shot.raw).chain(&self.others)
     }
 
     fn shoot(&self, raw: Raw, sensor: &SensorCalibration) -> Shot {

@@ -88,6 +88,9 @@ impl Calibration {
             .finish(&sensor)?
             .map_err(|unlocated| health::diagnose(&unlocated, &unit.panel, &sensor, None))?;
         health::check(&survey, None)?;
+        if let Some(fault) = health::stray_light(&survey) {
+            return Err(health::Unfit::Station(fault).into());
+        }
         let (white, green) = (shot(&survey, Pattern::White)?, shot(&survey, Pattern::Green)?);
         let reference = Reference {
             pitch_px: survey.mapping().middle().pitch_px()[0],

@@ -121,7 +121,7 @@ impl SensorCalibration {
         let share_seen = |&(index, offset, rate): &(usize, f32, f32)| {
             let expected = (offset + rate * raw.seconds) * raw.full_scale;
             let (sample, around) =
-                (f32::from(*raw.samples.get(index)?), f32::from(neighbours_median(raw, index)));
+                (f32::from(*raw.samples.get(index)?), f32::from(between_neighbours(raw, index)));
             let stands_out =
                 expected > 0.05 * raw.full_scale && expected > around && around < 0.3 * raw.full_scale;
             stands_out.then(|| (sample - around) / expected)
@@ -137,11 +137,11 @@ impl SensorCalibration {
             let excess = (offset + rate * raw.seconds) * raw.full_scale;
             // A large excess brings its own shot noise, and clipping loses the light under it.
             let is_lost = excess > 0.1 * raw.full_scale || sample >= raw.clip_level();
-            raw.samples[index] = if is_lost {
-                neighbours_median(raw, index)
+            if is_lost {
+                guess_sample(raw, index);
             } else {
-                (f32::from(sample) - excess).round() as u16
-            };
+                raw.samples[index] = (f32::from(sample) - excess).round() as u16;
+            }
         }
         self.mend_dead_pixels(raw);
     }
@@ -149,7 +149,7 @@ impl SensorCalibration {
     fn mend_dead_pixels(&self, raw: &mut Raw) {
         let count = raw.samples.len();
         for &index in self.dead_pixels.iter().filter(|&&index| index < count) {
-            raw.samples[index] = neighbours_median(raw, index);
+            guess_sample(raw, index);
         }
     }
 
@@ -168,12 +168,17 @@ impl SensorCalibration {
         let (mut hot, mut dead) = (Vec::new(), Vec::new());
         long.visit(&long.whole(), [true; 3], |sample| {
             let late = excess(long, sample);
-            if sample.value >= long.clip_level() {
-                dead.push(sample.index);
-            } else if late > threshold {
-                let early = excess(short, sample);
-                let rate = (late - early) / (long.seconds - short.seconds);
+            if late <= threshold {
+                return;
+            }
+            let early = excess(short, sample);
+            let rate = (late - early) / (long.seconds - short.seconds);
+            if sample.value < long.clip_level() {
                 hot.push((sample.index, early - rate * short.seconds, rate));
+            } else if short.samples[sample.index] < short.clip_level() {
+                hot.push((sample.index, 0.0, rate.max(early / short.seconds)));
+            } else {
+                dead.push(sample.index);
             }
         });
         (hot, dead)
@@ -220,15 +225,18 @@ fn dark_maps(short: &Raw, long: &Raw) -> (BlockMap, BlockMap) {
     (BlockMap::new(DARK_BLOCK_PX, offset), BlockMap::new(DARK_BLOCK_PX, rate))
 }
 
-/// The median of the nearest samples of the same colour.
-fn neighbours_median(raw: &Raw, index: usize) -> u16 {
+fn guess_sample(raw: &mut Raw, index: usize) {
+    raw.samples[index] = between_neighbours(raw, index);
+    raw.guessed.push(index);
+}
+
+/// The mean of the two opposite neighbours of its colour that agree best, as those along a stripe do.
+fn between_neighbours(raw: &Raw, index: usize) -> u16 {
     let step = if raw.layout.bayer_sites().is_some() { 2 } else { 1 };
-    let neighbours =
-        [step, step * raw.width].into_iter().flat_map(|step| [index.checked_sub(step), Some(index + step)]);
-    let mut values: Vec<u16> = neighbours.filter_map(|index| raw.samples.get(index?).copied()).collect();
-    values.sort_unstable();
-    match values[..] {
-        [_, low, high, _] => low.midpoint(high),
-        _ => values.get(values.len() / 2).copied().unwrap_or(0),
-    }
+    let pair = |step: usize| {
+        let [before, after] = [index.checked_sub(step), Some(index + step)].map(|at| raw.samples.get(at?));
+        Some((*before.or(after)?, *after.or(before)?))
+    };
+    let best = [step, step * raw.width].into_iter().filter_map(pair).min_by_key(|(a, b)| a.abs_diff(*b));
+    best.map_or(0, |(a, b)| a.midpoint(b))
 }

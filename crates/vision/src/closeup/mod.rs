@@ -94,9 +94,31 @@ impl<'a> Loupe<'a> {
 
     /// The light on a black frame, where each sample may see all three stripes.
     pub fn bright_patch(&self, bounds: Bounds, keep: &dyn Fn(Cell) -> bool, black: &Shot) -> Patch {
-        let stripes = self.stripes(bounds);
-        let mut patch = Patch::new(bounds, self.survey, stripes, Polarity::Bright);
         let hues = self.primaries.map(hue);
+        let normal = |c: usize, seen: &Seen| at(self.levels[c], seen.cell) * hues[c][seen.sample.colour];
+        self.patch_on_black(bounds, keep, black, self.stripes(bounds), normal)
+    }
+
+    /// The same samples, to be explained by white light through a hole in the filters and the black matrix.
+    pub fn hole_patch(&self, bounds: Bounds, keep: &dyn Fn(Cell) -> bool, black: &Shot) -> Patch {
+        let (hues, stripes) = (self.primaries.map(hue), self.stripes(bounds));
+        let normal = |_, seen: &Seen| {
+            (0..3).map(|c| at(self.levels[c], seen.cell) * hues[c][seen.sample.colour]).sum::<f32>() / 3.0
+        };
+        let open = Channel::ALL.map(|channel| stripes[channel.index()].without_matrix(channel));
+        self.patch_on_black(bounds, keep, black, &open, normal)
+    }
+
+    /// `normal` is what a sample would read of each colour's stripes, were they all on and blurred evenly.
+    fn patch_on_black(
+        &self,
+        bounds: Bounds,
+        keep: &dyn Fn(Cell) -> bool,
+        black: &Shot,
+        stripes: &[Stripe; 3],
+        normal: impl Fn(usize, &Seen) -> f32,
+    ) -> Patch {
+        let mut patch = Patch::new(bounds, self.survey, stripes, Polarity::Bright);
         let displacements = self.primaries.map(|shot| shot.map.registration.displacement(bounds.centre()));
         let white: f32 = self.primaries.iter().map(|shot| shot.light()).sum();
         let (stride, leak) = (self.stride(bounds, 1.0), black.light() / white);
@@ -107,8 +129,7 @@ impl<'a> Loupe<'a> {
             let mut if_white = 0.0;
             for (c, channel) in Channel::ALL.into_iter().enumerate() {
                 let point = [0, 1].map(|axis| seen.point[axis] - displacements[c][axis]);
-                let normal = at(self.levels[c], seen.cell) * hues[c][seen.sample.colour];
-                if_white += patch.add_term(channel, &stripes[c], point, normal / white);
+                if_white += patch.add_term(channel, &stripes[c], point, normal(c, &seen) / white);
             }
             patch.end_sample(seen.light / white - leak * if_white);
         });
@@ -165,15 +186,18 @@ impl<'a> Loupe<'a> {
         Stripe::fit(&bins, channel, shot.grid.blur(0.5), (across / down) as f32)
     }
 
-    /// Visits the unclipped samples that fall within `bounds`, or just over the panel's edge beside it.
+    /// Visits the sound samples that fall within `bounds`, or just over the panel's edge beside it.
     fn visit(&self, raw: &Raw, bounds: Bounds, wanted: [bool; 3], mut visitor: impl FnMut(Seen)) {
         const OVERHANG: f64 = 0.3;
         let local = self.survey.mapping().local(bounds.centre());
         let half = bounds.size().map(|cells| cells as f64 / 2.0 + OVERHANG);
         let (clip_level, last) = (raw.clip_level(), self.survey.mapping().cells().map(|cells| cells - 1));
-        raw.visit(&raw.window(local.sensor, local.reach(half)), wanted, |sample| {
+        let window = raw.window(local.sensor, local.reach(half));
+        let guessed = raw.guessed_in(&window);
+        raw.visit(&window, wanted, |sample| {
             let point = local.to_panel(sample.x, sample.y);
             if sample.value < clip_level
+                && !guessed.contains(&sample.index)
                 && (0..2).all(|axis| (point[axis] - local.panel[axis]).abs() < half[axis])
             {
                 let cell = [0, 1].map(|axis| (point[axis] as usize).min(last[axis]));

@@ -68,7 +68,11 @@ pub(crate) fn fit_shape(patch: &Patch, centre: PointMm, diameter_mm: f64, peak: 
             return bar;
         }
     }
-    if best.depth < 0.8 || best.cost > 0.1 * patch.energy() && diameter_mm > 1.5 * patch.cell_mm[0] {
+    let is_doubtful = best.cost > 0.1 * patch.energy() && diameter_mm > 1.5 * patch.cell_mm[0];
+    // No soft leak passes a third of white; a hole does.
+    let may_be_soft =
+        if patch.polarity == Polarity::Dark { best.depth < 0.8 || is_doubtful } else { best.depth < 0.3 };
+    if may_be_soft {
         let soft = fit_round(patch, Outline::Soft, centre, diameter_mm, any_depth(patch, peak));
         if soft.cost < best.cost && soft.width_mm > (RESOLVED_BLURS * patch.blur_mm).max(patch.cell_mm[0]) {
             best = soft;
@@ -79,7 +83,15 @@ pub(crate) fn fit_shape(patch: &Patch, centre: PointMm, diameter_mm: f64, peak: 
 
 /// A bar that runs right through the patch, past `through`.
 pub(crate) fn fit_band(patch: &Patch, through: PointMm, angle: f64, opaque_width_mm: f64) -> ShapeFit {
-    fit_bar(patch, through, angle, None, opaque_width_mm)
+    /// From this slope on, a bar keeps to one stripe for the length of a patch.
+    const ALONG_STRIPES: f64 = 0.97;
+    let from = |stripes: f64| {
+        let through = PointMm { x_mm: through.x_mm + stripes * patch.cell_mm[0] / 3.0, ..through };
+        fit_bar(patch, through, angle, None, opaque_width_mm)
+    };
+    // A map places such a bar in its pixel, but not on its stripe.
+    let others = [-1.0, 1.0].into_iter().filter(|_| angle.sin().abs() > ALONG_STRIPES).map(from);
+    others.fold(from(0.0), |best, other| if other.cost < best.cost { other } else { best })
 }
 
 fn any_depth(patch: &Patch, start: f64) -> Parameter {

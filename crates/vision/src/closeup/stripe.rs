@@ -161,6 +161,14 @@ impl Stripe {
         }
     }
 
+    /// The stripe's whole third of the pixel, through the same blur.
+    pub fn without_matrix(&self, channel: Channel) -> Self {
+        let across = Slit { centre: channel.stripe_centre() as f32, size: 1.0 / 3.0, ..self.slits[0] };
+        let down = Slit { centre: 0.5, size: 1.0, ..self.slits[1] };
+        let texture = vec![1.0; BINS * BINS];
+        Self { slits: [across, down], misfit: self.misfit, across: across.profile(), texture }
+    }
+
     /// The light at a place across the stripes, with a mean of 1.
     #[inline]
     pub fn across(&self, at: f64) -> f32 {

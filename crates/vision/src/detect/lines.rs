@@ -97,7 +97,7 @@ fn is_scratch(maps: &Maps, run: &Run) -> bool {
         && maps.substance(run.bounds(0, limit).cells()) == Substance::Matter
 }
 
-fn blank(maps: &mut Maps, lines: &[FoundLine]) {
+pub(super) fn blank(maps: &mut Maps, lines: &[FoundLine]) {
     for map in maps.all_mut() {
         for line in lines {
             let Bounds { start: [left, top], end: [right, bottom] } = line.bounds(extent(&map.values));
@@ -107,6 +107,11 @@ fn blank(maps: &mut Maps, lines: &[FoundLine]) {
 }
 
 impl FoundLine {
+    pub fn is_strong(&self, polarity: Polarity) -> bool {
+        let least = if polarity == Polarity::Bright { 0.0 } else { 0.25 };
+        self.polarity == polarity && self.fraction.is_some_and(|fraction| fraction > least)
+    }
+
     /// The cells that its light reaches.
     pub fn bounds(&self, limit: [usize; 2]) -> Bounds {
         self.run.bounds(if self.polarity == Polarity::Bright { SPREAD } else { SPREAD - 1 }, limit)

@@ -7,7 +7,7 @@ use super::background::background;
 use crate::{
     math::{median, spread},
     raw::{Colours, total},
-    regions::{Bounds, at, extent},
+    regions::{Bounds, Cell, at, extent},
     survey::{Shot, Survey},
 };
 
@@ -43,13 +43,17 @@ impl Contrast {
 }
 
 impl Maps {
-    /// Also returns each primary's background.
-    pub fn new(survey: &Survey, primaries: [&Shot; 3]) -> opencv::Result<(Self, [Array2<f32>; 3])> {
+    /// Also returns each primary's background, on which the `bands` of known lines have no bearing.
+    pub fn new(
+        survey: &Survey,
+        primaries: [&Shot; 3],
+        bands: &[Bounds],
+    ) -> opencv::Result<(Self, [Array2<f32>; 3])> {
         let pixel_loss = |shot: &Shot, value: fn(Colours) -> f32| {
-            Ok::<_, opencv::Error>(loss(pixel_map(shot, value), 0.0)?.0)
+            Ok::<_, opencv::Error>(loss(bridged(pixel_map(shot, value), bands), 0.0)?.0)
         };
         let (of_primaries, (gray, shadow)) = rayon::join(
-            || primaries.par_iter().map(|shot| primary_loss(shot)).collect::<opencv::Result<Vec<_>>>(),
+            || primaries.par_iter().map(|shot| primary_loss(shot, bands)).collect::<opencv::Result<Vec<_>>>(),
             || {
                 rayon::join(
                     || survey.gray().map(|gray| pixel_loss(gray, luminance)).transpose(),
@@ -59,7 +63,7 @@ impl Maps {
         );
         let (losses, levels): (Vec<_>, Vec<_>) = of_primaries?.into_iter().unzip();
         let white = &levels[0] + &levels[1] + &levels[2];
-        let glow = survey.short_black().map(|black| glow(black, &white)).transpose()?;
+        let glow = survey.short_black().map(|black| glow(black, &white, bands)).transpose()?;
         let white: f32 = primaries.iter().map(|shot| shot.light()).sum();
         let shares = primaries.map(|shot| shot.light() / white);
         Ok((Self { losses: three(losses), shares, glow, gray: gray?, shadow: shadow? }, three(levels)))
@@ -80,7 +84,7 @@ impl Maps {
     }
 
     /// What a dark mark is made of, by whether it also dims the light that leaks on black.
-    pub fn substance(&self, cells: impl Iterator<Item = crate::regions::Cell>) -> Substance {
+    pub fn substance(&self, cells: impl Iterator<Item = Cell>) -> Substance {
         let Some(shadow) = &self.shadow else { return Substance::Unknown };
         let (mut overlap, mut energy) = (0.0, 0.0);
         for cell in cells {
@@ -136,6 +140,25 @@ pub(super) fn pixel_map(shot: &Shot, value: impl Fn(Colours) -> f32) -> Array2<f
     map
 }
 
+/// Fills each band from the nearest cells beside it that are in no band of its direction.
+fn bridged(mut map: Array2<f32>, bands: &[Bounds]) -> Array2<f32> {
+    let across = |band: &Bounds| usize::from(band.size()[0] > band.size()[1]);
+    for band in bands {
+        let axis = across(band);
+        for cell in band.cells() {
+            let at_step = |to: usize| if axis == 0 { [to, cell[1]] } else { [cell[0], to] };
+            let is_clear =
+                |&cell: &Cell| !bands.iter().any(|band| across(band) == axis && band.contains(cell));
+            let before = (0..band.start[axis]).rev().map(at_step).find(is_clear);
+            let after = (band.end[axis]..extent(&map)[axis]).map(at_step).find(is_clear);
+            if let Some((a, b)) = before.or(after).zip(after.or(before)) {
+                map[[cell[1], cell[0]]] = at(&map, a).midpoint(at(&map, b));
+            }
+        }
+    }
+    map
+}
+
 /// The share missing from each cell, and the background that it is missing from.
 fn loss(mut map: Array2<f32>, least_share: f32) -> opencv::Result<(Contrast, Array2<f32>)> {
     let level = background(&map, least_share)?;
@@ -143,8 +166,8 @@ fn loss(mut map: Array2<f32>, least_share: f32) -> opencv::Result<(Contrast, Arr
     Ok((Contrast::new(map), level))
 }
 
-fn primary_loss(shot: &Shot) -> opencv::Result<(Contrast, Array2<f32>)> {
-    let (mut loss, level) = loss(shot.map.folded(total), LEAST_BACKGROUND_SHARE)?;
+fn primary_loss(shot: &Shot, bands: &[Bounds]) -> opencv::Result<(Contrast, Array2<f32>)> {
+    let (mut loss, level) = loss(bridged(shot.map.folded(total), bands), LEAST_BACKGROUND_SHARE)?;
     // A slight shift of the frame takes from one edge what it gives to the other. A line does not.
     for axis in [Axis(0), Axis(1)] {
         let last = loss.values.len_of(axis) - 1;
@@ -158,10 +181,10 @@ fn primary_loss(shot: &Shot) -> opencv::Result<(Contrast, Array2<f32>)> {
     Ok((loss, level))
 }
 
-fn glow(black: &Shot, white: &Array2<f32>) -> opencv::Result<Contrast> {
+fn glow(black: &Shot, white: &Array2<f32>, bands: &[Bounds]) -> opencv::Result<Contrast> {
     /// Lifts black, which is nearly zero, to where ratios are safe.
     const PEDESTAL: f32 = 0.05;
-    let mut shares = black.map.folded(total);
+    let mut shares = bridged(black.map.folded(total), bands);
     Zip::from(&mut shares).and(white).for_each(|light, white| *light = *light / white + PEDESTAL);
     let level = background(&shares, 0.0)?;
     // No leak reaches this share of white; a background that does is a block of stuck pixels.

@@ -22,6 +22,14 @@ const WIDEST_SCRATCH_MM: f64 = 1.0;
 const MOST_DOTS: usize = 48;
 /// What each further dot must explain, as a share of the patch: enough of them can mimic any shape.
 const COST_OF_A_DOT: f64 = 0.004;
+/// Subpixels seldom fail by halves, and still less often side by side, unless black says that they do.
+const COST_OF_A_PARTIAL_DOT: f64 = 0.02;
+pub(super) const WHOLE_FRACTION: f64 = 0.66;
+/// A bright mark that leaves more than this share unexplained may not come through the apertures at all.
+const POOR_FIT_SHARE: f64 = 0.01;
+/// A streak that is shallower than this, and wider than blur makes it, is the crest of a mura.
+const LEAST_STREAK_DEPTH: f64 = 0.12;
+const WIDEST_BLURRED_STREAK: f64 = 2.3;
 /// How much better than dots a shape must explain a mark, by what the black frame says of it.
 const SHAPE_HANDICAP_IF_DRIVE: f64 = 0.15;
 const SHAPE_HANDICAP_IF_MATTER: f64 = -0.01;
@@ -84,7 +92,15 @@ impl Examiner<'_> {
             |cell: &&Cell| cores.iter().any(|core| core.bounds.grown(2, region.bounds.end).contains(**cell));
         let is_compact =
             |core: &Region| core.bounds.longer_side() <= 2 + core.bounds.size()[0].min(core.bounds.size()[1]);
+        // A thin scratch fades wherever it crosses the black matrix, which leaves a row of faint cores.
+        let is_beaded = || {
+            cores.len() > 2
+                && peak < 0.4
+                && self.substance(region) != Substance::Drive
+                && self.polarity == Polarity::Dark
+        };
         let are_blobs = peak > 0.15
+            && !is_beaded()
             && cores.iter().all(is_compact)
             && region.cells.iter().filter(near_a_core).count() == region.cells.len();
         Ok(if are_blobs { cores } else { Vec::new() })
@@ -129,10 +145,17 @@ impl Examiner<'_> {
             return self.loupe.bright_patch(bounds, &keep, black);
         }
         let reach = bounds.grown(1, extent(self.contrast));
-        if !self.bright_dots.iter().any(|dot| reach.contains(cell_of(dot))) {
+        let least_glow = 0.2 * self.maps.least_share();
+        if !self
+            .maps
+            .glow
+            .as_ref()
+            .is_some_and(|glow| reach.cells().any(|cell| at(&glow.values, cell) > least_glow))
+            && !self.bright_dots.iter().any(|dot| reach.contains(cell_of(dot)))
+        {
             return self.loupe.dark_patch(bounds, &keep, None);
         }
-        // With black taken off, a stuck subpixel looks dark by as much as it is bright.
+        // With black taken off, a stuck subpixel or a hole looks dark by as much as it is bright.
         let mut patch = self.loupe.dark_patch(reach, &keep, self.black.map(|black| &black.raw));
         patch.subtract(self.bright_dots);
         patch
@@ -174,16 +197,33 @@ impl Examiner<'_> {
         dots.dots.retain(|dot| keep(cell_of(dot)));
         let is_plainly_dots = match dots.dots.len() {
             0 => blob.diameter < 2.5,
-            1 => substance != Substance::Matter && dots.cost < patch.energy() / 2.0,
+            1 => {
+                // A grain on a stripe takes a part of its light too, which the shape of the loss may tell.
+                let may_be_a_grain = self.polarity == Polarity::Dark
+                    && (0.25..WHOLE_FRACTION).contains(&dots.dots[0].fraction);
+                let is_drive =
+                    substance == Substance::Drive || substance == Substance::Unknown && !may_be_a_grain;
+                is_drive && dots.cost < patch.energy() / 2.0
+            }
             count => substance == Substance::Drive && count <= 6 && dots.cost < explained / 4.0,
         };
         if is_plainly_dots {
             return self.dot_marks(dots.dots);
         }
         let shape = fit_shape(&patch, centre, diameter_mm, f64::from(blob.peak));
+        let best_cost = shape.cost.min(dots.cost);
+        if let Some(black) =
+            self.black.filter(|_| self.polarity == Polarity::Bright && best_cost > POOR_FIT_SHARE * explained)
+        {
+            let patch = self.loupe.hole_patch(bounds, &|cell| !at(self.on_lines, cell) && keep(cell), black);
+            let hole = fit_shape(&patch, centre, diameter_mm, f64::from(blob.peak));
+            if hole.cost < 0.7 * best_cost {
+                return self.shape_mark(&hole).into_iter().collect();
+            }
+        }
         if prefers_dots(&patch, &dots, shape.cost, substance) {
             let with_shape = self.dots_beside(&patch, &shape);
-            let cost = with_shape.cost + dot_penalty(&patch, &with_shape);
+            let cost = with_shape.cost + dot_penalty(&patch, &with_shape, substance);
             if with_shape.dots.is_empty() || prefers_dots(&patch, &dots, cost, substance) {
                 return self.dot_marks(dots.dots);
             }
@@ -207,7 +247,8 @@ impl Examiner<'_> {
 
     fn examine_streak(&self, region: &Region, line: Centreline) -> Vec<Mark> {
         let (length, limit) = (line.length(), extent(self.contrast));
-        if line.apparent_width * self.pitch_mm() > WIDEST_SCRATCH_MM && region.peak(self.contrast).1 < 0.3 {
+        if self.is_mura_crest(line.apparent_width * self.pitch_mm(), f64::from(region.peak(self.contrast).1))
+        {
             return Vec::new();
         }
         let substance = self.substance(region);
@@ -254,6 +295,12 @@ impl Examiner<'_> {
         )]
     }
 
+    fn is_mura_crest(&self, width_mm: f64, depth: f64) -> bool {
+        let is_faint = depth < LEAST_STREAK_DEPTH && self.polarity == Polarity::Dark;
+        width_mm > WIDEST_SCRATCH_MM && depth < 0.3
+            || is_faint && width_mm > WIDEST_BLURRED_STREAK * self.pitch_mm()
+    }
+
     /// A chain of stuck subpixels, a square at a time.
     fn dots_all_over(&self, region: &Region) -> Vec<Mark> {
         const SIDE: usize = 4;
@@ -289,13 +336,27 @@ impl Examiner<'_> {
     fn shape_mark(&self, shape: &ShapeFit) -> Option<Mark> {
         let ShapeFit { centre, length_mm, width_mm, depth, .. } = *shape;
         match shape.outline {
-            Outline::Bar => Some(Mark::new(DefectKind::Scratch { length_mm, width_mm }, centre, depth)),
+            Outline::Bar if self.is_mura_crest(width_mm, depth) => None,
+            Outline::Bar => {
+                let (sin, cos) = shape.angle.sin_cos();
+                let end = |along: f64| {
+                    [
+                        (centre.x_mm + along * cos) / self.panel.pitch_x_mm,
+                        (centre.y_mm + along * sin) / self.panel.pitch_y_mm,
+                    ]
+                };
+                let line = Centreline::straight(
+                    [end(-length_mm / 2.0), end(length_mm / 2.0)],
+                    width_mm / self.pitch_mm(),
+                );
+                Some(scratch_mark(self.panel, line, width_mm))
+            }
             outline => self.round_mark(centre, shape.diameter_mm(), depth, outline == Outline::Sharp),
         }
     }
 
     fn round_mark(&self, centre: PointMm, diameter_mm: f64, depth: f64, is_sharp: bool) -> Option<Mark> {
-        let kind = if is_sharp {
+        let kind = if is_sharp || self.polarity == Polarity::Bright {
             DefectKind::Spot { diameter_mm, polarity: self.polarity }
         } else {
             DefectKind::DimSpot { diameter_mm }
@@ -323,8 +384,11 @@ pub(super) fn cell_of(dot: &Dot) -> Cell {
     [dot.column as usize, dot.row as usize]
 }
 
-fn dot_penalty(patch: &Patch, fit: &DotFit) -> f64 {
-    COST_OF_A_DOT * fit.dots.len() as f64 * (patch.energy() - fit.cost)
+fn dot_penalty(patch: &Patch, fit: &DotFit, substance: Substance) -> f64 {
+    let is_doubtful = |dot: &&Dot| dot.fraction < WHOLE_FRACTION && substance != Substance::Drive;
+    let partial = fit.dots.iter().filter(is_doubtful).count().saturating_sub(1);
+    (COST_OF_A_DOT * fit.dots.len() as f64 + COST_OF_A_PARTIAL_DOT * partial as f64)
+        * (patch.energy() - fit.cost)
 }
 
 fn prefers_dots(patch: &Patch, dots: &DotFit, shape_cost: f64, substance: Substance) -> bool {
@@ -344,5 +408,5 @@ fn prefers_dots(patch: &Patch, dots: &DotFit, shape_cost: f64, substance: Substa
     };
 
     !dots.dots.is_empty()
-        && dots.cost + dot_penalty(patch, dots) < shape_cost + handicap * explained + allowance
+        && dots.cost + dot_penalty(patch, dots, substance) < shape_cost + handicap * explained + allowance
 }

@@ -5,6 +5,7 @@ mod candidates;
 mod lines;
 mod maps;
 mod marks;
+mod merge;
 mod soft;
 mod surface;
 
@@ -15,21 +16,20 @@ use panelsight_model::{Defect, DefectKind, Dot, Feature, PanelGeometry, Pattern,
 use rayon::prelude::*;
 
 use self::{
+    lines::FoundLine,
     maps::Maps,
-    marks::{Examiner, Mark, cell_of, scratch_mark},
+    marks::{Examiner, Mark, cell_of},
     surface::Surface,
 };
 use crate::{
     closeup::Loupe,
     health::Unfit,
     regions::{Region, extent},
-    survey::Survey,
+    survey::{Shot, Survey},
 };
 
 /// More lines than this are a block, or a scrambled picture.
 const MOST_LINES: usize = 32;
-/// A thin scratch can hide in the gap between rows, or under a line, for this many cells.
-const LONGEST_GAP: f64 = 5.5;
 /// Without a flat field, dust on the sensor casts soft shadows up to this deep.
 const DEEPEST_SENSOR_DUST: f64 = 0.15;
 
@@ -46,8 +46,7 @@ pub(crate) fn detect(survey: &Survey, has_flat_field: bool) -> Result<Detection,
     let Some(primaries) = survey.primaries() else {
         return Ok(Detection { defects: Vec::new(), covered: on_lines, looked_for: BTreeSet::new() });
     };
-    let (mut maps, levels) = Maps::new(survey, primaries)?;
-    let lines = lines::take_lines(&mut maps);
+    let (maps, levels, lines) = maps_without_lines(survey, primaries)?;
     if lines.len() > MOST_LINES {
         return Err(Unfit::Panel(format!("{} rows and columns are driven wrongly", lines.len())));
     }
@@ -89,11 +88,33 @@ pub(crate) fn detect(survey: &Survey, has_flat_field: bool) -> Result<Detection,
     let settled = marks.iter().filter_map(|mark| Some((soft::settle(mark, &wide_faults)?, mark.depth)));
     let found = settled.chain(wide_faults.iter().map(|fault| (fault.clone(), 0.0)));
     let mut defects: Vec<Defect> = lines.iter().map(|line| line.defect(&survey.panel)).collect();
-    defects.extend(found.filter_map(|(defect, depth)| match &surface {
-        Some(surface) => surface.review(defect, depth, &mean_loss.values),
-        None => Some(defect),
-    }));
+    match &surface {
+        Some(surface) => defects.extend(surface.review(found.collect(), &mean_loss.values)?),
+        None => defects.extend(found.map(|(defect, _)| defect)),
+    }
     Ok(Detection { defects, covered, looked_for: looked_for(survey, has_flat_field) })
+}
+
+/// The maps, each primary's background, and the lines that were blanked in them.
+fn maps_without_lines(
+    survey: &Survey,
+    primaries: [&Shot; 3],
+) -> opencv::Result<(Maps, [Array2<f32>; 3], Vec<FoundLine>)> {
+    let (mut maps, mut levels) = Maps::new(survey, primaries, &[])?;
+    let (mut settled, mut found) = (Vec::new(), lines::take_lines(&mut maps));
+    // Strong lines drag the background along, bright ones most. The rest is judged as if they were not there.
+    for polarity in [Polarity::Bright, Polarity::Dark] {
+        let is_strong = |line: &FoundLine| line.is_strong(polarity);
+        if (1..=MOST_LINES).contains(&found.iter().filter(|line| is_strong(line)).count()) {
+            settled.extend(found.into_iter().filter(is_strong));
+            let bands: Vec<_> = settled.iter().map(|line| line.bounds(survey.mapping().cells())).collect();
+            (maps, levels) = Maps::new(survey, primaries, &bands)?;
+            lines::blank(&mut maps, &settled);
+            found = lines::take_lines(&mut maps);
+        }
+    }
+    settled.extend(found);
+    Ok((maps, levels, settled))
 }
 
 /// Bright marks first, since their light lies on the frames that show the dark ones.
@@ -118,13 +139,7 @@ fn find_marks(
     let mut pixels = bright_dots.clone();
     pixels.dedup_by_key(|dot| cell_of(dot));
     dark_marks.par_extend(pixels.par_iter().flat_map_iter(|dot| dark.beside(dot)));
-    for mark in dark_marks {
-        match marks.iter_mut().find(|other| is_same_fault(&other.defect, &mark.defect)) {
-            Some(other) if severity(&mark.defect) > severity(&other.defect) + 0.05 => *other = mark,
-            Some(_) => {}
-            None => marks.push(mark),
-        }
-    }
+    dark_marks.into_iter().for_each(|mark| merge::add_dark(&mut marks, mark));
     Ok(marks)
 }
 
@@ -140,58 +155,7 @@ fn examine_all(
             region.mark(covered, if examiner.polarity == Polarity::Bright { 2 } else { 1 });
         }
     }
-    Ok(join_scratches(found.into_iter().flatten(), examiner.panel))
-}
-
-fn join_scratches(marks: impl Iterator<Item = Mark>, panel: &PanelGeometry) -> Vec<Mark> {
-    let joined = |a: &Mark, b: &Mark| {
-        let (DefectKind::Scratch { width_mm: first, .. }, DefectKind::Scratch { width_mm: second, .. }) =
-            (&a.defect.kind, &b.defect.kind)
-        else {
-            return None;
-        };
-        let line = a.centreline.as_ref()?.joined(b.centreline.as_ref()?, LONGEST_GAP)?;
-        Some(scratch_mark(panel, line, first.max(*second)))
-    };
-    let mut kept: Vec<Mark> = Vec::new();
-    for mut mark in marks {
-        while let Some((index, longer)) =
-            kept.iter().enumerate().find_map(|(i, other)| Some((i, joined(other, &mark)?)))
-        {
-            kept.remove(index);
-            mark = longer;
-        }
-        kept.push(mark);
-    }
-    kept
-}
-
-/// One subpixel or one particle can be both dark on white and bright on black.
-fn is_same_fault(a: &Defect, b: &Defect) -> bool {
-    use DefectKind::{BrightDot, DarkDot, Scratch, Spot};
-    match (&a.kind, &b.kind) {
-        (BrightDot(a) | DarkDot(a), BrightDot(b) | DarkDot(b)) => {
-            (cell_of(a), a.channel) == (cell_of(b), b.channel)
-        }
-        (Spot { diameter_mm: size, polarity: Polarity::Bright }, Spot { .. } | DarkDot(_)) => {
-            a.centre.distance_mm(b.centre) < size / 2.0
-        }
-        (Scratch { length_mm: first, .. }, Scratch { length_mm: second, .. }) => {
-            a.centre.distance_mm(b.centre) < 0.2 && (first - second).abs() < 0.5
-        }
-        _ => false,
-    }
-}
-
-/// Orders two findings of one fault.
-fn severity(defect: &Defect) -> f64 {
-    match defect.kind {
-        DefectKind::BrightDot(dot) | DefectKind::DarkDot(dot) => dot.fraction,
-        DefectKind::Spot { diameter_mm: size, .. } | DefectKind::Scratch { width_mm: size, .. } => {
-            2.0 + 10.0 * size
-        }
-        _ => 0.0,
-    }
+    Ok(merge::join_scratches(found.into_iter().flatten(), examiner.panel))
 }
 
 /// `covered`, and the cells of the soft marks that were left uncovered for the mura search.

@@ -1,10 +1,13 @@
 //! What the side light shows: dust on the glass, and dust on the sensor.
 
-use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind, PointMm, Polarity};
+use std::f64::consts::FRAC_PI_4;
 
-use super::maps::Contrast;
+use ndarray::Array2;
+use panelsight_model::{Defect, DefectKind, Pattern, PointMm, Polarity};
+
+use super::{maps::Contrast, marks::WHOLE_FRACTION};
 use crate::{
+    health::{Unfit, moved},
     math::median,
     raw::total,
     regions::{Bounds, at, extent},
@@ -31,8 +34,53 @@ impl Surface {
         Self { shine, level, threshold, cell_mm }
     }
 
-    /// A finding as the side light has it: dust if it shines, and nothing if it lies in the camera.
-    pub fn review(&self, defect: Defect, depth: f64, loss: &Array2<f32>) -> Option<Defect> {
+    /// Findings, each with its depth, as the side light has them.
+    pub fn review(&self, found: Vec<(Defect, f64)>, loss: &Array2<f32>) -> Result<Vec<Defect>, Unfit> {
+        let is_dust = |defect: &Defect| matches!(defect.kind, DefectKind::Dust { .. });
+        let mut defects: Vec<Defect> = Vec::new();
+        for defect in found.into_iter().filter_map(|(defect, depth)| self.review_one(defect, depth, loss)) {
+            let is_same_grain = |other: &Defect| {
+                is_dust(other) && other.centre.distance_mm(defect.centre) < 1.2 * self.cell_mm[0]
+            };
+            if !(is_dust(&defect) && defects.iter().any(is_same_grain)) {
+                defects.push(defect);
+            }
+        }
+        if !defects.iter().any(is_dust) && defects.iter().any(|defect| self.shines_elsewhere(defect, loss)) {
+            return Err(moved(Pattern::Sidelight));
+        }
+        Ok(defects)
+    }
+
+    /// Whether a dark spot has a twin nearby that shines and casts no shadow of its own.
+    fn shines_elsewhere(&self, defect: &Defect, loss: &Array2<f32>) -> bool {
+        /// In cells.
+        const LONGEST_SLIP: usize = 16;
+        let DefectKind::Spot { diameter_mm, polarity: Polarity::Dark } = defect.kind else { return false };
+        let (limit, centre) = (extent(loss), self.in_cells(defect.centre));
+        // The bezel shines too, and a slip brings it over the rim.
+        let inner = Bounds { start: [2, 2], end: limit.map(|cells| cells - 2) };
+        let near = Bounds::of_cell(centre.map(|at| at as usize)).grown(LONGEST_SLIP, limit).cells();
+        let shine = |cell| at(&self.shine.values, cell);
+        let Some(peak) =
+            near.filter(|&cell| inner.contains(cell)).max_by(|&a, &b| shine(a).total_cmp(&shine(b)))
+        else {
+            return false;
+        };
+        let radius = diameter_mm / self.cell_mm[0];
+        let ((twin, around), (spot, _)) = (
+            self.disc_and_ring(peak.map(|i| i as f64), radius + 1.0),
+            self.disc_and_ring(centre, radius + 1.0),
+        );
+        let area =
+            |values: Vec<f32>| values.iter().sum::<f32>().powi(2) / values.iter().map(|v| v * v).sum::<f32>();
+        let areas = area(twin.cells().map(|cell| shine(cell) - around).collect())
+            / area(spot.cells().map(|cell| at(loss, cell)).collect());
+        shine(peak) - around > 2.0 * self.threshold && (0.7..1.4).contains(&areas)
+    }
+
+    /// Dust if it shines, and nothing if it lies in the camera.
+    fn review_one(&self, defect: Defect, depth: f64, loss: &Array2<f32>) -> Option<Defect> {
         let centre = defect.centre;
         match defect.kind {
             DefectKind::Spot { diameter_mm, polarity: Polarity::Dark }
@@ -40,6 +88,11 @@ impl Surface {
                 if self.is_dust(centre, diameter_mm, loss) =>
             {
                 Some(Defect { kind: DefectKind::Dust { diameter_mm }, centre })
+            }
+            // A grain smaller than a subpixel takes a part of its light.
+            DefectKind::DarkDot(dot) if dot.fraction < WHOLE_FRACTION && self.is_dust(centre, 0.0, loss) => {
+                let area_mm2 = dot.fraction * self.cell_mm[0] * self.cell_mm[1] / 3.0;
+                Some(Defect { kind: DefectKind::Dust { diameter_mm: (area_mm2 / FRAC_PI_4).sqrt() }, centre })
             }
             DefectKind::DimSpot { diameter_mm } if self.is_in_camera(centre, diameter_mm, depth) => None,
             DefectKind::Mura { area_mm2, contrast_percent, .. }

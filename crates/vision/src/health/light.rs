@@ -3,10 +3,10 @@
 use ndarray::s;
 use panelsight_model::{FaultKind, Pattern, StationFault};
 
-use super::Unfit;
+use super::{Unfit, patterns::not_shown};
 use crate::{
     calibration::Reference,
-    math::median,
+    math::{median, quantile},
     raw::total,
     survey::{Shot, Survey},
 };
@@ -17,10 +17,18 @@ pub(super) const LEAST_WHITE_LEVEL: f32 = 0.04;
 const LEAST_LEVEL: f32 = 0.004;
 /// Light around the panel on black, as a share of black itself, from which contrast reads too low.
 const MOST_STRAY_SHARE: f32 = 0.05;
+/// Black's stripes against white's. They differ a little in any panel, as black has a colour of its own.
+const LEAST_STRIPED_SHARE: f32 = 0.4;
+/// Stray light as a share of white, from which its reflections could pass for defects.
+const FLOODING_SHARE: f32 = 0.005;
 
-pub(super) fn clipped(pattern: Pattern) -> Unfit {
-    let remedy = "shorten its exposure or close the iris, and check that the fixture showed this pattern";
-    Unfit::station(FaultKind::Clipped, format!("the {pattern} frame is clipped"), remedy)
+pub(super) fn clipped(pattern: Pattern) -> StationFault {
+    StationFault {
+        kind: FaultKind::Clipped,
+        cause: format!("the {pattern} frame is clipped"),
+        remedy: "shorten its exposure or close the iris, and check that the fixture showed this pattern"
+            .into(),
+    }
 }
 
 pub(super) fn too_dark(pattern: Pattern, level: f32) -> Unfit {
@@ -29,21 +37,35 @@ pub(super) fn too_dark(pattern: Pattern, level: f32) -> Unfit {
 }
 
 /// A clipped frame does no harm beside a shorter exposure of its pattern.
-pub(super) fn check_clipping(survey: &Survey) -> Result<(), Unfit> {
-    let has_stand_in = |pattern| match pattern {
-        Pattern::Align => true,
-        Pattern::Black => survey.long_black().is_some(),
-        _ => survey.shot(pattern).is_some(),
+fn clipped_patterns(survey: &Survey) -> impl Iterator<Item = Pattern> {
+    let is_lost = |&pattern: &Pattern| match pattern {
+        Pattern::Align => false,
+        Pattern::Black => survey.long_black().is_none(),
+        _ => survey.shot(pattern).is_none(),
     };
-    survey
-        .others
-        .iter()
-        .find(|raw| !has_stand_in(raw.pattern))
-        .map_or(Ok(()), |raw| Err(clipped(raw.pattern)))
+    survey.others.iter().map(|raw| raw.pattern).filter(is_lost)
+}
+
+fn is_extra(pattern: Pattern) -> bool {
+    matches!(pattern, Pattern::Black | Pattern::Gray(_))
+}
+
+pub(super) fn check_clipping(survey: &Survey) -> Result<(), Unfit> {
+    let needed = clipped_patterns(survey).find(|&pattern| !is_extra(pattern));
+    needed.map_or(Ok(()), |pattern| Err(Unfit::Station(clipped(pattern))))
+}
+
+/// Clipped frames that the search for other defects can do without.
+pub(crate) fn clipped_extras(survey: &Survey) -> Option<StationFault> {
+    clipped_patterns(survey).find(|&pattern| is_extra(pattern)).map(clipped)
 }
 
 pub(super) fn check_level(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
     let Some(white) = survey.shot(Pattern::White) else { return Ok(()) };
+    let outshines = |shot: &&Shot| shot.level() > LEAST_WHITE_LEVEL && shot.light() > 1.5 * white.light();
+    if survey.primaries().iter().flatten().any(outshines) {
+        return Err(not_shown(Pattern::White));
+    }
     if white.level() < LEAST_WHITE_LEVEL {
         return Err(too_dark(Pattern::White, white.level()));
     }
@@ -81,10 +103,48 @@ fn check_sensitivity(survey: &Survey, white: &Shot, reference: &Reference) -> Re
     Ok(())
 }
 
-/// Light just outside the active area on black, beyond the share that glare puts there on white.
+/// Stray light that spoils every finding.
+pub(super) fn check_flooding(survey: &Survey) -> Result<(), Unfit> {
+    let Some((white, black)) = survey.shot(Pattern::White).zip(survey.shot(Pattern::Black)) else {
+        return Ok(());
+    };
+    let stray = surrounding_light(survey, white, black);
+    // The second test keeps a drift of the dark level from counting in a frame with little light.
+    if stray > FLOODING_SHARE * white.light()
+        && stray * black.raw.seconds > 0.25 * LEAST_LEVEL * black.raw.unit_total()
+        && white.level() > LEAST_WHITE_LEVEL
+    {
+        return Err(Unfit::Station(stray_fault(stray / white.light(), "white")));
+    }
+    Ok(())
+}
+
+/// Stray light that spoils the measurements.
 pub(crate) fn stray_light(survey: &Survey) -> Option<StationFault> {
     let (white, black) = (survey.shot(Pattern::White)?, survey.long_black()?);
-    let outside_shares = |shot: &Shot| {
+    let share = surrounding_light(survey, white, black) / black.light();
+    if share > MOST_STRAY_SHARE {
+        return Some(stray_fault(share, "black"));
+    }
+    // Light that the glass reflects has not come through the subpixels, and so fills in their stripes.
+    let stripes = |shot: &Shot| shot.grid.modulation(0.5);
+    let shows_stripes =
+        white.grid.is_locked() && stripes(white) > 0.25 * stripes(survey.shot(Pattern::Green)?);
+    let own_share = stripes(black) / stripes(white);
+    (shows_stripes && own_share < LEAST_STRIPED_SHARE).then(|| stray_fault(1.0 - own_share, "black"))
+}
+
+fn stray_fault(share: f32, of: &str) -> StationFault {
+    StationFault {
+        kind: FaultKind::StrayLight,
+        cause: format!("light from outside the panel is {:.1}% of its {of}", 100.0 * share),
+        remedy: "close the enclosure and switch the side light off; if both are done, calibrate again".into(),
+    }
+}
+
+/// Light just outside the active area on black, beyond the share that glare puts there on white.
+fn surrounding_light(survey: &Survey, white: &Shot, black: &Shot) -> f32 {
+    let outside = |shot: &Shot| {
         let cells = &shot.map.with_margin;
         let sides = [
             cells.slice(s![0, ..]),
@@ -92,14 +152,15 @@ pub(crate) fn stray_light(survey: &Survey) -> Option<StationFault> {
             cells.slice(s![.., 0]),
             cells.slice(s![.., -1]),
         ];
-        sides.map(|side| median(side.iter().copied().map(total)) / shot.light())
+        sides.map(|side| median(side.iter().copied().map(total)))
     };
-    let (glare, seen) = (outside_shares(white), outside_shares(black));
+    let (glare, seen) = (outside(white), outside(black));
+    if seen.iter().all(|&light| light < MOST_STRAY_SHARE * black.light()) {
+        return 0.0;
+    }
+    // Bright defects add to the glare, and show their whole light only on the short exposure.
+    let mean = |shot: &Shot| shot.map.cells().mapv(total).mean().unwrap_or(0.0);
+    let glaring = survey.short_black().map_or(0.0, mean).max(black.light()) / white.light();
     // The second highest side: a leak from the backlight may brighten one, a lamp lights two or more.
-    let stray = crate::math::quantile((0..4).map(|side| seen[side] - glare[side]), 0.67);
-    (stray > MOST_STRAY_SHARE).then(|| StationFault {
-        kind: FaultKind::StrayLight,
-        cause: format!("on black, the panel's surroundings are {:.0}% as bright as the panel", 100.0 * stray),
-        remedy: "close the enclosure and switch the side light off; if both are done, calibrate again".into(),
-    })
+    quantile((0..4).map(|side| seen[side] - glaring * glare[side]), 0.67)
 }

@@ -1,14 +1,25 @@
 //! Whether the frames can be judged at all, and whose fault it is when they cannot.
 
+mod broken;
+mod glance;
 mod light;
 mod patterns;
 mod position;
 mod unlocated;
 
-use panelsight_model::{FaultKind, StationFault};
+use panelsight_model::{FaultKind, PanelGeometry, StationFault};
 
-pub(crate) use self::{light::stray_light, unlocated::diagnose};
-use crate::{VisionError, calibration::Reference, survey::Survey};
+pub(crate) use self::{
+    light::{clipped_extras, stray_light},
+    position::moved,
+    unlocated::diagnose,
+};
+use crate::{
+    VisionError,
+    calibration::{Reference, SensorCalibration},
+    raw::Raw,
+    survey::Survey,
+};
 
 /// Why a unit's frames are not searched for defects.
 #[derive(Debug)]
@@ -22,6 +33,20 @@ pub(crate) enum Unfit {
 impl Unfit {
     pub fn station(kind: FaultKind, cause: impl Into<String>, remedy: &str) -> Self {
         Self::Station(StationFault { kind, cause: cause.into(), remedy: remedy.into() })
+    }
+
+    /// Clears the station of a fault that a broken panel explains.
+    pub fn reconsidered(
+        self,
+        raws: &[&Raw],
+        panel: &PanelGeometry,
+        sensor: &SensorCalibration,
+        reference: Option<&Reference>,
+    ) -> Self {
+        if !matches!(self, Self::Station(_)) || patterns::check_frames_differ(raws.iter().copied()).is_err() {
+            return self;
+        }
+        broken::describe(raws, panel, sensor, reference).map_or(self, Self::Panel)
     }
 }
 
@@ -43,7 +68,8 @@ impl From<Unfit> for VisionError {
 
 /// Each check relies on those before it having passed.
 pub(crate) fn check(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
-    patterns::check_frames_differ(survey.shots.iter().map(|shot| &shot.raw).chain(&survey.others))?;
+    patterns::check_frames_differ(survey.raws())?;
+    light::check_flooding(survey)?;
     patterns::check_response(survey)?;
     light::check_clipping(survey)?;
     light::check_level(survey, reference)?;
@@ -51,5 +77,6 @@ pub(crate) fn check(survey: &Survey, reference: Option<&Reference>) -> Result<()
     position::check_focus(survey, reference)?;
     position::check_stillness(survey)?;
     patterns::check_stripes(survey)?;
+    patterns::check_blacks_agree(survey)?;
     position::check_distance(survey, reference)
 }

@@ -4,8 +4,8 @@ use panelsight_model::{Channel, FaultKind, Pattern, align_marks};
 
 use super::{Unfit, position::moved};
 use crate::{
-    math::median,
-    raw::{Raw, total},
+    math::{median, spread},
+    raw::{Colours, Raw, strongest, total},
     survey::{Shot, Survey},
 };
 
@@ -28,7 +28,7 @@ pub(super) fn wrong_pattern(cause: String) -> Unfit {
     Unfit::station(FaultKind::WrongPattern, cause, remedy)
 }
 
-fn not_shown(pattern: Pattern) -> Unfit {
+pub(super) fn not_shown(pattern: Pattern) -> Unfit {
     wrong_pattern(format!("the {pattern} frame does not show {pattern}"))
 }
 
@@ -47,7 +47,7 @@ pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a Raw>) -> Re
     Ok(())
 }
 
-/// Whether black and most other patterns give about as much light as white does.
+/// Whether all other patterns give about as much light as white does.
 pub(super) fn is_unresponsive(lights: &[(Pattern, f32)]) -> bool {
     let Some(&(_, white)) = lights.iter().find(|(pattern, _)| *pattern == Pattern::White) else {
         return false;
@@ -55,7 +55,7 @@ pub(super) fn is_unresponsive(lights: &[(Pattern, f32)]) -> bool {
     let others =
         || lights.iter().filter(|(pattern, _)| !matches!(pattern, Pattern::White | Pattern::Sidelight));
     let like_white = |light: f32| (0.6..1.6).contains(&(light / white));
-    others().filter(|(pattern, light)| *pattern != Pattern::Green && like_white(*light)).count() >= 3
+    others().count() >= 3 && others().all(|&(_, light)| like_white(light))
 }
 
 pub(super) fn check_response(survey: &Survey) -> Result<(), Unfit> {
@@ -88,6 +88,13 @@ pub(super) fn check_levels(survey: &Survey) -> Result<(), Unfit> {
                 not_shown(pattern)
             });
         }
+        let is_off_colour = |(channel, shot): &(usize, &Shot)| {
+            let shares = std::array::from_fn(|colour| shot.typical[colour] / white.typical[colour]);
+            shot.raw.colour_count() == 3 && strongest(shares) != *channel
+        };
+        if let Some((_, shot)) = primaries.into_iter().enumerate().find(is_off_colour) {
+            return Err(not_shown(shot.raw.pattern));
+        }
         if error.abs() > MOST_ADDITIVITY_ERROR {
             let percent = 100.0 * (1.0 + error);
             return Err(wrong_pattern(format!(
@@ -107,6 +114,27 @@ pub(super) fn check_levels(survey: &Survey) -> Result<(), Unfit> {
         }
     }
     Ok(())
+}
+
+/// Bright defects are sized on the short black. One that only the long black shows would be lost.
+pub(super) fn check_blacks_agree(survey: &Survey) -> Result<(), Unfit> {
+    /// Of white. Any stuck subpixel reaches this, though it clips.
+    const LEAST_GLOW: f32 = 0.01;
+    let (Some(white), Some(short), Some(long)) =
+        (survey.shot(Pattern::White), survey.short_black(), survey.long_black())
+    else {
+        return Ok(());
+    };
+    let (on_short, on_long) = (short.map.cells(), long.map.cells());
+    let noise = spread(on_short.row(on_short.nrows() / 2).iter().map(|&cell| total(cell) - short.light()));
+    let least = long.light() + (LEAST_GLOW * white.light()).max(12.0 * noise);
+    let is_lost = |(cell, &light): ((usize, usize), &Colours)| {
+        total(light) > least && total(on_short[cell]) - short.light() < 0.3 * (total(light) - long.light())
+    };
+    match on_long.indexed_iter().any(is_lost) {
+        true => Err(wrong_pattern("the two exposures of black do not show the same picture".into())),
+        false => Ok(()),
+    }
 }
 
 fn shows_marks(survey: &Survey, shot: &Shot, white: &Shot) -> bool {
@@ -132,22 +160,25 @@ pub(super) fn check_stripes(survey: &Survey) -> Result<(), Unfit> {
             return Err(Unfit::station(FaultKind::WrongPattern, cause, remedy));
         }
     }
-    let Some(white) = survey.shot(Pattern::White).filter(|white| white.grid.is_locked()) else {
-        return Ok(());
+    let Some(white) = survey.shot(Pattern::White) else { return Ok(()) };
+    // The side light falls on the bezel too, and the backlight does not.
+    if let Some(side) = survey.shot(Pattern::Sidelight)
+        && (shows_marks(survey, side, white)
+            || side.light() > 0.05 * white.light()
+                && median(side.map.with_margin.row(0).iter().copied().map(total)) < 0.2 * side.light())
+    {
+        return Err(wrong_pattern("the sidelight frame shows the panel's own light".into()));
+    }
+    let has_strong_stripes = |shot: &&Shot| {
+        white.grid.is_locked()
+            && shot.grid.is_locked()
+            && shot.grid.modulation(0.5) > 0.6 * white.grid.modulation(0.5)
     };
-    let has_strong_stripes =
-        |shot: &&Shot| shot.grid.is_locked() && shot.grid.modulation(0.5) > 0.6 * white.grid.modulation(0.5);
     let white_centre = f64::from(0.5 + white.grid.stripe_offset(0.5));
     if let Some(gray) = survey.gray().filter(has_strong_stripes)
         && gray.grid.stripe_offset(white_centre).abs() > MOST_STRIPE_OFFSET
     {
         return Err(not_shown(gray.raw.pattern));
     }
-    // Under side light the bezel is lit too, and the backlight is not there to show the stripes.
-    match survey.shot(Pattern::Sidelight).filter(has_strong_stripes) {
-        Some(side) if median(side.map.with_margin.row(0).iter().copied().map(total)) < 0.2 * side.light() => {
-            Err(wrong_pattern("the sidelight frame shows the panel's own light".into()))
-        }
-        _ => Ok(()),
-    }
+    Ok(())
 }

@@ -1,13 +1,12 @@
 //! Focus, and whether panel and camera stayed where they were.
 
-use ndarray::{ArrayView2, s};
 use panelsight_model::{FaultKind, Pattern};
 
 use super::Unfit;
 use crate::{
     calibration::Reference,
     math::median,
-    raw::{Colours, total},
+    raw::total,
     sampling::MARGIN,
     survey::{Shot, Survey},
 };
@@ -30,9 +29,13 @@ pub(super) fn out_of_focus(pattern: Pattern) -> Unfit {
     )
 }
 
-pub(super) fn moved(pattern: Pattern) -> Unfit {
+pub(crate) fn moved(pattern: Pattern) -> Unfit {
     let cause = format!("the panel lies elsewhere in the {pattern} frame than in the others");
-    Unfit::station(FaultKind::Moved, cause, "clamp the panel, keep the camera still, and test again")
+    Unfit::station(
+        FaultKind::Moved,
+        cause,
+        "clamp the panel, keep the camera still, check that the frame shows its pattern, and test again",
+    )
 }
 
 pub(super) fn check_focus(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
@@ -67,31 +70,37 @@ pub(super) fn check_distance(survey: &Survey, reference: Option<&Reference>) -> 
 
 pub(super) fn check_stillness(survey: &Survey) -> Result<(), Unfit> {
     let lit = survey.shot(Pattern::White).into_iter().chain(survey.primaries().into_iter().flatten());
-    let mut shots = lit.chain(survey.gray()).chain(survey.long_black());
-    shots.find(|shot| largest_shift(shot) > MOST_SHIFT).map_or(Ok(()), |shot| Err(moved(shot.raw.pattern)))
+    let stuck = survey.short_black();
+    let lit = lit.chain(survey.gray()).map(|shot| (shot, stuck));
+    let mut shots = lit.chain(survey.long_black().map(|black| (black, None)));
+    shots
+        .find(|&(shot, stuck)| largest_shift(shot, stuck) > MOST_SHIFT)
+        .map_or(Ok(()), |(shot, _)| Err(moved(shot.raw.pattern)))
 }
 
 /// In pixels. A dead line moves one edge; only a move takes two opposite edges the same way.
-fn largest_shift(shot: &Shot) -> f32 {
-    let cells = shot.map.with_margin.view();
-    let shift_of = |half: ArrayView2<Colours>| {
-        let (near, far) = (overhang(half, shot.light()), overhang(half.slice(s![..;-1, ..]), shot.light()));
+///
+/// With the light of `stuck` taken off, a bright line counts as a dead one.
+fn largest_shift(shot: &Shot, stuck: Option<&Shot>) -> f32 {
+    let (rows, columns) = shot.map.with_margin.dim();
+    let light = |cell: [usize; 2]| {
+        total(shot.map.with_margin[cell]) - stuck.map_or(0.0, |stuck| total(stuck.map.with_margin[cell]))
+    };
+    let shift_of = |axis: usize, half: usize| {
+        let (depth, length) = if axis == 0 { (rows, columns) } else { (columns, rows) };
+        let line = |index: usize| {
+            let along = (half * length / 2..(half + 1) * length / 2).step_by(3);
+            median(along.map(|along| light(if axis == 0 { [index, along] } else { [along, index] })))
+        };
+        let near = overhang(std::array::from_fn(line), shot.light());
+        let far = overhang(std::array::from_fn(|index| line(depth - 1 - index)), shot.light());
         if near * far < 0.0 { near.abs().min(far.abs()) } else { 0.0 }
     };
-    let halves = [cells, cells.reversed_axes()].into_iter().flat_map(|cells| {
-        let (first, second) = cells.split_at(ndarray::Axis(1), cells.ncols() / 2);
-        [first, second]
-    });
-    halves.map(shift_of).fold(0.0, f32::max)
+    (0..4).map(|i| shift_of(i / 2, i % 2)).fold(0.0, f32::max)
 }
 
 /// How many pixels the light reaches beyond where the first row should begin.
-fn overhang(cells: ArrayView2<Colours>, typical: f32) -> f32 {
-    let profile: Vec<f32> = cells
-        .outer_iter()
-        .take(MARGIN + 6)
-        .map(|row| median(row.iter().step_by(3).copied().map(total)))
-        .collect();
+fn overhang(profile: [f32; MARGIN + 6], typical: f32) -> f32 {
     let inside = median(profile[MARGIN + 2..].iter().copied()).max(0.1 * typical);
     // Stray light lies on all of it; a large move lights the whole margin.
     let outside = if profile[0] < 0.7 * inside { profile[0] } else { 0.0 };

@@ -1,54 +1,23 @@
 //! Why no panel was found: a dead or scrambled one, or a fault of the station.
 
-use ndarray::{Array2, Zip};
 use panelsight_model::{FaultKind, PanelGeometry, Pattern};
 
 use super::{
     Unfit,
+    glance::{Glance, exposures},
     light::{LEAST_WHITE_LEVEL, clipped, too_dark},
-    patterns::{UNRESPONSIVE, check_frames_differ, is_unresponsive, wrong_pattern},
+    patterns::{UNRESPONSIVE, check_frames_differ, is_unresponsive, not_shown, wrong_pattern},
     position::{MOST_BLUR, moved, out_of_focus},
 };
 use crate::{
     calibration::{Reference, SensorCalibration},
-    locate::{Grid, LEAST_PITCH_PX, Lost, Mapping, SPARSE, Thumbnail},
+    locate::{Grid, LEAST_PITCH_PX, Lost, Mapping, SPARSE},
     math::{median, quantile},
-    raw::{Raw, total},
     survey::{Unlocated, is_clipped},
 };
 
 /// Below this share of full scale there is nothing to see.
 const DARKNESS: f32 = 0.003;
-
-/// A frame in blocks, with its dark level taken off, in shares of full scale.
-struct Glance<'a> {
-    raw: &'a Raw,
-    levels: Array2<f32>,
-}
-
-impl<'a> Glance<'a> {
-    fn new(raw: &'a Raw, panel: &PanelGeometry, sensor: &SensorCalibration) -> Self {
-        let (dark, _) = sensor.response([raw.width, raw.height].map(|size| size as f32 / 2.0)).for_frame(raw);
-        Self {
-            raw,
-            levels: Thumbnail::new(raw, panel).blocks - total(dark) / raw.unit_total() / raw.full_scale,
-        }
-    }
-
-    fn level(&self, share: f32) -> f32 {
-        quantile(self.levels.iter().copied(), share)
-    }
-
-    /// The mean light a second where `lit` is brightest.
-    fn light_within(&self, lit: &Self) -> f32 {
-        let threshold = 0.2 * lit.level(0.97);
-        let add = |(sum, count), &level: &f32, &lit: &f32| {
-            if lit > threshold { (sum + level, count + 1.0) } else { (sum, count) }
-        };
-        let (sum, count) = Zip::from(&self.levels).and(&lit.levels).fold((0.0, 0.0), add);
-        sum / f32::max(count, 1.0) / self.raw.seconds
-    }
-}
 
 pub(crate) fn diagnose(
     unlocated: &Unlocated,
@@ -62,15 +31,10 @@ pub(crate) fn diagnose(
     }
     let glances: Vec<Glance> =
         raws.iter().filter(|raw| !is_clipped(raw)).map(|raw| Glance::new(raw, panel, sensor)).collect();
-    let longest = |pattern| {
-        glances
-            .iter()
-            .filter(|glance| glance.raw.pattern == pattern)
-            .max_by(|a, b| a.raw.seconds.total_cmp(&b.raw.seconds))
-    };
+    let longest = |pattern| exposures(&glances, pattern).pop();
     let (Some(white), Some(lost)) = (longest(Pattern::White), &unlocated.lost) else {
         return match raws.iter().any(|raw| raw.pattern == Pattern::White) {
-            true => clipped(Pattern::White),
+            true => Unfit::Station(clipped(Pattern::White)),
             false => Unfit::station(
                 FaultKind::NotLocated,
                 "there is no white frame to find the panel in",
@@ -108,8 +72,8 @@ pub(crate) fn diagnose(
             "check the model; then move closer, or use a camera with more pixels",
         ),
         Lost::MarksDisplaced => moved(Pattern::Align),
-        Lost::NoGrid(_) if green.is_some_and(|green| !(0.15..0.9).contains(&share_of_white(green))) => {
-            wrong_pattern("the green frame does not show green".into())
+        Lost::NoGrid(_) if green.is_none_or(|green| !(0.15..0.9).contains(&share_of_white(green))) => {
+            green.map_or(Unfit::Station(clipped(Pattern::Green)), |_| not_shown(Pattern::Green))
         }
         Lost::NoGrid(mapping) | Lost::NoMarks(mapping) if is_blurred(mapping) => out_of_focus(Pattern::Green),
         Lost::NoGrid(_) => not_located("the stripes on green do not match the model's columns"),
@@ -139,9 +103,9 @@ fn is_uniform(glance: &Glance, white: &Glance) -> bool {
     quantile(shares, 0.998) < 1.6 * typical + 0.1
 }
 
-/// White is dark. Only a side light that the camera still sees proves that the camera is not to blame.
-fn diagnose_darkness(
-    glances: &[Glance],
+/// White is dark. That is the panel's fault only if the camera still sees the side light, or black's leak.
+fn diagnose_darkness<'a>(
+    glances: &'a [Glance<'a>],
     white: &Glance,
     side: Option<&Glance>,
     reference: Option<&Reference>,
@@ -151,14 +115,21 @@ fn diagnose_darkness(
     if backlit().any(|other| {
         other.level(0.97) > LEAST_WHITE_LEVEL && other.level(0.97) / other.raw.seconds > 3.0 * white_light
     }) {
-        return wrong_pattern("the white frame does not show white".into());
+        return not_shown(Pattern::White);
     }
-    let camera_sees = side.is_some_and(|side| match reference.and_then(|reference| reference.side_light) {
-        Some(calibrated) if calibrated * side.raw.seconds > DARKNESS => {
-            side.level(0.9) * side.raw.unit_total() / side.raw.seconds > 0.5 * calibrated
-        }
-        _ => side.level(0.97) > 3.0 * DARKNESS,
+    let sees_leak = exposures(glances, Pattern::Black).pop().is_some_and(|black| {
+        let leak = black.level(0.97) - black.level(0.02);
+        leak > 3.0 * DARKNESS && white.level(0.97) / white.raw.seconds < 5.0 * leak / black.raw.seconds
     });
+    let camera_sees = sees_leak
+        || side.is_some_and(|side| match reference.and_then(|reference| reference.side_light) {
+            // Taken against the white frame, which shares any drift of the dark level.
+            Some(calibrated) if calibrated * side.raw.seconds > 0.1 * DARKNESS => {
+                (side.level(0.7) - white.level(0.7)) * side.raw.unit_total() / side.raw.seconds
+                    > 0.5 * calibrated
+            }
+            _ => side.level(0.97) > 3.0 * DARKNESS,
+        });
     let was_exposed_enough = match reference {
         Some(reference) => {
             reference.white_light / white.raw.unit_total() * white.raw.seconds > 2.0 * LEAST_WHITE_LEVEL

@@ -4,6 +4,7 @@ use panelsight_model::{PanelGeometry, align_marks};
 
 use super::{Local, Mapping, Sighting};
 use crate::{
+    math::median,
     raw::{Raw, total},
     sampling::tent_means,
 };
@@ -61,12 +62,25 @@ impl<'a> Marks<'a> {
         full > 0.0 && mark - right.max(left) > LIT_SHARE * reachable
     }
 
-    /// Each lit mark's centre of light.
+    /// Each lit mark's centre of light, and on a small panel its rim too.
     pub fn sightings(&self, mapping: &Mapping) -> Vec<Sighting> {
+        /// Fewer are too few to fix a lens.
+        const ENOUGH_MARKS: usize = 60;
+        let seen = self.offsets(mapping);
+        let of_marks = seen.iter().flat_map(|&(centre, offset)| {
+            [0, 1].map(|axis| Sighting::new(mapping, centre, axis, offset[axis], DEVIATIONS[axis]))
+        });
+        let rim =
+            (0..2).filter(|_| seen.len() < ENOUGH_MARKS).flat_map(|axis| rim_sightings(mapping, &seen, axis));
+        of_marks.chain(rim).collect()
+    }
+
+    /// Where each lit mark belongs, and how far from there it is.
+    fn offsets(&self, mapping: &Mapping) -> Vec<([f64; 2], [f64; 2])> {
         let offsets: Vec<[f64; 2]> =
             (0..36).map(|i| [f64::from(i % 6) - 2.5, f64::from(i / 6) - 2.5]).collect();
         let mut means = vec![[0.0; 3]; offsets.len()];
-        let mut sightings = Vec::new();
+        let mut seen = Vec::new();
         for local in
             self.centres.iter().map(|&centre| mapping.local(centre)).filter(|local| self.is_lit(local))
         {
@@ -75,18 +89,42 @@ impl<'a> Marks<'a> {
                 &offsets.iter().map(|&offset| local.tent(offset)).collect::<Vec<_>>(),
                 &mut means,
             );
-            let surround = crate::math::median([0, 5, 30, 35].map(|corner| total(means[corner])));
+            let surround = median([0, 5, 30, 35].map(|corner| total(means[corner])));
             let light = || means.iter().map(|&mean| f64::from(total(mean) - surround));
-            for axis in 0..2 {
+            let offset = [0, 1].map(|axis| {
                 let moment: f64 = light().zip(&offsets).map(|(light, offset)| light * offset[axis]).sum();
-                let offset = moment / light().sum::<f64>();
-                if offset.abs() < 2.0 {
-                    sightings.push(Sighting::new(mapping, local.panel, axis, offset, DEVIATIONS[axis]));
-                }
+                moment / light().sum::<f64>()
+            });
+            if offset.iter().all(|offset| offset.abs() < 2.0) {
+                seen.push((local.panel, offset));
             }
         }
-        sightings
+        seen
     }
+}
+
+/// Two opposite sides as the edges shaped them, moved to where the marks say that they are.
+///
+/// A dead outermost line moves a side by a whole pixel, but does not bend it.
+fn rim_sightings(mapping: &Mapping, seen: &[([f64; 2], [f64; 2])], axis: usize) -> Vec<Sighting> {
+    const POINTS_A_SIDE: u32 = 8;
+    const DEVIATION: f64 = 0.15;
+    let pairs =
+        seen.iter().flat_map(|a| seen.iter().map(move |b| (a, b))).filter(|(a, b)| b.0[axis] > a.0[axis]);
+    let slope =
+        f64::from(median(pairs.map(|(a, b)| ((b.1[axis] - a.1[axis]) / (b.0[axis] - a.0[axis])) as f32)));
+    let at_zero = f64::from(median(seen.iter().map(|(at, offset)| (offset[axis] - slope * at[axis]) as f32)));
+    let size = mapping.size();
+    let sighting = |(side, i): (f64, u32)| {
+        let mut point = [side; 2];
+        point[1 - axis] = size[1 - axis] * f64::from(i) / f64::from(POINTS_A_SIDE - 1);
+        Sighting::new(mapping, point, axis, at_zero + slope * side, DEVIATION)
+    };
+    [0.0, size[axis]]
+        .into_iter()
+        .flat_map(|side| (0..POINTS_A_SIDE).map(move |i| (side, i)))
+        .map(sighting)
+        .collect()
 }
 
 fn flips(outline: &Mapping) -> [Mapping; 4] {

@@ -119,23 +119,13 @@ fn refine(
             });
         };
         mapping = oriented;
-        anchors = anchor_on_marks(&mut mapping, &marks, lit);
+        anchors = marks.sightings(&mapping);
+        mapping.fit(&anchors);
     }
     if let Some(green) = views.green {
         lock_to_grid(&mut mapping, green, sensor, anchors)?;
     }
     if is_in_view(&mapping, lit) { Ok(mapping) } else { Err(Lost::OutOfView) }
-}
-
-/// A small panel has too few marks to fix a lens, so its edges stay in the fit.
-fn anchor_on_marks(mapping: &mut Mapping, marks: &Marks, lit: &Raw) -> Vec<Sighting> {
-    const ENOUGH_SIGHTINGS: usize = 60;
-    let mut anchors = marks.sightings(mapping);
-    if anchors.len() < ENOUGH_SIGHTINGS {
-        anchors.extend(edges::fit_edges(mapping, lit, None));
-    }
-    mapping.fit(&anchors);
-    anchors
 }
 
 fn lock_to_grid(

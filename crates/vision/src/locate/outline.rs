@@ -22,7 +22,7 @@ const LEAST_PATCH_SHARE: f64 = 0.1;
 pub(crate) struct Thumbnail {
     /// In shares of full scale, dark level included.
     pub blocks: Array2<f32>,
-    block_px: usize,
+    pub block_px: usize,
 }
 
 impl Thumbnail {

@@ -46,6 +46,8 @@ const VERY_EDGE: f32 = 0.06;
 const RIPPLE_CREST: f32 = 0.99;
 /// A leak stands this far above its surroundings.
 pub(crate) const LEAK_CONTRAST: f32 = 0.5;
+/// The median and the fitted surroundings take up to a tenth off its peak.
+const LEAK_SHARE_SEEN: f32 = 0.9;
 
 /// Where a map comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -147,7 +149,7 @@ pub(crate) fn find_light_leaks(
         return Vec::new();
     };
     let Some(contrast) = grid.contrast(&level).map(|contrast| grid.with(contrast)) else { return Vec::new() };
-    let lowest = LEAK_CONTRAST.max(SIGNIFICANCE * grid::white_noise(&contrast.values));
+    let lowest = (LEAK_SHARE_SEEN * LEAK_CONTRAST).max(SIGNIFICANCE * grid::white_noise(&contrast.values));
     find_patches(&contrast, 1.0, 0.0, |_| lowest)
         .into_iter()
         .filter(|patch| patch.diameter_mm() >= SMALLEST_MURA_MM)

@@ -1,0 +1,11 @@
+//! Rendered frames in, records out. The simulator's truth reaches only the assertions.
+
+mod bench;
+mod cameras;
+mod dots;
+mod expect;
+mod health;
+mod lines;
+mod photometry;
+mod shapes;
+mod soft;

@@ -1,0 +1,54 @@
+//! A frame at a glance, for when the panel's place in it is unknown or in doubt.
+
+use ndarray::{Array2, Zip};
+use panelsight_model::{PanelGeometry, Pattern};
+
+use crate::{
+    calibration::SensorCalibration,
+    locate::Thumbnail,
+    math::quantile,
+    raw::{Raw, total},
+};
+
+/// A frame in blocks, with its dark level taken off, in shares of full scale.
+pub(super) struct Glance<'a> {
+    pub raw: &'a Raw,
+    pub levels: Array2<f32>,
+    pub block_px: usize,
+}
+
+impl<'a> Glance<'a> {
+    pub fn new(raw: &'a Raw, panel: &PanelGeometry, sensor: &SensorCalibration) -> Self {
+        let (dark, _) = sensor.response([raw.width, raw.height].map(|size| size as f32 / 2.0)).for_frame(raw);
+        let Thumbnail { blocks, block_px } = Thumbnail::new(raw, panel);
+        Self { raw, levels: blocks - total(dark) / raw.unit_total() / raw.full_scale, block_px }
+    }
+
+    /// The level that `share` of the frame lies below.
+    pub fn level(&self, share: f32) -> f32 {
+        quantile(self.levels.iter().copied(), share)
+    }
+
+    /// The mean light a second where `lit` is brightest.
+    pub fn light_within(&self, lit: &Self) -> f32 {
+        let threshold = 0.2 * lit.level(0.97);
+        let add = |(sum, count), &level: &f32, &lit: &f32| {
+            if lit > threshold { (sum + level, count + 1.0) } else { (sum, count) }
+        };
+        let (sum, count) = Zip::from(&self.levels).and(&lit.levels).fold((0.0, 0.0), add);
+        sum / f32::max(count, 1.0) / self.raw.seconds
+    }
+
+    /// Light a second in each block, above what lies evenly on the whole frame.
+    pub fn own_light(&self) -> Vec<f32> {
+        let floor = self.level(0.02);
+        self.levels.iter().map(|level| (level - floor) / self.raw.seconds).collect()
+    }
+}
+
+/// A pattern's frames, from the shortest exposure to the longest.
+pub(super) fn exposures<'a>(glances: &'a [Glance<'a>], pattern: Pattern) -> Vec<&'a Glance<'a>> {
+    let mut found: Vec<_> = glances.iter().filter(|glance| glance.raw.pattern == pattern).collect();
+    found.sort_by(|a, b| a.raw.seconds.total_cmp(&b.raw.seconds));
+    found
+}

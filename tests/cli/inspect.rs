@@ -1,0 +1,88 @@
+//! `calibrate` and `inspect`, on a small simulated lot.
+
+use std::fs;
+
+use serde_json::{Value, json};
+
+use crate::{harness::Sandbox, simulate::small_rig};
+
+const INSPECT: &str = "inspect lot/units/S1-0001 --spec rig/spec.toml --calibration station.json";
+const CALIBRATE: &str = "calibrate lot/calibration --spec rig/spec.toml --out station.json";
+
+fn calibrated(faults: &str) -> Sandbox {
+    let sandbox = small_rig(&format!("units = [{{ faults = [{faults}] }}]"));
+    sandbox.run("simulate rig/small.toml --out lot").exits(0);
+    sandbox.run(CALIBRATE).exits(0);
+    sandbox
+}
+
+fn edit(sandbox: &Sandbox, file: &str, change: impl FnOnce(&mut Value)) {
+    let mut value = serde_json::from_str(&sandbox.read(file)).unwrap();
+    change(&mut value);
+    sandbox.write(file, value.to_string());
+}
+
+#[test]
+fn a_bad_unit_exits_1_and_its_record_is_judged_the_same_again() {
+    let sandbox = calibrated(r#"{ kind = "column", column = 17, polarity = "dark" }"#);
+    let record = sandbox.run(&format!("{INSPECT} --json --out unit.json --report unit.html")).exits(1).json();
+    assert_eq!((&record["defects"][0]["column"], &record["simulated"]), (&json!(17), &json!(true)));
+    assert_eq!(sandbox.run("judge unit.json --spec rig/spec.toml --json").exits(1).json(), record);
+    assert!(sandbox.read("unit.html").contains("data:image/png"));
+}
+
+#[test]
+fn a_mono_camera_passes_a_unit_only_with_a_meters_colours() {
+    let sandbox = calibrated("");
+    sandbox.run(INSPECT).exits(3);
+    let colours = json!({
+        "white_x": 0.3, "white_y": 0.34, "red_x": 0.6, "red_y": 0.35, "green_x": 0.35, "green_y": 0.58,
+        "blue_x": 0.15, "blue_y": 0.11, "luminance": 612.5,
+    });
+    edit(&sandbox, "lot/units/S1-0001/capture.json", |manifest| manifest["measurements"] = colours);
+    assert_eq!(sandbox.run(&format!("{INSPECT} --json")).exits(0).json()["measurements"]["luminance"], 612.5);
+    sandbox.run("inspect lot/units/S1-0001 --spec rig/spec.toml").exits(3);
+}
+
+#[test]
+fn a_bad_frame_is_named() {
+    let sandbox = calibrated("");
+    let red = "lot/units/S1-0001/red.tif";
+    let whole = fs::read(sandbox.path(red)).unwrap();
+    sandbox.write(red, &whole[..whole.len() / 2]).run(INSPECT).refuses(&["red.tif"]);
+    let small = [b"P5 80 80 4095\n".as_slice(), &[1; 2 * 80 * 80]].concat();
+    sandbox.write(red, small).run(INSPECT).refuses(&["red.tif", "80×80"]);
+    fs::remove_file(sandbox.path(red)).unwrap();
+    sandbox.run(INSPECT).refuses(&["red.tif", "missing"]);
+}
+
+#[test]
+fn a_calibration_or_spec_that_does_not_fit_is_refused() {
+    let sandbox = calibrated("");
+    sandbox.run("inspect lot/units/S1-0001").refuses(&["capture.json", "SAMPLE", "MI0430J1T"]);
+    let good = sandbox.read("station.json");
+    for (pointer, value, words) in [
+        ("/camera/width", json!(4096), ["4096", "calibrate again"]),
+        ("/model", json!("OTHER"), ["OTHER", "calibrate with a good SAMPLE"]),
+        ("/format", json!(99), ["station.json", "99"]),
+        ("/sensor/gain/rows", json!(3), ["station.json", "blocks"]),
+    ] {
+        sandbox.write("station.json", &good);
+        edit(&sandbox, "station.json", |calibration| *calibration.pointer_mut(pointer).unwrap() = value);
+        sandbox.run(INSPECT).refuses(&words);
+    }
+}
+
+#[test]
+fn a_calibration_set_is_refused_for_what_it_lacks() {
+    let sandbox = calibrated("");
+    let (made, readings) = (sandbox.read("station.json"), sandbox.read("lot/calibration/readings.csv"));
+    let few: Vec<_> = readings.lines().take(6).collect();
+    sandbox.write("lot/calibration/readings.csv", few.join("\n")).run(CALIBRATE).refuses(&["nine points"]);
+    sandbox.write("lot/calibration/readings.csv", readings);
+    edit(&sandbox, "lot/calibration/capture.json", |manifest| {
+        manifest["frames"].as_array_mut().unwrap().retain(|frame| frame["pattern"] != "flat");
+    });
+    sandbox.run(CALIBRATE).refuses(&["lot/calibration", "`flat` frame"]);
+    assert_eq!(sandbox.read("station.json"), made);
+}
