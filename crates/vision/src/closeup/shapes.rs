@@ -15,6 +15,8 @@ const DEPTH_GAIN: f64 = 0.004;
 const STRETCH_COST: f64 = 0.002;
 /// From this aspect on, a mark is a scratch.
 const SCRATCH_ASPECT: f64 = 3.0;
+/// From this sine of its angle on, a bar keeps to the same stripes for the length of a patch.
+const ALONG_STRIPES: f64 = 0.97;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Outline {
@@ -83,8 +85,6 @@ pub(crate) fn fit_shape(patch: &Patch, centre: PointMm, diameter_mm: f64, peak: 
 
 /// A bar that runs right through the patch, past `through`.
 pub(crate) fn fit_band(patch: &Patch, through: PointMm, angle: f64, opaque_width_mm: f64) -> ShapeFit {
-    /// From this slope on, a bar keeps to one stripe for the length of a patch.
-    const ALONG_STRIPES: f64 = 0.97;
     let from = |stripes: f64| {
         let through = PointMm { x_mm: through.x_mm + stripes * patch.cell_mm[0] / 3.0, ..through };
         fit_bar(patch, through, angle, None, opaque_width_mm)
@@ -244,7 +244,10 @@ fn fit_bar(
     };
     let opaque = fit_with(opaque_width_mm, Parameter::fixed(1.0));
     let wider = (1.5 * opaque_width_mm).max(RESOLVED_BLURS * patch.blur_mm);
-    choose_depth(patch, opaque, fit_with(wider, any_depth(patch, opaque_width_mm / wider)))
+    let free = fit_with(wider, any_depth(patch, opaque_width_mm / wider));
+    // Dimming a stripe or two looks the same as covering a part of each.
+    let hides_its_depth = angle.sin().abs() > ALONG_STRIPES && free.width_mm < 2.0 / 3.0 * pitch;
+    if hides_its_depth { opaque } else { choose_depth(patch, opaque, free) }
 }
 
 #[cfg(test)]

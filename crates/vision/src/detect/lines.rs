@@ -19,6 +19,8 @@ const LEAST_CONTRAST_ON_BLACK: f32 = 0.4;
 const LEAST_GLOW: f32 = 0.04;
 /// The outermost cells also carry the error in the panel's position.
 const RIM_FACTOR: f32 = 2.5;
+/// A line this strong moves the background around it by more than the faintest defect does.
+const STRONG_FRACTION: f32 = 0.25;
 /// How far blur carries a line's light sideways, in cells.
 const SPREAD: usize = 2;
 
@@ -107,9 +109,12 @@ pub(super) fn blank(maps: &mut Maps, lines: &[FoundLine]) {
 }
 
 impl FoundLine {
-    pub fn is_strong(&self, polarity: Polarity) -> bool {
-        let least = if polarity == Polarity::Bright { 0.0 } else { 0.25 };
-        self.polarity == polarity && self.fraction.is_some_and(|fraction| fraction > least)
+    pub fn is_glaring(&self) -> bool {
+        self.polarity == Polarity::Bright && self.fraction.is_some_and(|fraction| fraction > STRONG_FRACTION)
+    }
+
+    pub fn is_strong(&self) -> bool {
+        self.fraction.is_some_and(|fraction| fraction > STRONG_FRACTION || self.polarity == Polarity::Bright)
     }
 
     /// The cells that its light reaches.

@@ -103,8 +103,7 @@ fn maps_without_lines(
     let (mut maps, mut levels) = Maps::new(survey, primaries, &[])?;
     let (mut settled, mut found) = (Vec::new(), lines::take_lines(&mut maps));
     // Strong lines drag the background along, bright ones most. The rest is judged as if they were not there.
-    for polarity in [Polarity::Bright, Polarity::Dark] {
-        let is_strong = |line: &FoundLine| line.is_strong(polarity);
+    for is_strong in [FoundLine::is_glaring, FoundLine::is_strong] {
         if (1..=MOST_LINES).contains(&found.iter().filter(|line| is_strong(line)).count()) {
             settled.extend(found.into_iter().filter(is_strong));
             let bands: Vec<_> = settled.iter().map(|line| line.bounds(survey.mapping().cells())).collect();
