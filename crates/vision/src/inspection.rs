@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use panelsight_model::{
-    Defect, DefectKind, Evidence, FaultKind, Feature, Frame, Measurements, MeasuringPlan, PanelGeometry,
-    Pattern, Polarity, StationFault,
+    Defect, DefectKind, Evidence, Feature, Frame, Measurements, MeasuringPlan, PanelGeometry, Pattern,
+    Polarity, StationFault,
 };
 
 use crate::{
@@ -129,10 +129,8 @@ impl<'a> Inspection<'a> {
         let findings = findings.or_else(|unfit| {
             Findings::of_unfit(unfit.reconsidered(&raws, &panel, sensor, reference), &panel)
         })?;
-        // A stale frame lacks them too, as it was not exposed for as long as it says.
-        if lacks_hot_pixels
-            && findings.station_faults.iter().all(|fault| fault.kind != FaultKind::WrongPattern)
-        {
+        // A frame that is stale or not the camera's own lacks them too, and is better named as that.
+        if lacks_hot_pixels && findings.station_faults.is_empty() && !findings.measurements.is_empty() {
             return Err(VisionError::OtherSensor);
         }
         Ok(Findings { survey: located.ok(), ..findings })

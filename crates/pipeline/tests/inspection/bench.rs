@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use panelsight_judge::Spec;
 use panelsight_model::{Frame, Layout, Measurements, Record, Transfer};
-use panelsight_pipeline::{Calibration, Inspector, calibrate};
+use panelsight_pipeline::{Calibration, Inspector, PipelineError, calibrate};
 use panelsight_sim::{Aperture, Backlight, Camera, Fault, Lens, Mount, Panel, Rig, Scene, Simulator, Unit};
 
 use crate::expect::assert_finds;
@@ -92,8 +92,15 @@ impl Bench {
 }
 
 pub fn inspect(calibration: Option<Arc<Calibration>>, frames: Vec<Frame>) -> Record {
+    try_inspect(calibration, frames).unwrap()
+}
+
+pub fn try_inspect(
+    calibration: Option<Arc<Calibration>>,
+    frames: Vec<Frame>,
+) -> Result<Record, PipelineError> {
     let inspector = Inspector::new(spec(), calibration);
-    let mut unit = inspector.begin("U1").unwrap();
-    frames.into_iter().for_each(|frame| unit.push(frame).unwrap());
-    unit.finish(Measurements::new()).unwrap().record
+    let mut unit = inspector.begin("U1")?;
+    frames.into_iter().try_for_each(|frame| unit.push(frame))?;
+    Ok(unit.finish(Measurements::new())?.record)
 }

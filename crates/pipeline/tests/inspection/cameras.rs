@@ -4,10 +4,10 @@ use panelsight_model::{
     Pattern, Polarity, Transfer,
 };
 use panelsight_pipeline::Inspector;
-use panelsight_sim::{Aperture, Camera, Fault, Lens, Mount, Panel, Sensor, Unit};
+use panelsight_sim::{Aperture, Camera, Fault, Lens, Mount, Panel, Rig, Sensor, Simulator, Unit};
 
 use crate::{
-    bench::{BAYER, Bench, MONO, ROWS, WEBCAM, each_bench, inspect, spec, turned},
+    bench::{BAYER, Bench, MONO, ROWS, WEBCAM, each_bench, inspect, spec, try_inspect, turned},
     expect::{assert_finds, bright, dark, scratch},
 };
 
@@ -129,4 +129,12 @@ fn another_cameras_calibration_is_refused() {
     let frame = BAYER.scene(&Unit::good(1)).frames().remove(0);
     let error = inspector.begin("U1").unwrap().push(frame).unwrap_err().to_string();
     assert!(error.contains("mono") && error.contains("rggb") && error.contains("calibrate again"), "{error}");
+}
+
+#[test]
+fn a_twin_camera_is_known_by_its_hot_pixels() {
+    let twin = Simulator::new(Rig { seed: 2, ..BAYER.simulator.rig().clone() }).unwrap();
+    let frames = twin.scene(&Unit::good(1)).unwrap().frames();
+    let error = try_inspect(Some(BAYER.calibration.clone()), frames).unwrap_err().to_string();
+    assert!(error.contains("hot pixels"), "{error}");
 }

@@ -4,14 +4,19 @@ use panelsight_model::{
     Polarity, Record, Severity, Verdict,
 };
 use panelsight_sim::{DeadLook, Fault, Mishap, Unit};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::{
-    bench::{BAYER, Bench, COLUMNS, MONO, ROWS, each_bench},
+    bench::{BAYER, Bench, COLUMNS, MONO, ROWS, each_bench, try_inspect},
     expect::bright,
 };
 
 fn upset(bench: &Bench, mishap: Mishap) -> Record {
     bench.inspect(bench.scene(&Unit { mishap: Some(mishap), ..Unit::good(1) }).frames())
+}
+
+fn with_samples(frame: &Frame, samples: Vec<u16>) -> Frame {
+    Frame::new(frame.pattern(), frame.exposure_us(), frame.format(), frame.size(), samples).unwrap()
 }
 
 #[track_caller]
@@ -95,6 +100,53 @@ fn any_pattern_in_place_of_another_is_noticed() {
 }
 
 #[test]
+fn a_frame_torn_between_two_patterns_is_noticed() {
+    for bench in [&BAYER, &MONO] {
+        let scene = bench.scene(&Unit::good(1));
+        let frames = scene.frames();
+        for (asked, before) in [(White, Align), (Red, Green), (Gray(128), Black), (Black, Gray(128))] {
+            for (index, whole) in frames.iter().enumerate().filter(|(_, frame)| frame.pattern() == asked) {
+                let stale = scene.photograph(&before.into(), asked, whole.exposure_us(), 1).unwrap();
+                let [from, to] = [5, 6].map(|tenths| whole.samples().len() * tenths / 10);
+                let mut samples = whole.samples().to_vec();
+                samples[from..to].copy_from_slice(&stale.samples()[from..to]);
+                let mut frames = frames.clone();
+                frames[index] = with_samples(whole, samples);
+                let kinds = [FaultKind::WrongPattern, FaultKind::Clipped];
+                assert_station_is_blamed(&bench.inspect(frames), &kinds, (bench.name, whole));
+            }
+        }
+    }
+}
+
+#[test]
+fn ruined_frames_never_pass_and_never_panic() {
+    let frames = BAYER.scene(&Unit::good(1)).frames();
+    let mut random = StdRng::seed_from_u64(1);
+    for round in 0..40 {
+        let mut frames = frames.clone();
+        // The last is the side light, which a pass does not need.
+        let first = random.random_range(0..frames.len() - 1);
+        let count = if round % 2 == 0 { 1 } else { frames.len() };
+        let (kind, level, run) =
+            (round / 2 % 4, random.random_range(0..4096), random.random_range(2..20_000));
+        for frame in frames.iter_mut().skip(first).take(count) {
+            let ruin = |(index, &sample): (usize, &u16)| match kind {
+                0 => level,
+                1 => random.random_range(0..4096),
+                2 => 4095 - sample,
+                _ => [sample, 4095][index / run % 2],
+            };
+            *frame = with_samples(frame, frame.samples().iter().enumerate().map(ruin).collect());
+        }
+        for calibration in [Some(BAYER.calibration.clone()), None] {
+            let verdict = try_inspect(calibration, frames.clone()).ok().and_then(|record| record.verdict);
+            assert_ne!(verdict, Some(Verdict::Pass), "round {round}");
+        }
+    }
+}
+
+#[test]
 fn a_stale_short_black_does_not_hide_a_bright_dot() {
     let scene = BAYER.scene(&Unit::with_faults(1, [bright(50, 50, Channel::Green)]));
     let mut frames = scene.frames();
@@ -107,10 +159,8 @@ fn a_stale_short_black_does_not_hide_a_bright_dot() {
 fn a_camera_that_repeats_one_frame_is_not_a_dead_panel() {
     let frames = BAYER.scene(&Unit::good(1)).frames();
     let white = frames.iter().find(|frame| frame.pattern() == White).unwrap();
-    let repeat = |of: &Frame| {
-        Frame::new(of.pattern(), of.exposure_us(), of.format(), of.size(), white.samples().into())
-    };
-    let record = BAYER.inspect(frames.iter().map(|frame| repeat(frame).unwrap()).collect());
+    let record =
+        BAYER.inspect(frames.iter().map(|frame| with_samples(frame, white.samples().into())).collect());
     assert_station_is_blamed(&record, &[FaultKind::WrongPattern], "repeated");
 }
 

@@ -3,39 +3,26 @@
 use ndarray::Array2;
 use panelsight_model::{Defect, DefectKind, Dot, PanelGeometry, PointMm, Polarity};
 
-use super::maps::{Maps, Substance};
+use super::{
+    maps::{Maps, Substance},
+    rivalry::{WHOLE_FRACTION, dot_penalty, prefers_dots},
+    streaks::scratch_mark,
+};
 use crate::{
-    centreline::{Centreline, ridge_height},
-    closeup::{DotFit, Loupe, Outline, Patch, ShapeFit, fit_band, fit_dots, fit_shape},
-    math::median,
+    centreline::Centreline,
+    closeup::{DotFit, Loupe, Outline, Patch, ShapeFit, fit_dots, fit_shape},
     regions::{Blob, Bounds, Cell, Region, at, extent},
     survey::Shot,
 };
 
 /// A mark wider than this many cells is large enough to be sized on the map.
-const LARGEST_CLOSEUP: usize = 16;
+pub(super) const LARGEST_CLOSEUP: usize = 16;
 /// A soft mark shallower than this is below what an inspector sees at under 1.5 mm.
 pub(super) const LEAST_SOFT_DEPTH: f64 = 0.07;
-/// A streak that looks wider than this is mura.
-const WIDEST_SCRATCH_MM: f64 = 1.0;
 /// The most dots that one patch is explained by.
-const MOST_DOTS: usize = 48;
-/// What each further dot must explain, as a share of the patch: enough of them can mimic any shape.
-const COST_OF_A_DOT: f64 = 0.004;
-/// Subpixels seldom fail by halves, and still less often side by side, unless black says that they do.
-const COST_OF_A_PARTIAL_DOT: f64 = 0.02;
-pub(super) const WHOLE_FRACTION: f64 = 0.66;
+pub(super) const MOST_DOTS: usize = 48;
 /// A bright mark that leaves more than this share unexplained may not come through the apertures at all.
 const POOR_FIT_SHARE: f64 = 0.01;
-/// A streak that is shallower than this, and wider than blur makes it, is the crest of a mura.
-const LEAST_STREAK_DEPTH: f64 = 0.12;
-const WIDEST_BLURRED_STREAK: f64 = 2.3;
-/// How much better than dots a shape must explain a mark, by what the black frame says of it.
-const SHAPE_HANDICAP_IF_DRIVE: f64 = 0.15;
-const SHAPE_HANDICAP_IF_MATTER: f64 = -0.01;
-/// A scratch is sized on at most this many stretches.
-const SECTIONS: usize = 4;
-
 /// A finding, with the line that it lies along if it is a scratch.
 pub(super) struct Mark {
     pub defect: Defect,
@@ -121,25 +108,14 @@ impl Examiner<'_> {
         (0..cores.len()).flat_map(examine).collect()
     }
 
-    /// Branches of a streak, and blots on it, which are marks of their own.
-    fn left_by(&self, line: &Centreline, region: &Region) -> opencv::Result<Vec<Region>> {
-        let ridge = median(line.points.iter().map(|&point| ridge_height(self.contrast, point)));
-        let mut parts =
-            region.parts(|cell| !line.covers(cell) || at(self.contrast, cell) > 2.0 * ridge + 0.1)?;
-        parts.retain(|part| {
-            part.cells.len() < region.cells.len() && part.peak(self.contrast).1 > (0.5 * ridge).max(0.05)
-        });
-        Ok(parts)
-    }
-
-    fn substance(&self, region: &Region) -> Substance {
+    pub(super) fn substance(&self, region: &Region) -> Substance {
         match self.polarity {
             Polarity::Dark => self.maps.substance(region.cells.iter().copied()),
             Polarity::Bright => Substance::Unknown,
         }
     }
 
-    fn patch(&self, bounds: Bounds, keep: &dyn Fn(Cell) -> bool) -> Patch {
+    pub(super) fn patch(&self, bounds: Bounds, keep: &dyn Fn(Cell) -> bool) -> Patch {
         let keep = |cell| !at(self.on_lines, cell) && keep(cell);
         if let (Polarity::Bright, Some(black)) = (self.polarity, self.black) {
             return self.loupe.bright_patch(bounds, &keep, black);
@@ -245,82 +221,11 @@ impl Examiner<'_> {
         fit
     }
 
-    fn examine_streak(&self, region: &Region, line: Centreline) -> Vec<Mark> {
-        let (length, limit) = (line.length(), extent(self.contrast));
-        if self.is_mura_crest(line.apparent_width * self.pitch_mm(), f64::from(region.peak(self.contrast).1))
-        {
-            return Vec::new();
-        }
-        let substance = self.substance(region);
-        let reach = (line.reach.ceil() as usize).min(LARGEST_CLOSEUP / 2);
-        let count = ((length / (2 * reach + 2) as f64) as usize).clamp(1, SECTIONS);
-        let (mut widths, mut votes_for_dots) = (Vec::new(), 0);
-        for i in 0..count {
-            let (point, heading) = line.at(length * (i as f64 + 0.5) / count as f64);
-            // Samples near the ends would take the scratch for a thinner one.
-            let half_span = (length / 2.0 - 1.5).max(1.0);
-            let is_within = |cell: Cell| {
-                (0..2).map(|axis| (cell[axis] as f64 + 0.5 - point[axis]) * heading[axis]).sum::<f64>().abs()
-                    <= half_span.min(reach as f64 - 0.5)
-            };
-            let patch =
-                self.patch(Bounds::of_cell(point.map(|at| at as usize)).grown(reach + 1, limit), &is_within);
-            let angle = (heading[1] * self.panel.pitch_y_mm).atan2(heading[0] * self.panel.pitch_x_mm);
-            let band = fit_band(
-                &patch,
-                self.panel.point(point[0], point[1]),
-                angle,
-                line.opaque_width * self.pitch_mm(),
-            );
-            if substance != Substance::Matter {
-                votes_for_dots += usize::from(prefers_dots(
-                    &patch,
-                    &fit_dots(&patch, patch.values(), MOST_DOTS),
-                    band.cost,
-                    substance,
-                ));
-            }
-            widths.push(band.width_mm);
-        }
-        if 2 * votes_for_dots > count {
-            return self.dots_all_over(region);
-        }
-        widths.sort_by(f64::total_cmp);
-        // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
-        let least_width_mm = 0.75 * line.opaque_width * self.pitch_mm();
-        vec![scratch_mark(
-            self.panel,
-            line,
-            widths[(count - 1) / 2].midpoint(widths[count / 2]).max(least_width_mm),
-        )]
-    }
-
-    fn is_mura_crest(&self, width_mm: f64, depth: f64) -> bool {
-        let is_faint = depth < LEAST_STREAK_DEPTH && self.polarity == Polarity::Dark;
-        width_mm > WIDEST_SCRATCH_MM && depth < 0.3
-            || is_faint && width_mm > WIDEST_BLURRED_STREAK * self.pitch_mm()
-    }
-
-    /// A chain of stuck subpixels, a square at a time.
-    fn dots_all_over(&self, region: &Region) -> Vec<Mark> {
-        const SIDE: usize = 4;
-        let mut squares: Vec<Cell> = region.cells.iter().map(|cell| cell.map(|i| i / SIDE * SIDE)).collect();
-        squares.sort_unstable();
-        squares.dedup();
-        let dots_in = |start: Cell| {
-            let square = Bounds { start, end: start.map(|i| i + SIDE) };
-            let patch = self.patch(square.grown(2, extent(self.contrast)), &|_| true);
-            let dots = fit_dots(&patch, patch.values(), MOST_DOTS).dots.into_iter();
-            dots.filter(move |dot| square.contains(cell_of(dot)) && region.cells.contains(&cell_of(dot)))
-        };
-        self.dot_marks(squares.into_iter().flat_map(dots_in).collect())
-    }
-
-    fn pitch_mm(&self) -> f64 {
+    pub(super) fn pitch_mm(&self) -> f64 {
         (self.panel.pitch_x_mm * self.panel.pitch_y_mm).sqrt()
     }
 
-    fn dot_marks(&self, dots: Vec<Dot>) -> Vec<Mark> {
+    pub(super) fn dot_marks(&self, dots: Vec<Dot>) -> Vec<Mark> {
         let mark = |dot: Dot| {
             let dot = Dot { fraction: dot.fraction.min(1.0), ..dot };
             let kind = if self.polarity == Polarity::Dark {
@@ -373,40 +278,6 @@ impl Mark {
     }
 }
 
-pub(super) fn scratch_mark(panel: &PanelGeometry, line: Centreline, width_mm: f64) -> Mark {
-    let ([column, row], _) = line.at(line.length() / 2.0);
-    let kind =
-        DefectKind::Scratch { length_mm: line.length_scaled([panel.pitch_x_mm, panel.pitch_y_mm]), width_mm };
-    Mark { centreline: Some(line), ..Mark::new(kind, panel.point(column, row), 1.0) }
-}
-
 pub(super) fn cell_of(dot: &Dot) -> Cell {
     [dot.column as usize, dot.row as usize]
-}
-
-fn dot_penalty(patch: &Patch, fit: &DotFit, substance: Substance) -> f64 {
-    let is_doubtful = |dot: &&Dot| dot.fraction < WHOLE_FRACTION && substance != Substance::Drive;
-    let partial = fit.dots.iter().filter(is_doubtful).count().saturating_sub(1);
-    (COST_OF_A_DOT * fit.dots.len() as f64 + COST_OF_A_PARTIAL_DOT * partial as f64)
-        * (patch.energy() - fit.cost)
-}
-
-fn prefers_dots(patch: &Patch, dots: &DotFit, shape_cost: f64, substance: Substance) -> bool {
-    let explained = patch.energy() - dots.cost.min(shape_cost);
-    let handicap = match substance {
-        Substance::Drive => SHAPE_HANDICAP_IF_DRIVE,
-        Substance::Matter => SHAPE_HANDICAP_IF_MATTER,
-        Substance::Unknown => 3.0 * COST_OF_A_DOT,
-    };
-    // A shape has more freedom to soak up the model's own error. A few subpixels that are each wholly
-    // wrong are too neat to be chance, so they need only come near it.
-    let is_neat = dots.dots.len() <= 3 && dots.dots.iter().all(|dot| dot.fraction > 0.55);
-    let allowance = if is_neat && substance != Substance::Matter {
-        (0.5 * shape_cost).min(0.03 * explained)
-    } else {
-        0.0
-    };
-
-    !dots.dots.is_empty()
-        && dots.cost + dot_penalty(patch, dots, substance) < shape_cost + handicap * explained + allowance
 }

@@ -2,7 +2,11 @@
 
 use panelsight_model::{Defect, DefectKind, PanelGeometry, Polarity};
 
-use super::marks::{Mark, WHOLE_FRACTION, cell_of, scratch_mark};
+use super::{
+    marks::{Mark, cell_of},
+    rivalry::WHOLE_FRACTION,
+    streaks::scratch_mark,
+};
 
 /// A thin scratch can hide in the gap between rows, or under a line, for this many cells.
 const LONGEST_GAP: f64 = 5.5;

@@ -6,7 +6,9 @@ mod lines;
 mod maps;
 mod marks;
 mod merge;
+mod rivalry;
 mod soft;
+mod streaks;
 mod surface;
 
 use std::collections::BTreeSet;

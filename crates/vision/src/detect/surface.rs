@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_4;
 use ndarray::Array2;
 use panelsight_model::{Defect, DefectKind, Pattern, PointMm, Polarity};
 
-use super::{maps::Contrast, marks::WHOLE_FRACTION};
+use super::{maps::Contrast, rivalry::WHOLE_FRACTION};
 use crate::{
     health::{Unfit, moved},
     math::median,

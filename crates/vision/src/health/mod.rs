@@ -5,6 +5,7 @@ mod glance;
 mod light;
 mod patterns;
 mod position;
+mod torn;
 mod unlocated;
 
 use panelsight_model::{FaultKind, PanelGeometry, StationFault};
@@ -76,6 +77,7 @@ pub(crate) fn check(survey: &Survey, reference: Option<&Reference>) -> Result<()
     patterns::check_levels(survey)?;
     position::check_focus(survey, reference)?;
     position::check_stillness(survey)?;
+    torn::check_whole(survey)?;
     patterns::check_stripes(survey)?;
     patterns::check_blacks_agree(survey)?;
     position::check_distance(survey, reference)

@@ -1,6 +1,6 @@
 //! Focus, and whether panel and camera stayed where they were.
 
-use panelsight_model::{FaultKind, Pattern};
+use panelsight_model::{FaultKind, Layout, Pattern};
 
 use super::Unfit;
 use crate::{
@@ -45,7 +45,11 @@ pub(super) fn check_focus(survey: &Survey, reference: Option<&Reference>) -> Res
     if has_drifted || green.grid.blur(0.8) > MOST_BLUR {
         return Err(out_of_focus(Pattern::Green));
     }
-    let is_blurred = |shot: &&Shot| !shot.grid.is_locked() && shot.grid.blur(0.5) > MOST_BLUR;
+    // A lens blurs red and blue a little more, and a colour video signal smears them much more.
+    let is_blurred = |shot: &&Shot| match shot.grid.is_locked() {
+        true => shot.raw.layout != Layout::Rgb && shot.grid.blur(0.5) > 1.2 * MOST_BLUR,
+        false => shot.grid.blur(0.5) > MOST_BLUR,
+    };
     survey
         .primaries()
         .into_iter()

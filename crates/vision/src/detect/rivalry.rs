@@ -1,0 +1,43 @@
+//! Whether stuck subpixels or one shape explain a patch better.
+
+use panelsight_model::Dot;
+
+use super::maps::Substance;
+use crate::closeup::{DotFit, Patch};
+
+/// What each further dot must explain, as a share of the patch: enough of them can mimic any shape.
+const COST_OF_A_DOT: f64 = 0.004;
+/// Subpixels seldom fail by halves, and still less often side by side, unless black says that they do.
+const COST_OF_A_PARTIAL_DOT: f64 = 0.02;
+/// From this fraction on, a subpixel has failed as a whole.
+pub(super) const WHOLE_FRACTION: f64 = 0.66;
+/// How much better than dots a shape must explain a mark, by what the black frame says of it.
+const SHAPE_HANDICAP_IF_DRIVE: f64 = 0.15;
+const SHAPE_HANDICAP_IF_MATTER: f64 = -0.01;
+
+pub(super) fn dot_penalty(patch: &Patch, fit: &DotFit, substance: Substance) -> f64 {
+    let is_doubtful = |dot: &&Dot| dot.fraction < WHOLE_FRACTION && substance != Substance::Drive;
+    let partial = fit.dots.iter().filter(is_doubtful).count().saturating_sub(1);
+    (COST_OF_A_DOT * fit.dots.len() as f64 + COST_OF_A_PARTIAL_DOT * partial as f64)
+        * (patch.energy() - fit.cost)
+}
+
+pub(super) fn prefers_dots(patch: &Patch, dots: &DotFit, shape_cost: f64, substance: Substance) -> bool {
+    let explained = patch.energy() - dots.cost.min(shape_cost);
+    let handicap = match substance {
+        Substance::Drive => SHAPE_HANDICAP_IF_DRIVE,
+        Substance::Matter => SHAPE_HANDICAP_IF_MATTER,
+        Substance::Unknown => 3.0 * COST_OF_A_DOT,
+    };
+    // A shape has more freedom to soak up the model's own error. A few subpixels that are each wholly
+    // wrong are too neat to be chance, so they need only come near it.
+    let is_neat = dots.dots.len() <= 3 && dots.dots.iter().all(|dot| dot.fraction > 0.55);
+    let allowance = if is_neat && substance != Substance::Matter {
+        (0.5 * shape_cost).min(0.03 * explained)
+    } else {
+        0.0
+    };
+
+    !dots.dots.is_empty()
+        && dots.cost + dot_penalty(patch, dots, substance) < shape_cost + handicap * explained + allowance
+}

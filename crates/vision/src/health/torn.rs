@@ -1,0 +1,81 @@
+//! Frames that show their pattern only in part, as when a rolling shutter meets a change of pattern.
+//!
+//! Whatever is wrong with a panel, its primaries add up to its white in every place.
+
+use ndarray::{Array2, ArrayView2};
+use panelsight_model::Pattern;
+
+use super::{Unfit, patterns::wrong_pattern};
+use crate::{
+    math::median,
+    raw::{Colours, total},
+    survey::{Shot, Survey},
+};
+
+/// Cells along a block's side. The colours' stripes lie a third of a cell apart, which this hides.
+const BLOCK: usize = 8;
+/// Of white. The faintest primary adds more than this.
+const MOST_ERROR: f32 = 0.08;
+/// No mura halves or doubles gray without showing on white.
+const GRAY_RANGE: std::ops::Range<f32> = 0.55..1.8;
+/// A tear runs across the panel, so it spoils more blocks than this.
+const MOST_BLOCKS: usize = 3;
+
+pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
+    let (Some(white), Some(primaries), Some(black)) =
+        (survey.shot(Pattern::White), survey.primaries(), survey.shot(Pattern::Black))
+    else {
+        return Ok(());
+    };
+    let on_white = blocks(white);
+    // Stuck subpixels may clip, and then nothing adds up.
+    let cells = black.map.cells();
+    let is_plain = |block: ArrayView2<Colours>| block.iter().all(|&cell| total(cell) < 4.0 * black.light());
+    let of_black = cells.exact_chunks((BLOCK, BLOCK)).into_iter().enumerate();
+    let plain: Vec<usize> = of_black.filter_map(|(i, block)| is_plain(block).then_some(i)).collect();
+    let is_torn = |value: &dyn Fn(usize) -> f32, is_near: &dyn Fn(f32, f32) -> bool| {
+        let typical = median(plain.iter().map(|&i| value(i)));
+        plain.iter().filter(|&&i| !is_near(value(i), typical)).count() > MOST_BLOCKS
+    };
+    let adds_up = |error: f32, typical: f32| (error - typical).abs() < MOST_ERROR;
+    let torn =
+        |frames: &str| Err(wrong_pattern(format!("a part of the {frames} frame shows another pattern")));
+
+    let on_primaries = primaries.map(blocks);
+    for colour in 0..white.raw.colour_count() {
+        let sum = |i: usize| on_primaries.iter().map(|blocks| blocks[i][colour]).sum::<f32>();
+        if is_torn(&|i| (sum(i) - on_white[i][colour]) / white.typical[colour], &adds_up) {
+            return torn("white, red, green or blue");
+        }
+    }
+    if let Some(short) = survey.short_black().map(blocks)
+        && is_torn(&|i| 4.0 * total(short[i]) / white.light(), &adds_up)
+    {
+        return torn("black");
+    }
+    if let Some(gray) = survey.gray().map(blocks) {
+        let is_lit = |i: usize| total(on_white[i]) > 0.3 * white.light();
+        let share = |i: usize| if is_lit(i) { total(gray[i]) / total(on_white[i]) } else { f32::NAN };
+        if is_torn(&share, &|share, typical| {
+            (share / typical).is_nan() || GRAY_RANGE.contains(&(share / typical))
+        }) {
+            return torn("gray");
+        }
+    }
+    Ok(())
+}
+
+/// The mean light of each whole block.
+fn blocks(shot: &Shot) -> Vec<Colours> {
+    let cells = shot.map.cells();
+    let mut means = Array2::<Colours>::default((cells.nrows() / BLOCK, cells.ncols() / BLOCK));
+    for (row, cells) in cells.outer_iter().take(means.nrows() * BLOCK).enumerate() {
+        for (mean, cells) in means.row_mut(row / BLOCK).iter_mut().zip(cells.exact_chunks(BLOCK)) {
+            let add = |sum: Colours, cell: &Colours| {
+                std::array::from_fn(|i| sum[i] + cell[i] / (BLOCK * BLOCK) as f32)
+            };
+            *mean = cells.fold(*mean, add);
+        }
+    }
+    means.into_iter().collect()
+}
