@@ -23,6 +23,7 @@ mod run;
 mod scan;
 mod simulate;
 mod spec;
+mod station;
 mod touch;
 mod trace;
 mod viewing;
@@ -42,6 +43,8 @@ pub enum Command {
     Doctor(doctor::Arguments),
     /// Test the unit in a station's fixture, and save its capture set
     Run(run::Arguments),
+    /// Serve the operator's page, the engineer's page and the HTTP API
+    Station(station::Arguments),
     /// Be a fixture, check one, or write a board's display timing
     #[command(subcommand)]
     Fixture(fixture::Arguments),
@@ -93,6 +96,7 @@ impl Command {
             Self::CalibrateStation(arguments) => arguments.run(),
             Self::Doctor(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),
+            Self::Station(arguments) => arguments.run(),
             Self::Fixture(arguments) => arguments.run(),
             Self::Inspect(arguments) => arguments.run(),
             Self::Batch(arguments) => arguments.run(),

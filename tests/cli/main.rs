@@ -9,6 +9,7 @@ mod harness;
 mod inspect;
 mod instruments;
 mod judge;
+mod line;
 mod loose;
 mod lot;
 mod qualify;

@@ -1,0 +1,17 @@
+// Brings to life whatever the page holds.
+
+import { startOperator } from "./operator.js";
+import { startReview } from "./review.js";
+import { startViewer } from "./viewer.js";
+
+const YEAR_S = 365 * 24 * 3600;
+
+if (new URLSearchParams(location.search).has("lang")) {
+  document.cookie = `panelsight_lang=${document.documentElement.lang}; path=/; max-age=${YEAR_S}; samesite=strict`;
+}
+if (document.querySelector("#scan")) {
+  startOperator();
+} else {
+  startViewer();
+  startReview(() => location.reload());
+}

@@ -1,0 +1,154 @@
+//! The routes for other programs. `assets/openapi.json` describes them.
+
+use std::sync::Arc;
+
+use axum::{
+    Json,
+    body::Bytes,
+    extract::{Path, State, rejection::BytesRejection},
+    http::{HeaderMap, StatusCode, header},
+    response::IntoResponse,
+};
+use panelsight_store::Reviewed;
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+
+use crate::{
+    line::{Activity, Order, stopping},
+    query::{Asked, run_id},
+    refusal::{Code, Result, line_of_text},
+    review::Proposal,
+    server::App,
+    words::Language,
+};
+
+/// A review of a thousand defects fits.
+pub(crate) const MOST_BODY_KIB: usize = 256;
+/// Of a serial, name, lot or key.
+const MOST_TEXT_BYTES: usize = 200;
+const USUAL_RECORDS: usize = 20;
+const MOST_RECORDS: usize = 200;
+
+type Body = std::result::Result<Bytes, BytesRejection>;
+
+#[derive(Deserialize)]
+struct Start {
+    serial: String,
+    operator: Option<String>,
+    lot: Option<String>,
+}
+
+/// Whatever its content type, since gateways are careless of it. Other sites' forms are kept out by their origin.
+fn read<T: DeserializeOwned>(body: Body) -> Result<T> {
+    let bytes = body.map_err(|rejection| match rejection.status() {
+        StatusCode::PAYLOAD_TOO_LARGE => {
+            Code::TooLarge.because(format!("the body is over {MOST_BODY_KIB} KiB; send less"))
+        }
+        _ => Code::BadRequest.because(rejection),
+    })?;
+    serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)).map_err(|error| {
+        Code::BadRequest
+            .because(format!("the body is not the JSON expected: {error}; see /api/v1/openapi.json"))
+    })
+}
+
+/// The record as it stands, with what the store knows of it under `run`.
+fn record(stored: &Reviewed) -> Value {
+    let (run, mut record) = (&stored.run, json!(stored.record()));
+    record["run"] = json!({
+        "id": run.id,
+        "station": run.station,
+        "operator": run.operator,
+        "lot": run.lot,
+        "started_at": run.started_at,
+        "finished_at": run.finished_at,
+        "machine_verdict": run.record.verdict,
+        "revision": stored.revision(),
+    });
+    record
+}
+
+pub(crate) async fn test(State(app): State<Arc<App>>, headers: HeaderMap, body: Body) -> Result<Json<Value>> {
+    let start: Start = read(body)?;
+    let text = |name, text: &str| line_of_text(name, text, MOST_TEXT_BYTES);
+    let key = headers.get("idempotency-key").map(|key| text("Idempotency-Key", key.to_str().unwrap_or("\0")));
+    let order = Order {
+        serial: text("serial", &start.serial)?,
+        operator: text("operator", &start.operator.unwrap_or_default())?,
+        lot: text("lot", &start.lot.unwrap_or_default())?,
+        key: key.transpose()?.filter(|key| !key.is_empty()),
+    };
+    if order.serial.is_empty() {
+        return Err(Code::BadRequest.because("the serial is empty; scan or type it again"));
+    }
+    let outcome = app.clone().work(|app| app.line()?.start(&app.store, order)).await?;
+    let id = outcome.await.map_err(|_| stopping())??;
+    app.work(move |app| Ok(Json(record(&app.store.run(id)?)))).await
+}
+
+pub(crate) async fn cancel(State(app): State<Arc<App>>) -> Result<StatusCode> {
+    app.line()?.cancel();
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(crate) async fn status(State(app): State<Arc<App>>, language: Language) -> Result<Json<Value>> {
+    let line = app.line()?;
+    let state = line.state();
+    let mut status = match &state.activity {
+        Activity::Ready => json!({"state": "ready"}),
+        Activity::Testing { .. } => json!({
+            "state": "testing",
+            "step": format!("{} {}", language.t(&state.step.0), state.step.1).trim_end(),
+            "progress": state.share_done,
+            "frames": state.frames.len(),
+        }),
+        Activity::Tested { run, revision } => json!({"state": "tested", "run": run, "revision": revision}),
+        Activity::Failed(refusal) => {
+            json!({"state": if refusal.code == Code::Storage { "stopped" } else { "failed" }, "error": refusal.error})
+        }
+    };
+    (status["station"], status["model"]) = (json!(line.name), json!(line.model));
+    (status["simulated"], status["attempt"]) = (json!(line.is_simulated), json!(state.attempt));
+    (status["serial"], status["frames_lost"]) = (json!(state.serial), json!(state.frames_lost));
+    Ok(Json(status))
+}
+
+pub(crate) async fn records(State(app): State<Arc<App>>, asked: Asked) -> Result<Json<Vec<Value>>> {
+    asked.only(&["serial", "after", "limit"])?;
+    app.work(move |app| {
+        let stored = if asked.has("serial") {
+            app.store.runs_of(asked.text("serial").unwrap_or_default())?
+        } else {
+            let most = asked.parsed("limit")?.unwrap_or(USUAL_RECORDS).min(MOST_RECORDS);
+            let listed = app.store.history(&asked.filter()?, asked.parsed("after")?, most)?;
+            listed.iter().map(|listed| app.store.run(listed.id)).collect::<panelsight_store::Result<_>>()?
+        };
+        Ok(Json(stored.iter().map(record).collect()))
+    })
+    .await
+}
+
+pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Json<Reviewed>> {
+    app.work(move |app| Ok(Json(app.store.run(run_id(&id)?)?))).await
+}
+
+pub(crate) async fn review(
+    State(app): State<Arc<App>>,
+    Path(id): Path<String>,
+    body: Body,
+) -> Result<Json<Value>> {
+    let (id, proposal) = (run_id(&id)?, read::<Proposal>(body)?);
+    app.work(move |app| {
+        let (line, mut stored) = (app.line()?, app.store.run(id)?);
+        let review = proposal.review(&stored, &app.specs.of(&stored.run)?)?;
+        app.store.add_review(&review)?;
+        line.note_review(id, review.revision);
+        stored.reviews.push(review);
+        Ok(Json(record(&stored)))
+    })
+    .await
+}
+
+pub(crate) async fn description() -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/json")], include_str!("../assets/openapi.json"))
+}

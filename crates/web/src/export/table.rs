@@ -1,0 +1,99 @@
+//! A line of CSV for each run, sent as it is read.
+
+use std::{io, sync::Arc};
+
+use axum::{body::Body, extract::State, http::header, response::IntoResponse};
+use futures_util::stream;
+use panelsight_model::{Outcome, Record};
+use panelsight_store::{Filter, Listed, Uuid};
+
+use crate::{
+    query::Asked,
+    refusal::{Code, Result},
+    server::App,
+};
+
+const RUNS_AT_ONCE: usize = 200;
+const FIRST_COLUMNS: &str = "run finished_at station operator lot serial model verdict revision simulated station_faults failed_clauses defects";
+const MEASUREMENTS: &str = "luminance contrast_ratio uniformity_percent white_x white_y red_x red_y green_x green_y \
+    blue_x blue_y ntsc_percent rise_ms fall_ms flicker_db supply_ma backlight_ma backlight_v view_left_deg \
+    view_right_deg view_top_deg view_bottom_deg touch_linearity_percent";
+
+pub(crate) async fn table(State(app): State<Arc<App>>, asked: Asked) -> Result<impl IntoResponse> {
+    asked.only(&[])?;
+    let filter = asked.filter()?;
+    // An error cuts the download off, so that a part is not taken for the whole.
+    let parts = stream::try_unfold((None, false), move |(after, is_done)| {
+        let (app, filter) = (app.clone(), filter.clone());
+        async move {
+            if is_done {
+                return Ok(None);
+            }
+            let part = app.work(move |app| part(app, &filter, after)).await;
+            part.map(|(text, last)| Some((text, (last, last.is_none()))))
+                .map_err(|refusal| io::Error::other(refusal.error))
+        }
+    });
+    let headers = [
+        (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
+        (header::CONTENT_DISPOSITION, "attachment; filename=\"records.csv\""),
+    ];
+    Ok((headers, Body::from_stream(parts)))
+}
+
+/// The lines that follow a run, and the last run among them.
+fn part(app: &App, filter: &Filter, after: Option<Uuid>) -> Result<(Vec<u8>, Option<Uuid>)> {
+    let runs = app.store.digests(filter, after, RUNS_AT_ONCE)?;
+    // Without the byte-order mark, Excel reads Chinese names in the computer's old code page.
+    let mut table = csv::Writer::from_writer(if after.is_none() { "\u{feff}".into() } else { Vec::new() });
+    let heading = after
+        .is_none()
+        .then(|| FIRST_COLUMNS.split(' ').chain(MEASUREMENTS.split(' ')).map(String::from).collect());
+    for line in heading.into_iter().chain(runs.iter().map(|(listed, record)| line(listed, record))) {
+        table.write_record(line).map_err(|error| Code::Internal.because(error))?;
+    }
+    let text = table.into_inner().map_err(|error| Code::Internal.because(error))?;
+    Ok((text, runs.last().map(|(listed, _)| listed.id)))
+}
+
+fn line(listed: &Listed, record: &Record) -> Vec<String> {
+    let failed = record.checks.iter().filter(|check| check.outcome == Outcome::Fail);
+    let failed = failed.map(|check| check.clause.as_str()).collect::<Vec<_>>().join(" ");
+    let mut line = vec![listed.id.to_string(), listed.finished_at.to_string()];
+    line.extend(
+        [&listed.station, &listed.operator, &listed.lot, &listed.serial, &listed.model]
+            .map(|text| as_text(text)),
+    );
+    line.extend([listed.verdict.to_string(), listed.revision.to_string(), record.simulated.to_string()]);
+    line.extend([
+        record.station_faults.len().to_string(),
+        as_text(&failed),
+        record.defects.len().to_string(),
+    ]);
+    line.extend(
+        MEASUREMENTS
+            .split(' ')
+            .map(|name| record.measurements.get(name).map(f64::to_string).unwrap_or_default()),
+    );
+    line
+}
+
+/// Keeps a spreadsheet from running text as a formula, even one that splits lines at semicolons.
+fn as_text(text: &str) -> String {
+    let safe = |piece: &str| match piece
+        .trim_start_matches([' ', '\t', '\r', '"'])
+        .starts_with(['=', '+', '-', '@'])
+    {
+        true => format!("'{piece}"),
+        false => piece.into(),
+    };
+    text.split(';').map(safe).collect::<Vec<_>>().join(";")
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn no_cell_is_a_formula() {
+        assert_eq!(["=1+1", "a;@b", "U-1"].map(super::as_text), ["'=1+1", "a;'@b", "U-1"]);
+    }
+}

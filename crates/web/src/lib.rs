@@ -1,0 +1,19 @@
+//! A station's pages and HTTP API. Pages are rendered here, and `assets/` holds all that they load.
+
+mod api;
+mod export;
+mod guard;
+mod line;
+mod metrics;
+mod pages;
+mod pictures;
+mod query;
+mod refusal;
+mod repeats;
+mod review;
+mod server;
+mod words;
+
+pub use guard::Token;
+pub use line::{Keep, Retention};
+pub use server::Server;

@@ -1,0 +1,122 @@
+//! The pages, and what they share.
+
+mod chart;
+mod engineer;
+mod forms;
+mod operator;
+mod result;
+mod run;
+mod viewer;
+
+use axum::{
+    extract::Path,
+    http::header,
+    response::{Html, IntoResponse},
+};
+pub(crate) use engineer::engineer;
+use jiff::{Timestamp, tz::TimeZone};
+use maud::{DOCTYPE, Markup, html};
+pub(crate) use operator::{latest, operator};
+use panelsight_model::Verdict;
+pub(crate) use run::{report, run};
+
+use crate::{
+    refusal::{Code, Refusal, Result},
+    repeats::{self, LAST_UNITS},
+    server::App,
+    words::Language,
+};
+
+type Page = Html<String>;
+
+/// Enough to show where to look.
+const MOST_REPEATS: usize = 3;
+
+pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse> {
+    let text = match name.as_str() {
+        "report.css" => panelsight_report::STYLESHEET,
+        "station.css" => include_str!("../../assets/station.css"),
+        "main.js" => include_str!("../../assets/main.js"),
+        "operator.js" => include_str!("../../assets/operator.js"),
+        "page.js" => include_str!("../../assets/page.js"),
+        "review.js" => include_str!("../../assets/review.js"),
+        "viewer.js" => include_str!("../../assets/viewer.js"),
+        _ => return Err(Code::NotFound.because("there is no such file")),
+    };
+    let kind =
+        if name.ends_with(".js") { "text/javascript; charset=utf-8" } else { "text/css; charset=utf-8" };
+    Ok(([(header::CONTENT_TYPE, kind)], text))
+}
+
+/// `language` is absent for a page that is in English only.
+fn shell(app: Option<&App>, language: Option<Language>, title: &str, body: Markup) -> Page {
+    let (line, lang) = (app.and_then(|app| app.line().ok()), language.unwrap_or_default());
+    let page = html! {
+        (DOCTYPE)
+        html lang=(lang.tag()) data-offline=(lang.t("No connection to the station")) {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) " · panelsight" }
+                link rel="icon" href="data:,";
+                link rel="stylesheet" href="/assets/report.css";
+                link rel="stylesheet" href="/assets/station.css";
+                script type="module" src="/assets/main.js" {}
+            }
+            body {
+                nav {
+                    b { "panelsight" }
+                    @if let Some(line) = line {
+                        span { (line.name) " · " (line.model) }
+                        @if line.is_simulated { span.badge.doubt { (lang.t("Simulated")) } }
+                    }
+                    i {}
+                    @if line.is_some() { a href="/" { (lang.t("Operator")) } }
+                    a href="/engineer" { (lang.t("Engineer")) }
+                    @for other in Language::ALL.into_iter().filter(|other| language.is_some_and(|own| own != *other)) {
+                        a href={ "?lang=" (other.tag()) } lang=(other.tag()) { (other.own_name()) }
+                    }
+                }
+                main { (body) }
+            }
+        }
+    };
+    Html(page.into_string())
+}
+
+pub(crate) fn refused(refusal: &Refusal) -> Page {
+    shell(None, None, "Refused", html! { p.notice.bad { (refusal.error) } })
+}
+
+/// The class that colours a verdict, and the sign and the word that tell it without colour.
+fn looks(verdict: Option<Verdict>, lang: Language) -> (&'static str, &'static str, &'static str) {
+    match verdict {
+        Some(Verdict::Pass) => ("good", "✓", lang.t("PASS")),
+        Some(Verdict::Fail) => ("bad", "✕", lang.t("FAIL")),
+        Some(Verdict::Review) => ("doubt", "?", lang.t("REVIEW")),
+        Some(Verdict::Incomplete) | None => ("doubt", "!", lang.t("INCOMPLETE")),
+    }
+}
+
+fn badge(verdict: Option<Verdict>, lang: Language) -> Markup {
+    let (tone, sign, word) = looks(verdict, lang);
+    html! { span.badge.(tone) { (sign) " " (word) } }
+}
+
+fn local_time(at: Timestamp) -> String {
+    TimeZone::system().to_datetime(at).strftime("%Y-%m-%d %H:%M:%S").to_string()
+}
+
+fn repeat_warning(app: &App, station: &str, lang: Language) -> Result<Markup> {
+    let repeats = repeats::at_station(&app.store, station)?;
+    Ok(html! {
+        @if !repeats.is_empty() {
+            p.notice.doubt.repeats role="alert" {
+                b { (station) ": " (lang.t("Unit after unit has a defect in the same place. Clean the lens and the fixture.")) }
+                @for repeat in repeats.iter().take(MOST_REPEATS) {
+                    (format!(" x {:.1}, y {:.1} mm ({}/{LAST_UNITS})", repeat.at.x_mm, repeat.at.y_mm, repeat.units))
+                }
+            }
+        }
+    })
+}

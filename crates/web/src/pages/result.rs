@@ -1,0 +1,143 @@
+//! A run's verdict and findings, as the operator and the reviewer both see them.
+
+use maud::{Markup, html};
+use panelsight_model::{Defect, DefectKind, Orientation, Outcome, Record};
+use panelsight_store::Reviewed;
+
+use super::{forms, looks, viewer};
+use crate::{
+    refusal::Result,
+    review::{self, Finding},
+    server::App,
+    words::Language,
+};
+
+/// The report has the rest.
+const MOST_REASONS: usize = 4;
+
+pub(super) fn banner(tone: &str, sign: &str, word: &str, details: Markup) -> Markup {
+    html! { div.verdict.(tone) { strong { span aria-hidden="true" { (sign) } " " span.word { (word) } } div { (details) } } }
+}
+
+pub(super) fn verdict(record: &Record, lang: Language) -> Markup {
+    let (tone, sign, word) = looks(record.verdict, lang);
+    // A station's fault leaves most clauses missing, and says more than they do.
+    let decides = |outcome: Outcome| match outcome {
+        Outcome::Missing => record.station_faults.is_empty(),
+        _ => matches!(outcome, Outcome::Fail | Outcome::Review),
+    };
+    let mut reasons: Vec<_> = record.checks.iter().filter(|check| decides(check.outcome)).collect();
+    reasons.sort_by_key(|check| std::cmp::Reverse(check.outcome.verdict()));
+    let details = html! {
+        h1 { (record.serial) }
+        @for fault in &record.station_faults {
+            p { b { (lang.t("The station is at fault, not the panel.")) } " " (fault.cause) "; " (fault.remedy) }
+        }
+        @for check in reasons.iter().take(MOST_REASONS) {
+            p { b { (check.section) " " (lang.t(&check.title)) } " " (check.explanation) }
+        }
+        @if reasons.len() > MOST_REASONS { p { "+ " (reasons.len() - MOST_REASONS) } }
+    };
+    banner(tone, sign, word, details)
+}
+
+/// A finding with its place in the list, and whether it fails a clause.
+pub(super) struct Shown<'a> {
+    pub index: usize,
+    pub defect: &'a Defect,
+    pub finding: &'a Finding,
+    pub fails: bool,
+}
+
+impl Shown<'_> {
+    pub fn tone(&self) -> &'static str {
+        match self.finding.standing {
+            None => "neutral",
+            Some(_) if self.fails => "bad",
+            Some(_) => "doubt",
+        }
+    }
+}
+
+pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: Language) -> Result<Markup> {
+    let findings = review::findings(&stored.run, review::changes_so_far(stored))?;
+    let failed = || stored.record().checks.iter().filter(|check| check.outcome == Outcome::Fail);
+    // The record's own list leaves the dismissed ones out.
+    let (mut shown, mut in_record) = (Vec::new(), 0);
+    for (index, finding) in findings.iter().enumerate() {
+        let fails = finding.standing.is_some() && failed().any(|check| check.defects.contains(&in_record));
+        in_record += usize::from(finding.standing.is_some());
+        shown.push(Shown {
+            index,
+            defect: finding.standing.as_ref().unwrap_or(&finding.found),
+            finding,
+            fails,
+        });
+    }
+    let patterns =
+        app.shelf.album(&app.store, stored.run.id).map(|album| album.patterns()).unwrap_or_default();
+    Ok(html! {
+        (viewer::viewer(stored, &shown, &patterns, lang))
+        @if !shown.is_empty() {
+            table.findings {
+                @for one in &shown {
+                    tr.dismissed[one.finding.standing.is_none()] {
+                        td { button.pin.(one.tone()) type="button" data-show=(one.index) title=(lang.t("Zoom in")) { (one.index + 1) } }
+                        td { (description(one.defect, lang)) }
+                        td {
+                            @if one.fails { span.badge.bad { "✕ " (lang.t("Out of limits")) } " " }
+                            @if let Some(mark) = one.finding.mark { span.badge.neutral { (lang.t(mark)) } }
+                        }
+                        @if is_editable { td { (forms::decision(one, lang)) } }
+                    }
+                }
+            }
+        }
+    })
+}
+
+/// `dark_dot` as "Dark dot", or its translation.
+pub(super) fn name(id: &str, lang: Language) -> String {
+    let mut letters = id.chars().map(|letter| if letter == '_' { ' ' } else { letter });
+    let english: String =
+        letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect();
+    lang.t(&english).into()
+}
+
+pub(super) fn description(defect: &Defect, lang: Language) -> Markup {
+    use DefectKind::*;
+    let (column_word, row_word) = (lang.t("column"), lang.t("row"));
+    let size = match &defect.kind {
+        BrightDot(dot) | DarkDot(dot) => {
+            let colour = name(&dot.channel.to_string(), lang);
+            format!(
+                "{colour}, {column_word} {}, {row_word} {}, {:.0}%",
+                dot.column,
+                dot.row,
+                100.0 * dot.fraction
+            )
+        }
+        Line(line) => match line.orientation {
+            Orientation::Vertical { column } => format!("{column_word} {column}"),
+            Orientation::Horizontal { row } => format!("{row_word} {row}"),
+        },
+        Spot { diameter_mm, .. }
+        | DimSpot { diameter_mm }
+        | Dust { diameter_mm }
+        | Bubble { diameter_mm }
+        | Dent { diameter_mm }
+        | TouchDirt { diameter_mm } => {
+            format!("Ø {diameter_mm:.2} mm")
+        }
+        Scratch { length_mm, width_mm } => format!("{length_mm:.2} × {width_mm:.2} mm"),
+        Mura { area_mm2, contrast_percent, semu } => {
+            format!("{area_mm2:.1} mm², {contrast_percent:+.1}%, SEMU {semu:.1}")
+        }
+        AbnormalDisplay { description } => description.clone(),
+        _ => String::new(),
+    };
+    html! {
+        b { (name(defect.kind.name(), lang)) } " " (size) " "
+        span.soft { (format!("x {:.2}, y {:.2} mm", defect.centre.x_mm, defect.centre.y_mm)) }
+    }
+}

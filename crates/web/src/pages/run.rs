@@ -1,0 +1,116 @@
+//! One run: its findings to review, and who has changed what.
+
+use std::sync::Arc;
+
+use axum::{
+    extract::{Path, State},
+    response::Html,
+};
+use maud::{Markup, html};
+use panelsight_model::Evidence;
+use panelsight_store::{Change, Reviewed};
+
+use super::{Page, badge, forms, local_time, result, shell};
+use crate::{query::run_id, refusal::Result, server::App, words::Language};
+
+/// The engineer's search lists them all.
+const MOST_RETESTS: usize = 20;
+
+pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>, lang: Language) -> Result<Page> {
+    app.work(move |app| {
+        let stored = app.store.run(run_id(&id)?)?;
+        let (run, record, is_editable) = (&stored.run, stored.record(), app.line().is_ok());
+        let findings = result::findings(app, &stored, is_editable, lang)?;
+        let facts = [
+            (lang.t("Time"), local_time(run.finished_at)),
+            (lang.t("Station"), run.station.clone()),
+            (lang.t("Model"), record.model.clone()),
+            (lang.t("Lot"), run.lot.clone()),
+            (lang.t("Operator"), run.operator.clone()),
+        ];
+        let namesakes = app.store.search(&record.serial, MOST_RETESTS)?;
+        let retests: Vec<_> = namesakes.iter().filter(|other| other.serial == record.serial && other.id != run.id).collect();
+        let body = html! {
+            (result::verdict(record, lang))
+            dl.facts {
+                @for (name, value) in facts.iter().filter(|(_, value)| !value.is_empty()) { div { dt { (name) } dd { (value) } } }
+                @if record.simulated { div { span.badge.doubt { (lang.t("Simulated")) } } }
+                a href={ "/runs/" (run.id) "/report" } { (lang.t("Report")) }
+                a href={ "/api/v1/runs/" (run.id) } { "JSON" }
+                a href={ "/api/v1/runs/" (run.id) "/openhtf" } { "OpenHTF" }
+            }
+            @if is_editable {
+                @let checklist = forms::checklist(&stored, &app.specs.of(run)?, lang).unwrap_or_default();
+                (forms::review(&stored, html! { (findings) (forms::addition(lang)) (checklist) }, lang))
+            } @else {
+                (findings)
+            }
+            h2 { (lang.t("History")) }
+            (history(&stored, lang))
+            @if !retests.is_empty() {
+                h2 { (lang.t("Other runs of this unit")) }
+                @for other in retests {
+                    p { a href={ "/runs/" (other.id) } { (local_time(other.finished_at)) } " " (badge(Some(other.verdict), lang)) }
+                }
+            }
+        };
+        Ok(shell(Some(app), Some(lang), &record.serial, body))
+    })
+    .await
+}
+
+fn history(stored: &Reviewed, lang: Language) -> Markup {
+    let change = |change: &Change| match change {
+        Change::Confirm { defect } => html! { (lang.t("Confirmed")) " " (defect + 1) },
+        Change::Dismiss { defect } => html! { (lang.t("Dismissed")) " " (defect + 1) },
+        Change::Reclassify { defect, to } => {
+            html! { (lang.t("Reclassified")) " " (defect + 1) ": " (result::description(to, lang)) }
+        }
+        Change::Add { found } => html! { (lang.t("Added")) ": " (result::description(found, lang)) },
+        Change::Answer { clause, answer } => {
+            let title = stored
+                .run
+                .record
+                .checks
+                .iter()
+                .find(|check| check.clause == *clause)
+                .map_or(clause, |check| &check.title);
+            html! {
+                (lang.t(title)) (if answer.accepted { " OK" } else { " NG" })
+                @for (symbol, value) in answer.findings.iter().flatten() { " " (symbol) "=" (value) }
+            }
+        }
+        _ => html! {},
+    };
+    html! {
+        table #history {
+            tr { th { (lang.t("Time")) } th { (lang.t("Name")) } th { (lang.t("Change")) } th { (lang.t("Reason")) } th {} }
+            tr {
+                td { (local_time(stored.run.finished_at)) }
+                td { (lang.t("Machine")) }
+                td colspan="2" {
+                    @for (index, defect) in stored.run.record.defects.iter().enumerate() {
+                        div { (index + 1) ". " (result::description(defect, lang)) }
+                    }
+                }
+                td { (badge(stored.run.record.verdict, lang)) }
+            }
+            @for review in &stored.reviews {
+                tr {
+                    td { (local_time(review.at)) }
+                    td { (review.by) }
+                    td { @for (index, one) in review.changes.iter().enumerate() { @if index > 0 { "; " } (change(one)) } }
+                    td { (review.reason) }
+                    td { (badge(review.record.verdict, lang)) }
+                }
+            }
+        }
+    }
+}
+
+pub(crate) async fn report(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Page> {
+    app.work(move |app| {
+        Ok(Html(panelsight_report::unit_report(app.store.run(run_id(&id)?)?.record(), &Evidence::default())))
+    })
+    .await
+}

@@ -1,0 +1,96 @@
+//! Why a request was not met.
+
+use std::fmt::Display;
+
+use axum::{
+    Extension, Json,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use panelsight_judge::SpecError;
+use panelsight_store::StoreError;
+use serde::Serialize;
+
+pub(crate) type Result<T> = std::result::Result<T, Refusal>;
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Refusal {
+    pub code: Code,
+    /// The cause and the remedy.
+    pub error: String,
+}
+
+/// What a program tells refusals apart by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Code {
+    BadRequest,
+    NoToken,
+    OtherSite,
+    NotFound,
+    NoStation,
+    Busy,
+    Cancelled,
+    Stale,
+    TooLarge,
+    KeyReused,
+    Internal,
+    StationFault,
+    Storage,
+}
+
+impl Code {
+    pub fn because(self, error: impl Display) -> Refusal {
+        Refusal { code: self, error: error.to_string() }
+    }
+
+    fn status(self) -> StatusCode {
+        match self {
+            Self::BadRequest => StatusCode::BAD_REQUEST,
+            Self::NoToken => StatusCode::UNAUTHORIZED,
+            Self::OtherSite => StatusCode::FORBIDDEN,
+            Self::NotFound | Self::NoStation => StatusCode::NOT_FOUND,
+            Self::Busy | Self::Cancelled | Self::Stale => StatusCode::CONFLICT,
+            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::KeyReused => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::StationFault => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Storage => StatusCode::INSUFFICIENT_STORAGE,
+        }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.code.status(), Extension(self.clone()), Json(self)).into_response()
+    }
+}
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::UnknownRun(_) => Code::NotFound,
+            StoreError::Stale => Code::Stale,
+            StoreError::NotFinite => Code::StationFault,
+            _ => Code::Storage,
+        }
+        .because(error)
+    }
+}
+
+impl From<SpecError> for Refusal {
+    fn from(error: SpecError) -> Self {
+        Code::BadRequest.because(error)
+    }
+}
+
+/// A line that a person typed or a scanner sent, without the spaces and line end around it.
+pub(crate) fn line_of_text(name: &str, text: &str, most_bytes: usize) -> Result<String> {
+    match text.trim() {
+        text if text.len() <= most_bytes && !text.contains(char::is_control) => Ok(text.into()),
+        _ => {
+            Err(Code::BadRequest
+                .because(format!("`{name}` must be printable text of up to {most_bytes} bytes")))
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The routes, and the threads behind them.
+
+use std::{
+    io,
+    net::{SocketAddr, TcpListener},
+    sync::{Arc, mpsc},
+    thread,
+    time::Duration,
+};
+
+use axum::{
+    Router,
+    extract::DefaultBodyLimit,
+    middleware,
+    routing::{get, post},
+};
+use panelsight_station::{Cancel, Station};
+use panelsight_store::Store;
+
+use crate::{
+    Retention, Token, api, export, guard,
+    line::Line,
+    metrics, pages,
+    pictures::{self, Shelf},
+    refusal::{Code, Result},
+    review::Specs,
+};
+
+/// How often a thread looks whether it is to stop.
+pub(crate) const GLANCE: Duration = Duration::from_millis(50);
+/// How long the last answers get to leave after a stop.
+const GRACE: Duration = Duration::from_secs(3);
+/// Bounds the memory that pictures and pages take at once.
+const MOST_REQUESTS_AT_WORK: usize = 12;
+
+/// What every request can reach.
+pub(crate) struct App {
+    pub store: Store,
+    /// Absent when only stored records are served.
+    line: Option<Line>,
+    pub token: Option<Token>,
+    pub specs: Specs,
+    pub shelf: Shelf,
+}
+
+impl App {
+    pub fn line(&self) -> Result<&Line> {
+        let absent =
+            || Code::NoStation.because("this server only shows stored records; ask the station itself");
+        self.line.as_ref().ok_or_else(absent)
+    }
+
+    /// Does work that waits for the disk, or takes a while, without holding up other requests.
+    pub async fn work<T: Send + 'static>(
+        self: Arc<Self>,
+        work: impl FnOnce(&App) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        tokio::task::spawn_blocking(move || work(&self))
+            .await
+            .map_err(|error| Code::Internal.because(error))?
+    }
+}
+
+/// Holds its address from the start, so that a request which comes while the station is set up only waits.
+pub struct Server {
+    listener: TcpListener,
+    token: Option<Token>,
+}
+
+impl Server {
+    /// Refuses any address but loopback unless there is a token.
+    pub fn bind(address: SocketAddr, token: Option<Token>) -> io::Result<Self> {
+        if token.is_none() && !address.ip().is_loopback() {
+            return Err(io::Error::other(
+                "an address other than loopback needs a token; give one with --token-file",
+            ));
+        }
+        Ok(Self { listener: TcpListener::bind(address)?, token })
+    }
+
+    pub fn address(&self) -> io::Result<SocketAddr> {
+        self.listener.local_addr()
+    }
+
+    /// Serves until `stop` is cancelled. Units are tested on this thread. Without a station, nothing is changed.
+    pub fn run(self, store: Store, station: Option<(Station, Retention)>, stop: &Cancel) -> io::Result<()> {
+        let (jobs, queue) = mpsc::channel();
+        let line = station.as_ref().map(|(station, _)| Line::new(station, jobs)).transpose()?;
+        let app = Arc::new(App {
+            store,
+            line,
+            token: self.token,
+            specs: Specs::default(),
+            shelf: Shelf::default(),
+        });
+        thread::scope(|scope| {
+            let web = scope.spawn(|| {
+                let _ends_the_line = StopOnDrop(stop);
+                answer(self.listener, app.clone(), stop.clone())
+            });
+            if let (Some(line), Some((station, retention))) = (&app.line, station) {
+                let _ends_the_server = StopOnDrop(stop);
+                line.work(&app, station, retention, queue, stop);
+            }
+            web.join().unwrap_or_else(|_| Err(io::Error::other("the web server crashed")))
+        })
+    }
+}
+
+/// Neither thread goes on without the other, even after a panic.
+struct StopOnDrop<'a>(&'a Cancel);
+
+impl Drop for StopOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+fn answer(listener: TcpListener, app: Arc<App>, stop: Cancel) -> io::Result<()> {
+    listener.set_nonblocking(true)?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(MOST_REQUESTS_AT_WORK)
+        .build()?;
+    runtime.block_on(async {
+        let (close, closed) = tokio::sync::oneshot::channel::<()>();
+        let server = axum::serve(tokio::net::TcpListener::from_std(listener)?, routes(app.clone()));
+        let server = tokio::spawn(server.with_graceful_shutdown(async { _ = closed.await }).into_future());
+        while !stop.is_cancelled() {
+            tokio::time::sleep(GLANCE).await;
+        }
+        app.line.iter().for_each(Line::cancel);
+        drop(close);
+        _ = tokio::time::timeout(GRACE, server).await;
+        Ok(())
+    })
+}
+
+fn routes(app: Arc<App>) -> Router {
+    Router::new()
+        .route("/", get(pages::operator))
+        .route("/latest", get(pages::latest))
+        .route("/latest/frames/{index}", get(pictures::latest))
+        .route("/engineer", get(pages::engineer))
+        .route("/runs/{id}", get(pages::run))
+        .route("/runs/{id}/report", get(pages::report))
+        .route("/runs/{id}/frames/{index}", get(pictures::of_run))
+        .route("/assets/{name}", get(pages::asset))
+        .route("/metrics", get(metrics::metrics))
+        .route("/api/v1/openapi.json", get(api::description))
+        .route("/api/v1/status", get(api::status))
+        .route("/api/v1/cancel", post(api::cancel))
+        .route("/api/v1/runs", post(api::test))
+        .route("/api/v1/runs/{id}", get(api::run))
+        .route("/api/v1/runs/{id}/reviews", post(api::review))
+        .route("/api/v1/runs/{id}/openhtf", get(export::openhtf))
+        .route("/api/v1/records", get(api::records))
+        .route("/api/v1/records.csv", get(export::table))
+        .fallback(async || {
+            Code::NotFound.because("there is nothing at this address; /api/v1/openapi.json lists the API")
+        })
+        .layer(DefaultBodyLimit::max(api::MOST_BODY_KIB << 10))
+        .layer(middleware::from_fn_with_state(app.clone(), guard::guard))
+        .with_state(app)
+}

@@ -1,0 +1,97 @@
+//! The operator's language. `assets/words.tsv` has each English phrase in simplified and traditional Chinese.
+
+use std::{collections::HashMap, sync::LazyLock};
+
+use axum::{extract::FromRequestParts, http::request::Parts};
+
+use crate::{query::Asked, refusal::Refusal};
+
+static WORDS: LazyLock<HashMap<&str, [&str; 2]>> = LazyLock::new(|| {
+    let entry = |line: &'static str| {
+        let (english, chinese) = line.split_once('\t')?;
+        Some((english, chinese.split_once('\t')?.into()))
+    };
+    include_str!("../assets/words.tsv").lines().filter_map(entry).collect()
+});
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Language {
+    #[default]
+    English,
+    Simplified,
+    Traditional,
+}
+
+impl Language {
+    pub const ALL: [Self; 3] = [Self::English, Self::Simplified, Self::Traditional];
+
+    pub fn tag(self) -> &'static str {
+        ["en", "zh-Hans", "zh-Hant"][self as usize]
+    }
+
+    pub fn own_name(self) -> &'static str {
+        ["English", "简体", "繁體"][self as usize]
+    }
+
+    /// What has no translation, such as a site's own clause, stays as it is.
+    pub fn t(self, english: &str) -> &str {
+        match (self, WORDS.get(english)) {
+            (Self::Simplified, Some([simplified, _])) => simplified,
+            (Self::Traditional, Some([_, traditional])) => traditional,
+            _ => english,
+        }
+    }
+
+    fn of_tag(tag: &str) -> Option<Self> {
+        match tag.trim().to_ascii_lowercase().split(['-', ';']).collect::<Vec<_>>()[..] {
+            ["zh", "hant" | "tw" | "hk" | "mo", ..] => Some(Self::Traditional),
+            ["zh", ..] => Some(Self::Simplified),
+            ["en", ..] => Some(Self::English),
+            _ => None,
+        }
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Language {
+    type Rejection = Refusal;
+
+    /// The one in the address, or else the one chosen before, or else the browser's.
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
+        let asked = Asked::from_request_parts(parts, state).await?;
+        let header =
+            |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
+        let chosen =
+            header("cookie").split(';').filter_map(|cookie| cookie.trim().strip_prefix("panelsight_lang="));
+        let mut tags =
+            asked.text("lang").into_iter().chain(chosen).chain(header("accept-language").split(','));
+        Ok(tags.find_map(Self::of_tag).unwrap_or_default())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn taiwan_gets_traditional_characters() {
+        let stop = |tag| Language::of_tag(tag).map(|language| language.t("Stop"));
+        assert_eq!(["en-GB", "de"].map(stop), [Some("Stop"), None]);
+        let testing = |tag| Language::of_tag(tag).unwrap().t("Testing");
+        assert_eq!([" zh-TW;q=0.9", "zh", "zh-Hans-HK"].map(testing), ["測試中", "测试中", "测试中"]);
+    }
+
+    #[test]
+    fn every_phrase_of_the_pages_is_translated() {
+        let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/pages")).unwrap();
+        let source: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+        let phrases: Vec<_> =
+            source.split(".t(\"").skip(1).filter_map(|rest| rest.split('"').next()).collect();
+        assert!(phrases.len() > 40);
+        assert_eq!(
+            phrases.into_iter().filter(|phrase| !WORDS.contains_key(phrase)).collect::<Vec<_>>(),
+            [""; 0]
+        );
+    }
+}

@@ -1,0 +1,116 @@
+//! `station`: the operator's page, the engineer's page and the HTTP API.
+
+use std::{
+    fs::File,
+    net::{SocketAddr, ToSocketAddrs},
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+use anyhow::{Context, anyhow, ensure};
+use panelsight_capture::read_text;
+use panelsight_judge::Spec;
+use panelsight_station::Station;
+use panelsight_store::Store;
+use panelsight_web::{Keep, Retention, Server, Token};
+
+use super::run::USUAL_MODEL;
+use crate::{interrupt::cancel_on_signal, output};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The station file
+    #[arg(long, value_name = "FILE", default_value = "station.toml", group = "source")]
+    station: PathBuf,
+    /// Test simulated panels, with no hardware and no station file
+    #[arg(long, group = "source")]
+    simulate: bool,
+    /// Test nothing, and show the records that are in the folder, such as a central store's
+    #[arg(long, group = "source")]
+    records_only: bool,
+    /// The panel to simulate [default: TAD94301HFR50C]
+    #[arg(long, value_name = "MODEL|FILE")]
+    spec: Option<String>,
+    /// The address and port. Any address but loopback needs a token
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080", value_parser = address)]
+    listen: SocketAddr,
+    /// A file with the secret that every request must carry
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// The folder for the database and the frames
+    #[arg(long, value_name = "DIR", default_value = "panelsight-data")]
+    data: PathBuf,
+    /// Whose frames stay on disk. Failures are all runs that did not pass
+    #[arg(long, value_name = "WHICH", default_value = "failures", value_parser = ["all", "failures", "none"])]
+    keep_frames: String,
+    /// Remove the oldest frames when together they take more than this
+    #[arg(long, value_name = "MB", default_value_t = 20_000)]
+    frames_cap_mb: u32,
+}
+
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
+    found.ok_or("give an address and a port, such as 127.0.0.1:8080")
+}
+
+impl Arguments {
+    pub fn run(self) -> anyhow::Result<ExitCode> {
+        ensure!(
+            self.simulate || self.spec.is_none(),
+            "--spec is for --simulate; a station file names its own"
+        );
+        let token = self.token_file.as_deref().map(read_token).transpose()?;
+        let server =
+            Server::bind(self.listen, token).with_context(|| format!("cannot listen on {}", self.listen))?;
+        let stop = cancel_on_signal()?;
+        let station = if self.records_only {
+            ensure!(
+                Store::exists(&self.data),
+                "{}: it holds no records; name their folder with --data",
+                self.data.display()
+            );
+            None
+        } else if self.simulate {
+            Some(Station::simulated(Spec::load(self.spec.as_deref().unwrap_or(USUAL_MODEL))?, &stop)?)
+        } else {
+            ensure!(
+                self.station.exists(),
+                "{}: it does not exist; name a station file with --station, or try --simulate",
+                self.station.display()
+            );
+            Some(Station::open(&self.station)?)
+        };
+        let store = Store::open(&self.data)?;
+        let _sole_use = station.as_ref().map(|_| claim(&self.data)).transpose()?;
+        let keep = match self.keep_frames.as_str() {
+            "all" => Keep::All,
+            "failures" => Keep::Failures,
+            _ => Keep::None,
+        };
+        let retention = Retention { keep, cap_bytes: u64::from(self.frames_cap_mb) * 1_000_000 };
+        output::print(&format!("Listening on http://{}", server.address()?))?;
+        if self.simulate {
+            output::print(
+                "Enter any serial there. U1 is a good panel, U3 is dusty, and U2, U4, U5 and U6 are bad.",
+            )?;
+        }
+        server.run(store, station.map(|station| (station, retention)), &stop)?;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+fn read_token(path: &Path) -> anyhow::Result<Token> {
+    Token::new(&read_text(path)?).map_err(|problem| anyhow!("{}: {problem}", path.display()))
+}
+
+/// Two stations would remove each other's frames and share each other's keys.
+fn claim(folder: &Path) -> anyhow::Result<File> {
+    let path = folder.join("station.lock");
+    let lock = File::create(&path).with_context(|| format!("{}: cannot write it", path.display()))?;
+    ensure!(
+        lock.try_lock().is_ok(),
+        "{}: another station is using it; give each its own --data",
+        folder.display()
+    );
+    Ok(lock)
+}
