@@ -1,7 +1,7 @@
 //! Times every page of `panelsight station` on a store of a thousand runs, and then on one of a million.
 //!
 //! The first thousand are whole. The rest are copies made in SQL, a thousand a day, with their own ids, serials
-//! and lots. Their stored records leave out the checks that passed, so that the store takes 3 GB and not 20.
+//! and lots. Their stored records leave out the checks that passed, to keep the store to a few gigabytes.
 
 use std::{
     io::{BufRead, BufReader},

@@ -1,5 +1,6 @@
 use std::thread;
 
+use panelsight_store::{Entry, Run, Store};
 use serde_json::{Value, json};
 
 use super::{Served, dismissing_all, id_of, site, wait_until};
@@ -194,4 +195,29 @@ fn only_the_stations_own_page_and_those_with_its_token_get_in() {
     ];
     assert_eq!(credentials.map(status), [200, 200, 401, 401]);
     station.get("/engineer").refuses(401, "needs its token");
+}
+
+#[test]
+fn a_required_checklist_holds_a_unit_back_and_a_central_page_names_the_dirty_station() {
+    let site = site(0);
+    site.write("station.toml", site.read("station.toml") + "\nrequire = ['bezel']");
+    let station = Served::start(&site, "");
+    let dusty = station.test("U3").json();
+    let answer = |accepted: bool| {
+        let change = json!({"action": "answer", "clause": "bezel", "answer": {"accepted": accepted}});
+        station.post(&format!("{RUNS}/{}/reviews", id_of(&dusty)), json!({"by": "OP 3", "changes": [change]}))
+    };
+    assert_eq!([&dusty["verdict"], &answer(true).json()["verdict"]], ["incomplete", "pass"]);
+    answer(false).refuses(400, "needs a reason");
+
+    let store = Store::open(site.path("data")).unwrap();
+    for day in 1..=3 {
+        let mut run = Run::new("line-2", store.runs_of("U3").unwrap()[0].record().clone());
+        (run.record.serial, run.finished_at) =
+            (format!("V{day}"), jiff::Timestamp::from_second(day * 86_400).unwrap());
+        store.import(&Entry::Run(run)).unwrap();
+    }
+    let page = station.get("/engineer").text();
+    assert!(page.contains("line-2: Unit after unit") && page.contains("First-pass yield by day"));
+    assert!(!station.get("/engineer?station=simulated").text().contains("Unit after unit"));
 }
