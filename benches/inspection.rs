@@ -8,7 +8,6 @@ use criterion::{BatchSize::PerIteration, Criterion, SamplingMode, criterion_grou
 use opencv::{
     core::{self, Mat, Size},
     imgproc,
-    prelude::*,
 };
 use panelsight_judge::Spec;
 use panelsight_model::{Channel, Frame, Measurements, PanelGeometry};

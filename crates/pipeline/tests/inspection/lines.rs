@@ -41,7 +41,7 @@ fn weak_lines_are_found() {
     each_fails_on(&[
         column(30, Dark, Some(Green), 0.08),
         column(70, Bright, Some(Blue), 0.1),
-        row(25, Dark, 0.06),
+        row(25, Dark, 0.03),
         row(55, Bright, 0.02),
     ]);
 }

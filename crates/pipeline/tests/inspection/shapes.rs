@@ -94,6 +94,27 @@ fn dust_does_not_excuse_what_lies_beside_it() {
 }
 
 #[test]
+fn a_dim_spot_does_not_hide_a_dead_subpixel() {
+    let shadow = |x_mm, diameter_mm, depth| Fault::DimSpot { x_mm, y_mm: 8.0, diameter_mm, depth };
+    let faults = [
+        [shadow(4.0, 0.8, 0.3), dark(20, 40, Channel::Red)],
+        [shadow(12.0, 1.0, 0.12), dark(61, 41, Channel::Green)],
+        [shadow(20.0, 1.0, 0.2), dark(99, 40, Channel::Blue)],
+    ];
+    each_bench().iter().for_each(|bench| drop(bench.finds(faults.concat())));
+}
+
+#[test]
+fn a_small_dim_spot_is_no_particle() {
+    BAYER.finds([4.0, 10.07, 16.13].map(|x_mm| Fault::DimSpot {
+        x_mm,
+        y_mm: x_mm / 2.0,
+        diameter_mm: 0.19,
+        depth: 0.25,
+    }));
+}
+
+#[test]
 fn a_blot_too_large_for_a_close_look_is_sized_on_the_map() {
     BAYER.finds([Fault::particle(8.0, 8.0, 1.4), Fault::particle(18.0, 8.0, 3.5)]);
 }

@@ -76,7 +76,8 @@ pub(crate) fn fit_shape(patch: &Patch, centre: PointMm, diameter_mm: f64, peak: 
         if patch.polarity == Polarity::Dark { best.depth < 0.8 || is_doubtful } else { best.depth < 0.3 };
     if may_be_soft {
         let soft = fit_round(patch, Outline::Soft, centre, diameter_mm, any_depth(patch, peak));
-        if soft.cost < best.cost && soft.width_mm > (RESOLVED_BLURS * patch.blur_mm).max(patch.cell_mm[0]) {
+        let is_resolved = soft.width_mm > (RESOLVED_BLURS * patch.blur_mm).max(patch.cell_mm[0]);
+        if soft.cost < best.cost && (is_resolved || best.depth < 0.5) {
             best = soft;
         }
     }

@@ -14,11 +14,11 @@ use crate::{
 /// Fewer wrong subpixels in a row than this are listed as dots.
 const SHORTEST_RUN: usize = 10;
 /// Contrasts from which a line counts: on a primary or gray, on black, and as a share of a subpixel.
-const LEAST_CONTRAST: f32 = 0.025;
+const LEAST_CONTRAST: f32 = 0.018;
 const LEAST_CONTRAST_ON_BLACK: f32 = 0.4;
 const LEAST_GLOW: f32 = 0.04;
 /// The outermost cells also carry the error in the panel's position.
-const RIM_FACTOR: f32 = 2.5;
+const RIM_FACTOR: f32 = 3.5;
 /// A line this strong moves the background around it by more than the faintest defect does.
 const STRONG_FRACTION: f32 = 0.25;
 /// How far blur carries a line's light sideways, in cells.

@@ -62,7 +62,9 @@ impl Examiner<'_> {
                     waiting.extend(self.left_by(&line, &region)?);
                     marks.extend(self.examine_streak(&region, line));
                 }
-                None => marks.extend(self.examine_blob(&region, &|_| true)),
+                None => marks.extend(
+                    self.examine_shaded(&region).unwrap_or_else(|| self.examine_blob(&region, &|_| true)),
+                ),
             }
         }
         Ok(marks)
@@ -260,7 +262,13 @@ impl Examiner<'_> {
         }
     }
 
-    fn round_mark(&self, centre: PointMm, diameter_mm: f64, depth: f64, is_sharp: bool) -> Option<Mark> {
+    pub(super) fn round_mark(
+        &self,
+        centre: PointMm,
+        diameter_mm: f64,
+        depth: f64,
+        is_sharp: bool,
+    ) -> Option<Mark> {
         let kind = if is_sharp || self.polarity == Polarity::Bright {
             DefectKind::Spot { diameter_mm, polarity: self.polarity }
         } else {

@@ -7,6 +7,7 @@ mod maps;
 mod marks;
 mod merge;
 mod rivalry;
+mod shaded;
 mod soft;
 mod streaks;
 mod surface;
