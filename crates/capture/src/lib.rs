@@ -25,7 +25,7 @@ pub use picture::{Image, read_image};
 pub use readings::{READINGS_FILE, write_readings};
 pub use record::{read_record, write_record};
 pub use set::CaptureSet;
-pub use table::Table;
+pub use table::{Table, text_cell};
 pub use text::read_text;
 pub use trace::read_trace;
 pub use walk::{find_capture_sets, find_records};

@@ -1,8 +1,11 @@
 //! Tables as spreadsheets and instruments save them.
 
+mod cell;
 mod heading;
 mod number;
 mod rows;
+
+pub use cell::text_cell;
 
 use std::{
     fmt,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use panelsight_analysis::lot::LotStatistics;
-use panelsight_capture::{read_record, write_atomic};
+use panelsight_capture::{read_record, text_cell, write_atomic};
 use panelsight_model::{Outcome, Record, Verdict};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -50,25 +50,21 @@ struct Row {
 
 impl Row {
     fn new(job: &Job, record: Option<&Record>) -> Self {
-        // A spreadsheet would run text that starts like a formula.
-        let as_text = |text: &str| {
-            if text.starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text.into() }
-        };
         let checks = record.iter().flat_map(|record| &record.checks);
         let failed: Vec<_> = checks
             .filter(|check| check.outcome == Outcome::Fail)
             .map(|check| check.clause.as_str())
             .collect();
         Self {
-            folder: as_text(&job.folder.display().to_string()),
-            serial: as_text(&job.serial),
-            model: as_text(&job.model),
+            folder: text_cell(&job.folder.display().to_string()),
+            serial: text_cell(&job.serial),
+            model: text_cell(&job.model),
             verdict: record.and_then(|record| record.verdict),
             defects: record.map(|record| record.defects.len()),
-            failed_clauses: as_text(&failed.join(" ")),
+            failed_clauses: text_cell(&failed.join(" ")),
             record: record.map(|_| format!("{RECORDS}/{}.json", job.stem)),
             error: match &job.state {
-                State::Failed(error) => Some(as_text(error)),
+                State::Failed(error) => Some(text_cell(error)),
                 State::Pending => Some("it was not inspected".into()),
                 _ => None,
             },

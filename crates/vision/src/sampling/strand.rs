@@ -126,10 +126,10 @@ fn sum_across<S: Simd>(simd: S, raw: &Raw, tents: &[Tent], profile: &Profile, me
 
 #[cfg(test)]
 mod tests {
-    use panelsight_model::{CameraFormat, Frame, Layout::*, Pattern, Transfer};
+
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-    use super::*;
+    use super::{super::tent::tests::random_frames, *};
 
     /// The plain version, for one tent of a straight strand.
     fn plain_mean(raw: &Raw, tent: &Tent, slope: f32) -> Colours {
@@ -155,10 +155,7 @@ mod tests {
     #[test]
     fn the_vector_pass_equals_the_plain_one() {
         let mut random = StdRng::seed_from_u64(1);
-        for layout in [Mono, Rgb, Rggb, Bggr, Grbg, Gbrg] {
-            let format = CameraFormat { layout, bits: 16, transfer: Transfer::Linear };
-            let samples = (0..101 * 77 * layout.samples_per_pixel()).map(|_| random.random()).collect();
-            let raw = Raw::new(Frame::new(Pattern::White, 1.0, format, (101, 77), samples).unwrap());
+        for raw in random_frames(&mut random) {
             let mut profile = Profile::new(&raw);
             for _ in 0..20 {
                 let [x, y, slope, pitch] =
@@ -174,7 +171,8 @@ mod tests {
                     let plain = plain_mean(&raw, tent, slope);
                     assert!(
                         (0..3).all(|c| (fast[c] - plain[c]).abs() < 2.0),
-                        "{layout:?} {tent:?}: {fast:?}, {plain:?}"
+                        "{:?} {tent:?}: {fast:?}, {plain:?}",
+                        raw.layout
                     );
                 }
             }

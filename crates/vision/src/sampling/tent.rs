@@ -146,19 +146,25 @@ fn plain_mean(raw: &Raw, tent: &Tent) -> Colours {
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use panelsight_model::{CameraFormat, Frame, Layout::*, Pattern, Transfer};
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::*;
 
+    /// Noise in each layout, on a sensor whose sides are odd.
+    pub fn random_frames(random: &mut StdRng) -> [Raw; 6] {
+        [Mono, Rgb, Rggb, Bggr, Grbg, Gbrg].map(|layout| {
+            let format = CameraFormat { layout, bits: 16, transfer: Transfer::Linear };
+            let samples = (0..101 * 77 * layout.samples_per_pixel()).map(|_| random.random()).collect();
+            Raw::new(Frame::new(Pattern::White, 1.0, format, (101, 77), samples).unwrap())
+        })
+    }
+
     #[test]
     fn the_vector_pass_equals_the_plain_one() {
         let mut random = StdRng::seed_from_u64(1);
-        for layout in [Mono, Rgb, Rggb, Bggr, Grbg, Gbrg] {
-            let format = CameraFormat { layout, bits: 16, transfer: Transfer::Linear };
-            let samples = (0..101 * 77 * layout.samples_per_pixel()).map(|_| random.random()).collect();
-            let raw = Raw::new(Frame::new(Pattern::White, 1.0, format, (101, 77), samples).unwrap());
+        for raw in random_frames(&mut random) {
             let mut pair =
                 |from: f32, to: f32| [random.random_range(from..to), random.random_range(from..to)];
             let tents: Vec<Tent> =
@@ -170,7 +176,8 @@ mod tests {
                 let plain = plain_mean(&raw, tent);
                 assert!(
                     (0..3).all(|c| (fast[c] - plain[c]).abs() < 0.5),
-                    "{layout:?} {tent:?}: {fast:?}, {plain:?}"
+                    "{:?} {tent:?}: {fast:?}, {plain:?}",
+                    raw.layout
                 );
             }
         }

@@ -4,6 +4,7 @@ use std::{io, sync::Arc};
 
 use axum::{body::Body, extract::State, http::header, response::IntoResponse};
 use futures_util::stream;
+use panelsight_capture::text_cell;
 use panelsight_model::{Outcome, Record};
 use panelsight_store::{Filter, Listed, Uuid};
 
@@ -62,12 +63,12 @@ fn line(listed: &Listed, record: &Record) -> Vec<String> {
     let mut line = vec![listed.id.to_string(), listed.finished_at.to_string()];
     line.extend(
         [&listed.station, &listed.operator, &listed.lot, &listed.serial, &listed.model]
-            .map(|text| as_text(text)),
+            .map(|text| text_cell(text)),
     );
     line.extend([listed.verdict.to_string(), listed.revision.to_string(), record.simulated.to_string()]);
     line.extend([
         record.station_faults.len().to_string(),
-        as_text(&failed),
+        text_cell(&failed),
         record.defects.len().to_string(),
     ]);
     line.extend(
@@ -76,24 +77,4 @@ fn line(listed: &Listed, record: &Record) -> Vec<String> {
             .map(|name| record.measurements.get(name).map(f64::to_string).unwrap_or_default()),
     );
     line
-}
-
-/// Keeps a spreadsheet from running text as a formula, even one that splits lines at semicolons.
-fn as_text(text: &str) -> String {
-    let safe = |piece: &str| match piece
-        .trim_start_matches([' ', '\t', '\r', '"'])
-        .starts_with(['=', '+', '-', '@'])
-    {
-        true => format!("'{piece}"),
-        false => piece.into(),
-    };
-    text.split(';').map(safe).collect::<Vec<_>>().join(";")
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn no_cell_is_a_formula() {
-        assert_eq!(["=1+1", "a;@b", "U-1"].map(super::as_text), ["'=1+1", "a;'@b", "U-1"]);
-    }
 }
