@@ -28,5 +28,5 @@ pub use set::CaptureSet;
 pub use table::{Table, text_cell};
 pub use text::read_text;
 pub use trace::read_trace;
-pub use walk::{find_capture_sets, find_records};
+pub use walk::find_records;
 pub use writer::{CaptureWriter, FrameFile};

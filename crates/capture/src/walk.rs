@@ -8,18 +8,19 @@ use std::{
 
 use crate::{Error, MANIFEST_FILE, Result};
 
-/// Every folder at or under `root` that has a capture.json, sorted.
-pub fn find_capture_sets(root: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
-    find_folders(root.as_ref(), |file| file.eq_ignore_ascii_case(MANIFEST_FILE))
+/// What a walk found, and the folders below its root that it could not read.
+pub(crate) struct Walk {
+    pub found: Vec<PathBuf>,
+    pub unreadable: Vec<(PathBuf, Error)>,
 }
 
 /// Every folder at or under `root` that has a file of a wanted name, sorted.
-pub(crate) fn find_folders(root: &Path, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<PathBuf>> {
+pub(crate) fn find_folders(root: &Path, is_wanted: impl Fn(&str) -> bool) -> Result<Walk> {
     let files = find_files(root, |path| is_wanted(&path.file_name().unwrap_or_default().to_string_lossy()))?;
-    let mut folders: Vec<_> = files.iter().filter_map(|path| path.parent()).map(PathBuf::from).collect();
-    folders.sort();
-    folders.dedup();
-    Ok(folders)
+    let mut found: Vec<_> = files.found.iter().filter_map(|path| path.parent()).map(PathBuf::from).collect();
+    found.sort();
+    found.dedup();
+    Ok(Walk { found, ..files })
 }
 
 /// Every JSON file under `root` but manifests, sorted; or `root` itself if it is a file.
@@ -29,7 +30,8 @@ pub fn find_records(root: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
         return Ok(vec![root.into()]);
     }
     let is_json = |path: &Path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
-    find_files(root, |path| is_json(path) && !is_manifest(path))
+    let Walk { found, unreadable } = find_files(root, |path| is_json(path) && !is_manifest(path))?;
+    unreadable.into_iter().next().map_or(Ok(found), |(_, error)| Err(error))
 }
 
 fn is_manifest(path: &Path) -> bool {
@@ -37,15 +39,22 @@ fn is_manifest(path: &Path) -> bool {
 }
 
 /// Follows links, but enters each folder once, and by its own name if the tree has that.
-fn find_files(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<PathBuf>> {
-    let (mut found, mut entered) = (Vec::new(), HashSet::new());
+fn find_files(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Walk> {
+    let (mut found, mut unreadable, mut entered) = (Vec::new(), Vec::new(), HashSet::new());
     let (mut folders, mut links) = (vec![root.to_path_buf()], Vec::new());
     while let Some(folder) = folders.pop().or_else(|| links.pop()) {
-        let unreadable = |error| Error::reading(&folder, &error);
-        if !entered.insert(fs::canonicalize(&folder).map_err(unreadable)?) {
-            continue;
-        }
-        for path in entries(&folder)?.into_iter().rev() {
+        let own_name = fs::canonicalize(&folder).map_err(|error| Error::reading(&folder, &error));
+        let paths = match own_name
+            .and_then(|name| if entered.insert(name) { entries(&folder) } else { Ok(Vec::new()) })
+        {
+            Ok(paths) => paths,
+            Err(error) if folder == root => return Err(error),
+            Err(error) => {
+                unreadable.push((folder, error));
+                continue;
+            }
+        };
+        for path in paths.into_iter().rev() {
             match path.is_dir() {
                 true if path.is_symlink() => links.push(path),
                 true => folders.push(path),
@@ -55,7 +64,7 @@ fn find_files(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<Path
         }
     }
     found.sort();
-    Ok(found)
+    Ok(Walk { found, unreadable })
 }
 
 /// What a folder holds, sorted and without clutter.

@@ -15,7 +15,9 @@ pub enum PipelineError {
     Vision(#[from] VisionError),
     #[error("the calibration is for {calibrated}, but the unit is a {found}; calibrate with a good {found}")]
     OtherModel { calibrated: String, found: String },
-    #[error("there is no capture set here; name a folder that has a capture.json in or under it")]
+    #[error(
+        "there is no capture set here; name a folder with a capture.json, or frames such as white.tif, in or under it"
+    )]
     NoCaptureSets,
     #[error("cannot encode it: {0}; please report this")]
     Encoding(String),

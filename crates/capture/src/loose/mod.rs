@@ -77,10 +77,10 @@ impl LooseOptions {
     }
 
     /// Every set at or under `root` with its folder, sorted. Without capture.json, a folder counts if it has a
-    /// white frame and another.
+    /// white frame and another. Folders that cannot be read come last, as errors.
     pub fn find(&self, root: impl AsRef<Path>) -> Result<Vec<(PathBuf, Result<CaptureSet>)>> {
         let mut sets = Vec::new();
-        let mut folders = walk::find_folders(root.as_ref(), |file| {
+        let walk::Walk { found: mut folders, unreadable } = walk::find_folders(root.as_ref(), |file| {
             file.eq_ignore_ascii_case(MANIFEST_FILE)
                 || FrameName::parse(file).is_some_and(|name| name.pattern == Pattern::White)
         })?;
@@ -98,6 +98,7 @@ impl LooseOptions {
                 sets.extend(folder.units.iter().map(|unit| (path.clone(), self.open_unit(&folder, unit))));
             }
         }
+        sets.extend(unreadable.into_iter().map(|(folder, error)| (folder, Err(error))));
         Ok(sets)
     }
 

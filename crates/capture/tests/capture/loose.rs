@@ -1,3 +1,5 @@
+use std::os::unix::fs::symlink;
+
 use panelsight_capture::{CaptureSet, LooseOptions, Result};
 use panelsight_model::{Layout, Pattern};
 use proptest::{prelude::*, sample::select};
@@ -103,6 +105,22 @@ fn a_tree_gives_a_set_for_each_unit() {
     let serials: Vec<_> =
         sets.iter().map(|(_, set)| set.as_ref().unwrap().manifest().serial.as_str()).collect();
     assert_eq!(serials, ["17", "18", "x"]);
+}
+
+#[test]
+fn a_folder_that_cannot_be_entered_does_not_hide_the_rest() {
+    let scratch = folder(&["white.tif", "red.tif"]);
+    // Permissions do not stop root, but a path longer than the system's limit stops everyone.
+    let deepest = (0..20).fold(scratch.path(""), |above, depth| {
+        let (folder, link) =
+            (above.join(".".to_owned() + &"x".repeat(250)), scratch.path(&format!(".{depth}")));
+        std::fs::create_dir(&folder).and_then(|()| symlink(&folder, &link)).unwrap();
+        link
+    });
+    symlink(deepest, scratch.path("deep")).unwrap();
+    let mut sets = options(&[]).find(scratch.path("")).unwrap();
+    refused(sets.pop().unwrap().1, &["deep"]);
+    assert_eq!(sets.pop().unwrap().1.unwrap().manifest().serial, "SN9");
 }
 
 proptest! {

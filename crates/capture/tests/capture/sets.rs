@@ -1,5 +1,5 @@
 use panelsight_capture::{
-    CaptureSet, CaptureWriter, FrameFile, Manifest, Result, file_stem_for, find_capture_sets, read_record,
+    CaptureSet, CaptureWriter, FrameFile, LooseOptions, Manifest, Result, file_stem_for, read_record,
 };
 use panelsight_model::{CameraFormat, Frame, Layout, Pattern, Transfer};
 use proptest::prelude::*;
@@ -81,7 +81,12 @@ fn what_is_written_reads_back_and_is_found_among_clutter() {
         .iter()
         .for_each(|name| drop(scratch.write(name, "")));
     assert_eq!(
-        find_capture_sets(scratch.path("")).unwrap(),
+        LooseOptions::default()
+            .find(scratch.path(""))
+            .unwrap()
+            .into_iter()
+            .map(|set| set.0)
+            .collect::<Vec<_>>(),
         ["a", "b/c", "d"].map(|folder| scratch.path(folder))
     );
 }
