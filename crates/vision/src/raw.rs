@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use panelsight_model::{Frame, Layout, Pattern, Transfer};
-use rayon::prelude::*;
 
 /// A value for each of the sensor's colours. A mono sensor fills only the first.
 pub(crate) type Colours = [f32; 3];
@@ -45,9 +44,11 @@ impl Raw {
         } else {
             let full_scale = f32::from(u16::MAX);
             let decode = |stored| format.transfer.decode(f32::from(stored) / stored_scale) * full_scale;
-            let table: Vec<u16> =
-                (0..=format.full_scale()).map(|stored| decode(stored).round() as u16).collect();
-            (full_scale, decode_planes(frame.samples(), planes, &table))
+            let mut table = Box::new([u16::MAX; 1 << 16]);
+            (0..=format.full_scale())
+                .for_each(|stored| table[usize::from(stored)] = decode(stored).round() as u16);
+            let decode_planes = if planes == 1 { decode_planes::<1> } else { decode_planes::<3> };
+            (full_scale, decode_planes(frame.samples(), &table))
         };
         Self {
             pattern,
@@ -166,13 +167,12 @@ pub(crate) struct Sample {
     pub value: u16,
 }
 
-fn decode_planes(interleaved: &[u16], planes: usize, table: &[u16]) -> Vec<u16> {
-    let mut decoded = vec![0; interleaved.len()];
-    decoded.par_chunks_mut(interleaved.len() / planes).enumerate().for_each(|(plane, out)| {
-        for (linear, pixel) in out.iter_mut().zip(interleaved.chunks_exact(planes)) {
-            *linear = table.get(usize::from(pixel[plane])).copied().unwrap_or(u16::MAX);
-        }
-    });
+fn decode_planes<const PLANES: usize>(interleaved: &[u16], table: &[u16; 1 << 16]) -> Vec<u16> {
+    let (pixels, _) = interleaved.as_chunks::<PLANES>();
+    let mut decoded = Vec::with_capacity(interleaved.len());
+    for plane in 0..PLANES {
+        decoded.extend(pixels.iter().map(|pixel| table[usize::from(pixel[plane])]));
+    }
     decoded
 }
 
