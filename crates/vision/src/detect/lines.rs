@@ -266,12 +266,13 @@ fn trimmed(view: ArrayView2<f32>, sign: f32, run: Run) -> Run {
     };
     let (first, last) = ((0..cells.len() - 2).find(is_on), (0..cells.len() - 2).rfind(is_on));
     let Some((first, last)) = first.zip(last) else { return run };
-    // Noise at the very ends of a weak line does not make it partial.
-    let start = if first < SHORTEST_RUN && run.along.len() == view.nrows() { 0 } else { first };
-    let end = if cells.len() - last < SHORTEST_RUN && run.along.len() == view.nrows() {
-        cells.len()
-    } else {
-        last + 3
+    // Noise near the ends of a weak line does not make it partial.
+    let carries_on = |rest: Range<usize>| {
+        let is_whole = run.along.len() == view.nrows();
+        let mean = || sign * cells.slice(s![rest.clone()]).mean().unwrap_or(0.0);
+        is_whole && (rest.len() < SHORTEST_RUN || mean() > 0.5 * run.profile[1])
     };
+    let start = if carries_on(0..first) { 0 } else { first };
+    let end = if carries_on(last + 3..cells.len()) { cells.len() } else { last + 3 };
     Run { along: run.along.start + start..run.along.start + end, ..run }
 }
