@@ -15,6 +15,10 @@ use panelsight_pipeline::{Inspector, calibrate};
 use panelsight_sim::{Camera, Fault, Lens, Panel, Rig, Simulator, Unit};
 use rayon::{ThreadPoolBuilder, prelude::*};
 
+// The program's own allocator, which spares each frame its page faults.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const SENSORS: [(&str, [u32; 2]); 4] =
     [("2mp", [1920, 1080]), ("5mp", [2448, 2048]), ("12mp", [4096, 3000]), ("50mp", [8192, 6144])];
 /// The share of the frame's width that the panel spans.
@@ -78,22 +82,20 @@ fn fault(panel: &PanelGeometry, index: u32) -> Fault {
 }
 
 /// What OpenCV does in place of the pass: dark level, flat field, a blur over a pixel, and a warp to the grid.
-fn opencv_pass(frame: &Frame, dark: &Mat, gain: &Mat, panel: &PanelGeometry) -> opencv::Result<Mat> {
-    let (width, height) = frame.size();
+fn opencv_pass(
+    frame: &Frame,
+    [dark, gain]: &[Mat; 2],
+    panel: &PanelGeometry,
+    buffers: &mut [Mat; 4],
+) -> opencv::Result<()> {
+    let ((width, height), [light, level, blurred, cells]) = (frame.size(), buffers);
     let raw = Mat::new_rows_cols_with_data(height as i32, width as i32, frame.samples())?;
-    let [mut light, mut level, mut blurred, mut cells] = Default::default();
-    core::subtract(&raw, dark, &mut light, &core::no_array(), core::CV_32F)?;
-    core::multiply_def(&light, gain, &mut level)?;
+    core::subtract(&raw, dark, light, &core::no_array(), core::CV_32F)?;
+    core::multiply_def(light, gain, level)?;
     let scale = COVERAGE * width as f64 / f64::from(panel.columns);
-    imgproc::gaussian_blur_def(&level, &mut blurred, Size::default(), 0.4 * scale)?;
+    imgproc::gaussian_blur_def(level, blurred, Size::default(), 0.4 * scale)?;
     let to_cells = Mat::from_slice_2d(&[[1.0 / scale, 0.0, -20.0], [0.0, 1.0 / scale, -20.0]])?;
-    imgproc::warp_affine_def(
-        &blurred,
-        &mut cells,
-        &to_cells,
-        Size::new(panel.columns as i32, panel.rows as i32),
-    )?;
-    Ok(cells)
+    imgproc::warp_affine_def(blurred, cells, &to_cells, Size::new(panel.columns as i32, panel.rows as i32))
 }
 
 fn inspection(criterion: &mut Criterion) {
@@ -125,9 +127,10 @@ fn inspection(criterion: &mut Criterion) {
             group.bench_function("sample a frame with opencv", |bencher| {
                 let plane =
                     |value| Mat::new_rows_cols_with_default(height as i32, width as i32, core::CV_32F, value);
-                let (dark, gain) = (plane(60.0.into()).unwrap(), plane(1.1.into()).unwrap());
+                let (calibration, mut buffers) =
+                    ([60.0, 1.1].map(|value| plane(value.into()).unwrap()), Default::default());
                 let frame = &station.units[0][LOCATING_FRAMES];
-                bencher.iter(|| opencv_pass(frame, &dark, &gain, &station.panel).unwrap());
+                bencher.iter(|| opencv_pass(frame, &calibration, &station.panel, &mut buffers).unwrap());
             });
             group.bench_function("locate and sample three frames", |bencher| {
                 let station = &*station;
