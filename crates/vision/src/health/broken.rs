@@ -24,18 +24,19 @@ pub(super) fn describe(
     reference: Option<&Reference>,
 ) -> Option<String> {
     let glances: Vec<Glance> = raws.iter().map(|raw| Glance::new(raw, panel, sensor)).collect();
+    let white = *exposures(&glances, Pattern::White).first()?;
+    if white.level(0.97) < super::light::LEAST_WHITE_LEVEL {
+        return None;
+    }
     let shortest = |pattern| exposures(&glances, pattern).first().map(|glance| glance.own_light());
     let lights = Lights {
-        white: shortest(Pattern::White)?,
+        white: white.own_light(),
         primaries: [shortest(Pattern::Red)?, shortest(Pattern::Green)?, shortest(Pattern::Blue)?],
         black: shortest(Pattern::Black)?,
         align: shortest(Pattern::Align),
         side: shortest(Pattern::Sidelight),
     };
-    let white = *exposures(&glances, Pattern::White).first()?;
-    if white.level(0.97) < super::light::LEAST_WHITE_LEVEL {
-        return None;
-    }
+
     let dead_share = || {
         let pixel_area = (reference?.pitch_px / white.block_px as f64).powi(2);
         let area = (pixel_area * f64::from(panel.columns) * f64::from(panel.rows)) as f32;
