@@ -7,7 +7,7 @@ use std::{
 
 use anyhow::{bail, ensure};
 use panelsight_capture::{read_record, write_record};
-use panelsight_model::{Outcome, Record};
+use panelsight_model::Record;
 
 use super::judge::spec_for;
 use crate::{output, summary};
@@ -74,7 +74,7 @@ impl Destination {
             .measurements
             .extend(reading.values.iter().map(|&(name, value)| (name.into(), (value * 1e4).round() / 1e4)));
         spec.judge(&mut record);
-        let failed = record.checks.iter().filter(|check| check.outcome == Outcome::Fail);
+        let failed = record.failed_checks();
         if let Some(name) = failed
             .filter_map(|check| check.measurement.as_deref())
             .find(|name| reading.lower_bounds.contains(name))

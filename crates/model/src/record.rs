@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::{Check, Defect, Measurements, PanelGeometry, SpecStamp, Verdict};
+use crate::{Check, Defect, Measurements, Outcome, PanelGeometry, SpecStamp, Verdict};
 
 pub const RECORD_FORMAT: u32 = 1;
 
@@ -61,6 +61,11 @@ pub struct Record {
 }
 
 impl Record {
+    /// The checks whose clauses failed, in the spec's order.
+    pub fn failed_checks(&self) -> impl Iterator<Item = &Check> + Clone {
+        self.checks.iter().filter(|check| check.outcome == Outcome::Fail)
+    }
+
     /// A record with nothing measured, found or judged.
     pub fn new(serial: impl Into<String>, model: impl Into<String>) -> Self {
         Self {

@@ -4,7 +4,7 @@ use std::{collections::HashSet, sync::Arc};
 
 use panelsight_capture::{CaptureSet, MANIFEST_FILE};
 use panelsight_judge::Spec;
-use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Outcome, Record};
+use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
 use panelsight_vision::{Calibration, Findings, Inspection};
 use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
@@ -116,7 +116,7 @@ impl Unit<'_> {
 impl Inspected {
     /// The pictures for this unit's report.
     pub fn evidence(&self) -> Evidence {
-        let failed = self.record.checks.iter().filter(|check| check.outcome == Outcome::Fail);
+        let failed = self.record.failed_checks();
         let failing: HashSet<usize> = failed.flat_map(|check| check.defects.iter().copied()).collect();
         let mut defects: Vec<_> = self.record.defects.iter().enumerate().collect();
         defects.sort_by_key(|(index, _)| !failing.contains(index));

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub use capability::{Capability, Histogram};
 pub use map::{Cluster, DefectMap};
-use panelsight_model::{DefectKind, Outcome, Record, Severity, Verdict};
+use panelsight_model::{DefectKind, Record, Severity, Verdict};
 use serde::Serialize;
 
 use self::{capability::Spread, map::Cells};
@@ -134,7 +134,7 @@ impl Tallies {
     }
 
     fn add_failures(&mut self, record: &Record) {
-        for check in record.checks.iter().filter(|check| check.outcome == Outcome::Fail) {
+        for check in record.failed_checks() {
             let (clause, title) = (check.clause.clone(), check.title.clone());
             let first = || FailedClause { clause, title, severity: check.severity, units: 0 };
             slot(&mut self.clauses, &check.clause, first).into_iter().for_each(|failed| failed.units += 1);

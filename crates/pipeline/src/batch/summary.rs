@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use panelsight_analysis::lot::LotStatistics;
 use panelsight_capture::{read_record, text_cell, write_atomic};
-use panelsight_model::{Outcome, Record, Verdict};
+use panelsight_model::{Record, Verdict};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -50,11 +50,8 @@ struct Row {
 
 impl Row {
     fn new(job: &Job, record: Option<&Record>) -> Self {
-        let checks = record.iter().flat_map(|record| &record.checks);
-        let failed: Vec<_> = checks
-            .filter(|check| check.outcome == Outcome::Fail)
-            .map(|check| check.clause.as_str())
-            .collect();
+        let failed: Vec<_> =
+            record.into_iter().flat_map(Record::failed_checks).map(|check| check.clause.as_str()).collect();
         Self {
             folder: text_cell(&job.folder.display().to_string()),
             serial: text_cell(&job.serial),

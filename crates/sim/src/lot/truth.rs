@@ -4,7 +4,7 @@ use std::path::Path;
 
 use panelsight_capture::read_json;
 use panelsight_judge::Spec;
-use panelsight_model::{Defect, Measurements, Outcome, PanelGeometry, Record, SpecStamp, Verdict};
+use panelsight_model::{Defect, Measurements, PanelGeometry, Record, SpecStamp, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::LotError;
@@ -62,6 +62,6 @@ impl Truth {
 }
 
 pub(crate) fn failed_clauses(record: &Record) -> Vec<String> {
-    let failed = record.checks.iter().filter(|check| check.outcome == Outcome::Fail);
+    let failed = record.failed_checks();
     failed.map(|check| check.clause.clone()).collect()
 }

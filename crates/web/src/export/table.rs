@@ -5,7 +5,7 @@ use std::{io, sync::Arc};
 use axum::{body::Body, extract::State, http::header, response::IntoResponse};
 use futures_util::stream;
 use panelsight_capture::text_cell;
-use panelsight_model::{Outcome, Record};
+use panelsight_model::Record;
 use panelsight_store::{Filter, Listed, Uuid};
 
 use crate::{
@@ -58,7 +58,7 @@ fn part(app: &App, filter: &Filter, after: Option<Uuid>) -> Result<(Vec<u8>, Opt
 }
 
 fn line(listed: &Listed, record: &Record) -> Vec<String> {
-    let failed = record.checks.iter().filter(|check| check.outcome == Outcome::Fail);
+    let failed = record.failed_checks();
     let failed = failed.map(|check| check.clause.as_str()).collect::<Vec<_>>().join(" ");
     let mut line = vec![listed.id.to_string(), listed.finished_at.to_string()];
     line.extend(

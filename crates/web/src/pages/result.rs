@@ -61,7 +61,7 @@ impl Shown<'_> {
 
 pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: Language) -> Result<Markup> {
     let findings = review::findings(&stored.run, review::changes_so_far(stored))?;
-    let failed = || stored.record().checks.iter().filter(|check| check.outcome == Outcome::Fail);
+    let failed = || stored.record().failed_checks();
     // The record's own list leaves the dismissed ones out.
     let (mut shown, mut in_record) = (Vec::new(), 0);
     for (index, finding) in findings.iter().enumerate() {
