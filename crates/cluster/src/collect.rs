@@ -9,7 +9,7 @@ use panelsight_store::{Store, StoreError, Uuid};
 use crate::{
     ClusterError, Link,
     link::{Trouble, is_drained, take, takers},
-    wire::{self, Parcel, Receipt},
+    wire::{self, Enquiry, Parcel, Receipt},
 };
 
 /// How many entries are taken for one write of each station's cursor.
@@ -58,7 +58,8 @@ impl Link {
         let Some(reply) = question.reply else { return Ok(()) };
         // In this order, since the cursor moves before the queue is told.
         let is_drained = is_drained(&mut self.collector().await?).await?;
-        let position = store.cursor(&cursor_of(wire::decode(&question.payload)?))?;
+        let Enquiry { source } = wire::decode(&question.payload)?;
+        let position = store.cursor(&cursor_of(source))?;
         Ok(self.client.publish(reply, wire::encode(&Receipt { position, is_drained })?.into()).await?)
     }
 
@@ -67,7 +68,7 @@ impl Link {
         loop {
             let (messages, mut cursors) = (take(&consumer, ENTRIES_AT_ONCE).await?, BTreeMap::new());
             for message in &messages {
-                match wire::decode(&message.payload) {
+                match Parcel::decode_whole(&message.payload) {
                     Ok(parcel) => import(store, parcel, &mut cursors)?,
                     Err(trouble) => {
                         self.warn(format!("a station's record is unreadable: {trouble}; update this program"))

@@ -9,7 +9,7 @@ use tokio::time::sleep;
 use crate::{
     ClusterError, Link,
     link::{PAUSE, Trouble},
-    wire::{self, Parcel, Receipt},
+    wire::{self, Enquiry, Parcel, Receipt},
 };
 
 /// The station's cursor: how far the server has taken the journal.
@@ -115,14 +115,18 @@ impl<'a> Forwarder<'a> {
 
     /// Goes back to where the central store has a gap, if nothing that could fill it is on its way.
     async fn check(&mut self, source: Uuid, queued: u64) -> Result<Standing, Trouble> {
-        let receipt: Receipt =
-            match self.link.client.request(wire::RECEIPTS_SUBJECT, wire::encode(&source)?.into()).await {
-                Ok(answer) => wire::decode(&answer.payload)?,
-                Err(error) if error.kind() == RequestErrorKind::NoResponders => {
-                    return Ok(Standing::NoCollector);
-                }
-                Err(error) => return Err(error.into()),
-            };
+        let receipt: Receipt = match self
+            .link
+            .client
+            .request(wire::RECEIPTS_SUBJECT, wire::encode(&Enquiry { source })?.into())
+            .await
+        {
+            Ok(answer) => wire::decode(&answer.payload)?,
+            Err(error) if error.kind() == RequestErrorKind::NoResponders => {
+                return Ok(Standing::NoCollector);
+            }
+            Err(error) => return Err(error.into()),
+        };
         if receipt.position >= queued {
             (self.next_check, self.rewound_to) = (Instant::now() + SLOW_CHECK, None);
             return Ok(Standing::Arrived);

@@ -19,6 +19,4 @@ pub enum ClusterError {
     Nats { address: String, cause: String, remedy: &'static str },
     #[error(transparent)]
     Batch(#[from] panelsight_pipeline::BatchError),
-    #[error(transparent)]
-    Store(#[from] panelsight_store::StoreError),
 }

@@ -13,7 +13,9 @@ use crate::{Result, StoreError, error::Failure};
 
 const FILE: &str = "panelsight.db";
 /// The file's `user_version` is how many of these it has had. Add to the end, and never edit one.
-const MIGRATIONS: [&str; 1] = [include_str!("../migrations/001_runs.sql")];
+///
+/// A change to the journal's JSON that an older program would misread needs one too, even if it is empty.
+const MIGRATIONS: &[&str] = &[include_str!("../migrations/001_runs.sql")];
 /// Marks the file as ours: "PnlS".
 const APPLICATION_ID: i32 = 0x506e_6c53;
 /// How long a write waits for another program's.
@@ -23,7 +25,7 @@ const PROBE_BYTES: i64 = 256 << 10;
 
 pub(crate) type Attempt<T> = std::result::Result<T, Failure>;
 
-/// A folder with the database and the kept frames.
+/// A folder with the database and the kept capture sets.
 #[derive(Debug)]
 pub struct Store {
     pub(crate) folder: PathBuf,
@@ -80,7 +82,7 @@ impl Store {
     /// All of `work` is on the disk when this returns, or none of it is.
     pub(crate) fn write<T>(&self, work: impl FnOnce(&Connection) -> Attempt<T>) -> Result<T> {
         let mut writer = self.writer.lock().unwrap_or_else(PoisonError::into_inner);
-        transact(&mut writer, TransactionBehavior::Immediate, work).map_err(|failure| failure.at(self.path()))
+        self.at_known_version(&mut writer, TransactionBehavior::Immediate, work)
     }
 
     /// `work` sees the store as it was at one moment.
@@ -89,9 +91,20 @@ impl Store {
         let idle = readers().pop();
         let mut reader =
             idle.map_or_else(|| connect(&self.path()), Ok).map_err(|failure| failure.at(self.path()))?;
-        let outcome = transact(&mut reader, TransactionBehavior::Deferred, work);
+        let outcome = self.at_known_version(&mut reader, TransactionBehavior::Deferred, work);
         readers().push(reader);
-        outcome.map_err(|failure| failure.at(self.path()))
+        outcome
+    }
+
+    /// A newer program may have migrated the file while this one had it open.
+    fn at_known_version<T>(
+        &self,
+        db: &mut Connection,
+        behaviour: TransactionBehavior,
+        work: impl FnOnce(&Connection) -> Attempt<T>,
+    ) -> Result<T> {
+        transact(db, behaviour, |db| due_migrations(db, &self.path()).and_then(|_| work(db)))
+            .map_err(|failure| failure.at(self.path()))
     }
 }
 
@@ -114,6 +127,11 @@ fn connect(path: &Path) -> Attempt<Connection> {
     Ok(db)
 }
 
+fn due_migrations(db: &Connection, path: &Path) -> Attempt<&'static [&'static str]> {
+    let done = db.query_row("PRAGMA user_version", [], |row| row.get::<_, i32>(0))? as usize;
+    Ok(MIGRATIONS.get(done..).ok_or_else(|| StoreError::TooNew { path: path.into() })?)
+}
+
 fn migrate(mut db: Connection, path: &Path) -> Attempt<Connection> {
     transact(&mut db, TransactionBehavior::Immediate, |db| {
         let number = |sql: &str| db.query_row(sql, [], |row| row.get::<_, i32>(0));
@@ -122,9 +140,8 @@ fn migrate(mut db: Connection, path: &Path) -> Attempt<Connection> {
             let cause = "it is another program's database".into();
             return Err(StoreError::Damaged { path: path.into(), cause }.into());
         }
-        let done = number("PRAGMA user_version")? as usize;
-        let due = MIGRATIONS.get(done..).ok_or_else(|| StoreError::TooNew { path: path.into() })?;
-        for (version, migration) in (done + 1..).zip(due) {
+        let due = due_migrations(db, path)?;
+        for (version, migration) in (MIGRATIONS.len() - due.len() + 1..).zip(due) {
             db.execute_batch(migration)?;
             db.execute_batch(&format!(
                 "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {version}"

@@ -130,4 +130,11 @@ impl Entry {
             Self::Review(review) => review.id,
         }
     }
+
+    pub fn record(&self) -> &Record {
+        match self {
+            Self::Run(run) => &run.record,
+            Self::Review(review) => &review.record,
+        }
+    }
 }
