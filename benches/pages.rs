@@ -98,7 +98,7 @@ fn main() -> anyhow::Result<()> {
     };
     let small = pages.iter().map(median_ms).collect::<anyhow::Result<Vec<_>>>()?;
     multiply(folder.path())?;
-    ensure!(store.totals()?.iter().map(|total| total.3 as i64).sum::<i64>() == DAYS * RUNS_A_DAY);
+    ensure!(store.totals()?.iter().map(|total| total.runs as i64).sum::<i64>() == DAYS * RUNS_A_DAY);
     println!("median ms at {RUNS_A_DAY} runs, at {}, and their ratio", DAYS * RUNS_A_DAY);
     for (page, small_ms) in pages.iter().zip(small) {
         let large_ms = median_ms(page)?;

@@ -1,7 +1,7 @@
 //! `calibrate-station`: a guided calibration, in which the station takes its own frames and readings.
 
 use std::{
-    io,
+    io::{self, IsTerminal},
     path::PathBuf,
     process::ExitCode,
     sync::mpsc::{self, RecvTimeoutError},
@@ -12,6 +12,7 @@ use std::{
 use anyhow::Context;
 use panelsight_station::{Request, Station};
 
+use super::live::{USUAL_STATION, unused_folder};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]
@@ -19,11 +20,11 @@ pub struct Arguments {
     /// The serial of a good unit, which is kept afterwards as the reference
     serial: String,
     /// The station file, which names the calibration's file
-    #[arg(long, value_name = "FILE", default_value = "station.toml")]
+    #[arg(long, value_name = "FILE", default_value = USUAL_STATION)]
     station: PathBuf,
-    /// Save the frames and readings, as a folder that `calibrate` takes
+    /// The folder under which the unit's capture set and readings are saved, for `calibrate` [default: none]
     #[arg(long, value_name = "DIR")]
-    keep: Option<PathBuf>,
+    captures: Option<PathBuf>,
 }
 
 impl Arguments {
@@ -34,11 +35,14 @@ impl Arguments {
         };
         let file = station.calibration_file().with_context(no_file)?.to_owned();
         // On a thread of its own, since a signal does not interrupt a read and the panel must go off.
-        let (sender, typed) = mpsc::channel();
+        let ((sender, typed), is_typed) = (mpsc::channel(), io::stdin().is_terminal());
         thread::spawn(move || {
             io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
         });
-        let calibration = station.calibrate(&self.serial, self.keep.as_deref(), &cancel, |request| {
+        let capture = self.captures.map(|parent| unused_folder(&parent, self.serial.trim()));
+        let calibration = station.calibrate(&self.serial, capture.as_deref(), &cancel, |request| {
+            // A key that was pressed twice must not answer a request that nobody has seen.
+            while is_typed && typed.try_recv().is_ok() {}
             eprintln!(
                 "{request}{}",
                 if matches!(request, Request::TypeReading(_)) { "" } else { " Then press Enter." }
@@ -56,6 +60,9 @@ impl Arguments {
             calibration.model(),
             calibration.describe()
         ))?;
+        if let Some(folder) = capture {
+            output::print(&format!("Saved in {}", folder.display()))?;
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

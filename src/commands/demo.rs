@@ -7,7 +7,7 @@ use panelsight_judge::Spec;
 use panelsight_model::{Outcome, Record};
 use panelsight_station::{Station, sample_description};
 
-use super::run::{USUAL_MODEL, show_progress, spinner};
+use super::live::{USUAL_MODEL, show_progress, spinner};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]

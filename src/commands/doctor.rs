@@ -6,6 +6,7 @@ use anyhow::ensure;
 use panelsight_devices::{camera::usb_cameras, serial_ports};
 use panelsight_station::Station;
 
+use super::live::{USUAL_STATION, mark};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]
@@ -20,7 +21,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let file = self.station.or_else(|| Some(PathBuf::from("station.toml")).filter(|path| path.exists()));
+        let file = self.station.or_else(|| Some(PathBuf::from(USUAL_STATION)).filter(|path| path.exists()));
         let checks = match file {
             Some(file) => Station::open(file)?.examine(&cancel_on_signal()?)?,
             None => Vec::new(),
@@ -39,7 +40,7 @@ impl Arguments {
                     .map(|check| format!("{}  {:11}  {}\n", mark(check.passed), check.subject, check.detail)),
             );
             if checks.is_empty() {
-                text += "To check a station, name its file with --station.";
+                text += "To check a station, name its file with --station. `panelsight example station` gives one to start from.";
             }
             output::print(&text)?;
         }
@@ -48,8 +49,4 @@ impl Arguments {
         ensure!(failed.is_empty(), "the station is not fit to test; mend its {}", failed.join(", "));
         Ok(ExitCode::SUCCESS)
     }
-}
-
-pub fn mark(passed: Option<bool>) -> &'static str {
-    passed.map_or("-   ", |passed| if passed { "ok  " } else { "FAIL" })
 }

@@ -12,14 +12,14 @@ use panelsight_devices::{
     Cancel, Link,
     fixture::{
         self, Firmware, FixtureSettings,
-        linux::{BoardSettings, LinuxBoard, raspberry_pi_config},
+        linux::{LinuxBoard, raspberry_pi_config},
     },
 };
 use panelsight_judge::Spec;
-use panelsight_sim::{Behaviour, Bench, Rig, Simulator, Specimen, Unit};
-use panelsight_station::{drive_for, read_settings};
+use panelsight_sim::{Bench, Rig, Simulator, Specimen};
+use panelsight_station::{drive_for, read_board};
 
-use super::{doctor::mark, run::USUAL_MODEL};
+use super::live::{USUAL_MODEL, mark};
 use crate::{interrupt::cancel_on_signal, output};
 
 /// How often a serial port that has gone is tried again.
@@ -45,7 +45,7 @@ pub enum Arguments {
         #[arg(long, value_name = "MODEL|FILE")]
         spec: String,
         /// The port's speed
-        #[arg(long, default_value_t = 115_200)]
+        #[arg(long, value_name = "N", default_value_t = 115_200, value_parser = clap::value_parser!(u32).range(1200..=12_000_000))]
         baud: u32,
         /// Print the results as JSON
         #[arg(long)]
@@ -79,7 +79,7 @@ impl Arguments {
 }
 
 fn serve_board(file: &Path, cancel: &Cancel) -> anyhow::Result<()> {
-    let settings: BoardSettings = read_settings(file)?;
+    let settings = read_board(file)?;
     let (port, baud, name) = (settings.port.clone(), settings.baud, file.display());
     let mut firmware = Firmware::new(LinuxBoard::open(settings).with_context(|| name.to_string())?);
     let unopened =
@@ -98,8 +98,7 @@ fn serve_board(file: &Path, cancel: &Cancel) -> anyhow::Result<()> {
 }
 
 fn serve_simulated(cancel: &Cancel) -> anyhow::Result<()> {
-    let specimen =
-        Specimen { unit: Unit::good(0), behaviour: Behaviour::typical_of(&Spec::built_in(USUAL_MODEL)?) };
+    let specimen = Specimen::typical_of(&Spec::built_in(USUAL_MODEL)?);
     let bench = Bench::new(Simulator::new(Rig::default())?, &specimen, true)
         .context("cannot make a pseudo-terminal")?;
     output::print(&bench.fixture_port())?;
@@ -122,7 +121,7 @@ fn check(settings: &FixtureSettings, spec: &Spec, json: bool) -> anyhow::Result<
     let failed = results.iter().filter(|result| result.passed == Some(false)).count();
     ensure!(
         failed == 0,
-        "the firmware breaks {failed} of {} rules; see docs/fixture-protocol.md",
+        "the firmware breaks {failed} of {} rules; see the manual's page on the fixture protocol",
         results.len()
     );
     Ok(())

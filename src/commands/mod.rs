@@ -8,12 +8,14 @@ mod demo;
 mod diff;
 mod doctor;
 mod enter;
+mod example;
 mod fixture;
 mod forward;
 mod gauge;
 mod inspect;
 mod instrument;
 mod judge;
+mod live;
 mod loose;
 mod lot;
 mod nats;
@@ -35,6 +37,8 @@ use std::process::ExitCode;
 pub enum Command {
     /// Test a few simulated panels, good and bad, from end to end
     Demo(demo::Arguments),
+    /// Give a station file, board file or recipe to start from
+    Example(example::Arguments),
     /// Build a station's calibration from a good unit's frames and meter readings
     Calibrate(calibrate::Arguments),
     /// Calibrate a live station, which takes its own frames and readings
@@ -93,6 +97,7 @@ impl Command {
         match self {
             Self::Calibrate(arguments) => arguments.run(),
             Self::Demo(arguments) => arguments.run(),
+            Self::Example(arguments) => arguments.run(),
             Self::CalibrateStation(arguments) => arguments.run(),
             Self::Doctor(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),

@@ -15,7 +15,7 @@ pub struct Arguments {
     /// Recipe files or built-in recipes, each laid over those before it
     ///
     /// Built in are the cameras bayer12, mono5 and webcam, and the units of mixed (the default), ladder
-    /// and mishaps.
+    /// and mishaps. `panelsight example recipe NAME` prints each.
     #[arg(required = true, value_name = "RECIPE")]
     recipes: Vec<String>,
     /// A new folder for calibration/, units/ and truth.json
@@ -30,9 +30,17 @@ pub struct Arguments {
     /// How many units to make [default: the recipe's]
     #[arg(long, value_name = "N")]
     units: Option<u32>,
-    /// Store frames as PNG, which is smaller and slower than TIFF
-    #[arg(long)]
-    png: bool,
+    /// How frames are stored
+    #[arg(long, value_name = "FORMAT", default_value = "tiff")]
+    image_format: ImageFormat,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum ImageFormat {
+    /// Uncompressed, and the quickest to read
+    Tiff,
+    /// Smaller and slower
+    Png,
 }
 
 impl Arguments {
@@ -43,7 +51,10 @@ impl Arguments {
         let lot = Lot::draw(&self.recipes, options)?;
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} capture sets, {eta} left")?;
         let progress = ProgressBar::new(lot.unit_count() as u64 + 1).with_style(style);
-        let frame_file = if self.png { FrameFile::Png } else { FrameFile::Tiff };
+        let frame_file = match self.image_format {
+            ImageFormat::Tiff => FrameFile::Tiff,
+            ImageFormat::Png => FrameFile::Png,
+        };
         let truth = lot.write(&self.out, frame_file, || progress.inc(1));
         progress.finish_and_clear();
 

@@ -11,16 +11,16 @@ use anyhow::{Context, anyhow, ensure};
 use panelsight_capture::read_text;
 use panelsight_judge::Spec;
 use panelsight_station::Station;
-use panelsight_store::Store;
+use panelsight_store::{Filter, Store};
 use panelsight_web::{Keep, Retention, Server, Token};
 
-use super::run::USUAL_MODEL;
+use super::live::{USUAL_MODEL, USUAL_STATION};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The station file
-    #[arg(long, value_name = "FILE", default_value = "station.toml", group = "source")]
+    #[arg(long, value_name = "FILE", default_value = USUAL_STATION, group = "source")]
     station: PathBuf,
     /// Test simulated panels, with no hardware and no station file
     #[arg(long, group = "source")]
@@ -37,15 +37,23 @@ pub struct Arguments {
     /// A file with the secret that every request must carry
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// The folder for the database and the frames
+    /// The folder for the database and the capture sets
     #[arg(long, value_name = "DIR", default_value = "panelsight-data")]
     data: PathBuf,
-    /// Whose frames stay on disk. Failures are all runs that did not pass
-    #[arg(long, value_name = "WHICH", default_value = "failures", value_parser = ["all", "failures", "none"])]
-    keep_frames: String,
-    /// Remove the oldest frames when together they take more than this
+    /// Which runs' capture sets stay on disk
+    #[arg(long, value_name = "WHICH", default_value = "failures")]
+    keep_captures: Which,
+    /// Remove the oldest capture sets when together they take more than this
     #[arg(long, value_name = "MB", default_value_t = 20_000)]
-    frames_cap_mb: u32,
+    captures_cap_mb: u32,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Which {
+    All,
+    /// Every run that did not pass
+    Failures,
+    None,
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
@@ -75,19 +83,20 @@ impl Arguments {
         } else {
             ensure!(
                 self.station.exists(),
-                "{}: it does not exist; name a station file with --station, or try --simulate",
+                "{}: it does not exist; name a station file with --station, start one with `panelsight example station`, or try --simulate",
                 self.station.display()
             );
             Some(Station::open(&self.station)?)
         };
         let store = Store::open(&self.data)?;
         let _sole_use = station.as_ref().map(|_| claim(&self.data)).transpose()?;
-        let keep = match self.keep_frames.as_str() {
-            "all" => Keep::All,
-            "failures" => Keep::Failures,
-            _ => Keep::None,
+        station.iter().try_for_each(|station| check_unmixed(station, &store, &self.data))?;
+        let keep = match self.keep_captures {
+            Which::All => Keep::All,
+            Which::Failures => Keep::Failures,
+            Which::None => Keep::None,
         };
-        let retention = Retention { keep, cap_bytes: u64::from(self.frames_cap_mb) * 1_000_000 };
+        let retention = Retention::new(keep, u64::from(self.captures_cap_mb) * 1_000_000);
         output::print(&format!("Listening on http://{}", server.address()?))?;
         if self.simulate {
             output::print(
@@ -103,7 +112,24 @@ fn read_token(path: &Path) -> anyhow::Result<Token> {
     Token::new(&read_text(path)?).map_err(|problem| anyhow!("{}: {problem}", path.display()))
 }
 
-/// Two stations would remove each other's frames and share each other's keys.
+/// Nothing can be taken out of a store, and simulated runs would count in real yields and lots.
+fn check_unmixed(station: &Station, store: &Store, folder: &Path) -> anyhow::Result<()> {
+    let Some((run, record)) = store.digests(&Filter::default(), None, 1)?.pop() else { return Ok(()) };
+    let folder = folder.display();
+    if station.is_simulated() {
+        ensure!(
+            record.simulated,
+            "{folder}: it holds runs of real panels; give a simulated station its own --data"
+        );
+    } else {
+        // A device can turn out to be simulated, so a station's own runs never shut it out.
+        let is_fit = !record.simulated || run.station == station.name();
+        ensure!(is_fit, "{folder}: it holds simulated runs; remove it, or give this station its own --data");
+    }
+    Ok(())
+}
+
+/// Two stations would remove each other's capture sets and share each other's keys.
 fn claim(folder: &Path) -> anyhow::Result<File> {
     let path = folder.join("station.lock");
     let lock = File::create(&path).with_context(|| format!("{}: cannot write it", path.display()))?;

@@ -48,9 +48,10 @@ fn a_ladder_falls_by_equal_ratios_and_the_truth_is_judged() {
 #[test]
 fn a_later_recipe_changes_only_what_it_names() {
     let sandbox = small_rig("");
-    sandbox.run("simulate webcam rig/small.toml --units 1 --out lot --png").exits(0);
+    sandbox.run("simulate webcam rig/small.toml --units 1 --out lot --image-format png").exits(0);
     let manifest: Value = serde_json::from_str(&sandbox.read("lot/calibration/capture.json")).unwrap();
     assert_eq!(manifest["camera"], serde_json::json!({"layout": "mono", "bits": 8, "transfer": "srgb"}));
+    assert!(sandbox.path("lot/calibration/white.png").is_file());
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! `demo`, `run`, `doctor`, `calibrate-station` and `fixture`.
+//! `demo`, `example`, `run`, `doctor`, `calibrate-station` and `fixture`.
 
 use std::{
     io::{BufRead, BufReader, Write},
@@ -88,11 +88,14 @@ fn the_demo_passes_its_good_units_and_fails_each_bad_one_for_its_fault() {
 
 #[test]
 fn a_station_is_calibrated_and_checked_and_inspect_finds_what_run_did() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::new();
+    sandbox.run("run A1").refuses(&["station.toml", "panelsight example station"]);
+    sandbox.run("example station simulated --out station.toml").exits(0);
+    sandbox.run("example spec --out small-panel.toml").exits(0);
     sandbox.run("run A1").refuses(&["no calibration yet", "calibrate-station"]);
     assert!(sandbox.run("doctor").exits(2).stdout().contains("FAIL  calibration"));
     sandbox.run("calibrate-station REF").refuses(&["Seat a clean, good unit", "stopped"]);
-    let mut guided = Running::start(&sandbox, "calibrate-station REF --keep kept");
+    let mut guided = Running::start(&sandbox, "calibrate-station REF --captures kept");
     guided.0.stdin.take().unwrap().write_all(&[b'\n'; 13]).unwrap();
     assert!(guided.first_line().starts_with("simulated-calibration.json: SMALL"));
     assert!(
@@ -104,7 +107,7 @@ fn a_station_is_calibrated_and_checked_and_inspect_finds_what_run_did() {
     );
 
     let live = sandbox.run("run ../A2 --json").exits(1).json();
-    sandbox.run("calibrate kept --spec small-panel.toml --out again.json").exits(0);
+    sandbox.run("calibrate kept/REF --spec small-panel.toml --out again.json").exits(0);
     let saved = sandbox
         .run("inspect captures/%2E.%2FA2 --spec small-panel.toml --calibration simulated-calibration.json --json")
         .exits(1)
@@ -120,7 +123,9 @@ fn a_mistake_in_a_station_file_is_named() {
     let mistakes = [
         ("warm_up_s", "warmup_s", ["line 20", "warm_up_s"]),
         ("warm_up_s = 0", "warm_up_s = -1", ["warm_up_s", "use 0 to"]),
-        ("format = 1", "format = 2", ["format is 2", "update"]),
+        ("format = 1", "format = 2\nshift = 'night'", ["format is 2", "update"]),
+        ("format = 1", "", ["not a station file", "format = 1"]),
+        ("name = \"simulated\"", "name = ''", ["`name`", "printable"]),
         ("\"flicker\"", "\"flickr\"", ["flickr", "flicker"]),
         ("small-panel.toml", "TAD9", ["TAD9", "TAD94301HFR50C"]),
         ("port = \"simulated\"", "port = \"none\"", ["simulated fixture", "port"]),
@@ -132,6 +137,45 @@ fn a_mistake_in_a_station_file_is_named() {
             .run("run A1")
             .refuses(&[&["station.toml"], &words[..]].concat());
     }
+}
+
+#[test]
+fn a_mistake_in_a_board_file_is_named_before_any_device_is_opened() {
+    let sandbox = Sandbox::new();
+    // Were a mistake let through, it would still reach none of this computer's devices.
+    let board = sandbox.run("example board").exits(0).stdout().replace("\"/", "\"absent/");
+    for (old, new, words) in [
+        ("format = 1", "format = 2\ntilt = true", "update"),
+        ("format = 1", "", "format = 1"),
+        ("supply_v = 3.3", "supply_v = nan", "`supply_v`"),
+        ("# baud = 115200", "baud = 0", "`baud`"),
+        ("side_light", "sidelight", "side_light"),
+    ] {
+        sandbox.write("board.toml", board.replace(old, new));
+        sandbox.run("fixture serve --board board.toml").refuses(&["board.toml", words]);
+    }
+}
+
+#[test]
+fn the_program_holds_every_example_and_replaces_no_file() {
+    let sandbox = sandbox();
+    let list = sandbox.run("example").exits(0).stdout();
+    let printed = |line: &str| {
+        let words: Vec<_> = line.split_whitespace().take(2).collect();
+        sandbox.run(&format!("example {}", words.join(" "))).exits(0).stdout()
+    };
+    let texts: Vec<_> = list.lines().map(printed).collect();
+    for folder in ["fixtures/stations", "fixtures/boards", "datasets"] {
+        let files = std::fs::read_dir(format!("{}/{folder}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        for path in
+            files.map(|file| file.unwrap().path()).filter(|path| path.extension() == Some("toml".as_ref()))
+        {
+            assert!(texts.contains(&std::fs::read_to_string(&path).unwrap()), "{}", path.display());
+        }
+    }
+    sandbox.run("example station --out station.toml").refuses(&["station.toml", "exists"]);
+    assert_eq!(sandbox.read("station.toml"), STATION);
+    sandbox.run("example recipe bayer21").refuses(&["bayer21", "bayer12"]);
 }
 
 #[test]
@@ -151,14 +195,9 @@ fn the_simulated_fixture_answers_by_hand_and_keeps_to_the_protocol() {
 
 #[test]
 fn the_check_catches_a_firmware_that_acknowledges_too_soon() {
-    use panelsight_sim::{Behaviour, Bench, Rig, Simulator, Specimen, Unit};
-    let behaviour = Behaviour::typical_of(&panelsight_judge::Spec::built_in("MI0430J1T").unwrap());
-    let hasty = Bench::new(
-        Simulator::new(Rig::default()).unwrap(),
-        &Specimen { unit: Unit::good(0), behaviour },
-        false,
-    )
-    .unwrap();
+    use panelsight_sim::{Bench, Rig, Simulator, Specimen};
+    let specimen = Specimen::typical_of(&panelsight_judge::Spec::built_in("MI0430J1T").unwrap());
+    let hasty = Bench::new(Simulator::new(Rig::default()).unwrap(), &specimen, false).unwrap();
     let run =
         Sandbox::new().run(&format!("fixture check {} --spec MI0430J1T", hasty.fixture_port())).exits(2);
     assert!(
@@ -204,7 +243,7 @@ fn a_linux_board_serves_its_port_and_switches_off_on_sigterm() {
                  lines = { supply.path = 'supply', signals.path = 'signals', backlight.path = 'backlight' }\n\
                  [display]\nframebuffer = 'fb'\ntiming = 'timing'\n\
                  layout = { size = [40, 32], stride = 120, bits_per_pixel = 24, colours = [[0, 8], [8, 8], [16, 8]] }";
-    sandbox.write("board.toml", format!("port = '{port}'\n{board}"));
+    sandbox.write("board.toml", format!("format = 1\nport = '{port}'\n{board}"));
     let mut fixture = Running::start(&sandbox, "fixture serve --board board.toml");
     assert_eq!(fixture.first_line(), port);
     let set_up =

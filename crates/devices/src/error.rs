@@ -39,6 +39,7 @@ impl fmt::Display for Device {
 #[non_exhaustive]
 pub enum DeviceError {
     #[error("{device}: {cause}; {remedy}")]
+    #[non_exhaustive]
     Fault { device: Device, cause: String, remedy: String },
     #[error("stopped on request, with no result; start again when ready")]
     Cancelled,

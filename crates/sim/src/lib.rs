@@ -3,6 +3,9 @@
 //! A [`Rig`] is a panel model under a camera, and a [`Unit`] is one panel with its faults. Frames depend
 //! on these and their seeds alone, whatever the number of threads.
 //!
+//! The settings ([`Rig`], [`Panel`], [`Camera`] with its parts, and [`Unit`]) gain fields from release to
+//! release, so end each literal of them with `..Default::default()`.
+//!
 //! ```
 //! use panelsight_model::Channel;
 //! use panelsight_sim::{Fault, Rig, Simulator, Unit};
@@ -34,8 +37,9 @@ pub use camera::{Camera, Lens, Mount, Sensor};
 pub use lot::{Lot, LotError, LotOptions, TrueUnit, Truth};
 pub use mishap::Mishap;
 pub use panel::{Aperture, Backlight, DeadLook, Fault, HoleLayer, MuraShape, Panel, Unit};
+pub use panelsight_devices::fixture::DrawnPixel;
 pub use scene::Scene;
-pub use score::{Disagreement, Errors, KindScore, Score, StationScore, Verdicts};
-pub use screen::{DrawnDot, Screen};
+pub use score::Score;
+pub use screen::Screen;
 pub use setting::SettingError;
 pub use simulator::{Rig, Simulator};

@@ -157,7 +157,7 @@ impl Scene {
     }
 
     /// White at nine points and the primaries at the centre, as a calibration needs them.
-    pub fn meter_readings(&self) -> Vec<MeterReading> {
+    pub(crate) fn meter_readings(&self) -> Vec<MeterReading> {
         let points = nine_points(&self.glass.panel.geometry);
         let whites = points.into_iter().map(|at| (Pattern::White, at));
         let primaries = [Pattern::Red, Pattern::Green, Pattern::Blue].map(|pattern| (pattern, points[4]));

@@ -2,26 +2,19 @@
 
 use panelsight_model::Pattern;
 
+use crate::DrawnPixel;
+
 /// The state of the panel and the lights at one moment. Make it from a [`Pattern`], then change it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Screen {
     pub pattern: Pattern,
     /// Drawn over the pattern, later ones on top. Those off the panel are not seen.
-    pub dots: Vec<DrawnDot>,
+    pub dots: Vec<DrawnPixel>,
     /// A share of the backlight's rated light.
     pub backlight: f64,
     /// Whether the grazing light is on.
     pub sidelight: bool,
-}
-
-/// One pixel that the fixture draws in a colour of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DrawnDot {
-    pub column: u32,
-    pub row: u32,
-    /// Red, green and blue, each of 255.
-    pub levels: [u8; 3],
 }
 
 impl From<Pattern> for Screen {

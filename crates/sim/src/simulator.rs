@@ -75,7 +75,7 @@ impl Simulator {
     }
 
     /// The plan of a test, and then two darks and a flat.
-    pub fn calibration_plan(&self) -> Vec<(Pattern, f64)> {
+    pub(crate) fn calibration_plan(&self) -> Vec<(Pattern, f64)> {
         let short_us = self.0.white_exposure_us;
         let long_us = (short_us * self.rig().camera.long_black.max(2.0)).round();
         let flat_us = Chip::exposure_us(self.0.white.into_iter().fold(0.0, f32::max), FLAT_LEVEL);
@@ -95,7 +95,7 @@ impl Simulator {
     }
 
     /// The good unit that calibrations are made with.
-    pub fn reference(&self) -> Scene {
+    pub(crate) fn reference(&self) -> Scene {
         self.scene(&Unit::good(u64::MAX)).expect("a good unit is the rig's panel, which was checked")
     }
 }

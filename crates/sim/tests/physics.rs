@@ -2,8 +2,8 @@
 
 use panelsight_model::{Channel, DefectKind, Frame, Layout, MeasuringPlan, Pattern, PointMm, Polarity};
 use panelsight_sim::{
-    Aperture, Backlight, Camera, DeadLook, DrawnDot, Fault, HoleLayer, Lens, Mishap, Mount, MuraShape, Panel,
-    Rig, Scene, Screen, Sensor, Simulator, Unit,
+    Aperture, Backlight, Camera, DeadLook, DrawnPixel, Fault, HoleLayer, Lens, Mishap, Mount, MuraShape,
+    Panel, Rig, Scene, Screen, Sensor, Simulator, Unit,
 };
 
 const SCALE: f64 = 6.3;
@@ -216,7 +216,7 @@ fn the_truth_follows_the_definitions() {
 #[test]
 fn a_drawn_dot_looks_like_a_stuck_one() {
     let stuck = Fault::DarkDot { column: 40, row: 8, channel: Channel::Green, fraction: 1.0 };
-    let dot = |column| DrawnDot { column, row: 8, levels: [255, 0, 255] };
+    let dot = |column| DrawnPixel { column, row: 8, levels: [255, 0, 255] };
     for pattern in [Pattern::White, Pattern::Align] {
         let mut screen = Screen::from(pattern);
         screen.dots = vec![dot(40), dot(96)];

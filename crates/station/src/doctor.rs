@@ -108,15 +108,19 @@ impl Station {
     fn examine_view(&mut self, cancel: &Cancel) -> Result<Vec<Checkup>> {
         const SERIAL: &str = "doctor";
         self.simulation.iter().try_for_each(|simulation| simulation.load(SERIAL))?;
-        let (spec, drive) = (self.spec.clone(), self.drive.clone());
         let dots = random_dots(
-            &spec.geometry(),
+            &self.spec.geometry(),
             SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64,
         );
+        let mut photodiode = None;
         let prepare = |session: &mut Session| {
-            let mut readings = Readings::default();
             session.power_on(Duration::ZERO)?;
-            session.read_supplies(&spec, &drive, &mut readings).map(|()| readings)
+            if session.plan.measure.iter().any(|measure| measure.needs_photodiode()) {
+                let outcome =
+                    session.doubt_of_photodiode()?.map_or(Ok("it tells white from black".into()), Err);
+                photodiode = Some(Checkup::of("photodiode", outcome));
+            }
+            Ok(Readings::default())
         };
         let (inspected, frames, _) =
             self.inspect(SERIAL, false, cancel, &mut |_| (), prepare, |pattern| with_dots(pattern, &dots))?;
@@ -130,11 +134,10 @@ impl Station {
             _ => "frames",
         };
         let faults = record.station_faults.iter();
-        let mut checkups: Vec<_> = faults
-            .map(|fault| {
-                Checkup::of(subject_of(fault.kind), Err(format!("{}; {}", fault.cause, fault.remedy)))
-            })
-            .collect();
+        let faults = faults.map(|fault| {
+            Checkup::of(subject_of(fault.kind), Err(format!("{}; {}", fault.cause, fault.remedy)))
+        });
+        let mut checkups: Vec<_> = photodiode.into_iter().chain(faults).collect();
         // The inspection gives this size only once it has found the panel and its frames fit to judge.
         let Some(finest_mm) = record.finest_spot_mm else {
             checkups.push(Checkup::of(
@@ -228,7 +231,9 @@ fn with_dots(pattern: Pattern, dots: &BTreeSet<Dot>) -> Picture {
         levels[channel.index()] = if is_on { u8::MAX } else { 0 };
         DrawnPixel { column, row, levels }
     };
-    Picture { fill, pixels: dots.iter().map(draw).collect() }
+    let mut picture = Picture::from(fill);
+    picture.pixels.extend(dots.iter().map(draw));
+    picture
 }
 
 fn compare_dots(drawn: &BTreeSet<Dot>, record: &Record) -> std::result::Result<String, String> {

@@ -14,6 +14,18 @@ const UNKNOWN_BACKLIGHT_MA: f64 = 500.0;
 /// Where a datasheet gives only a typical clock. VESA's tolerance is half of this.
 const CLOCK_TOLERANCE: f64 = 0.01;
 
+const RAILS: &[(judge::Switch, Rail)] = &[
+    (judge::Switch::Supply, Rail::Supply),
+    (judge::Switch::Signals, Rail::Signals),
+    (judge::Switch::Disp, Rail::Disp),
+    (judge::Switch::Backlight, Rail::Backlight),
+];
+const SYNC_MODES: &[(judge::SyncMode, SyncMode)] = &[
+    (judge::SyncMode::Sync, SyncMode::Sync),
+    (judge::SyncMode::De, SyncMode::De),
+    (judge::SyncMode::SyncDe, SyncMode::Both),
+];
+
 fn lacks(spec: &Spec, table: &str) -> StationError {
     StationError::Refused(format!(
         "the spec of {} has no [{table}], so the panel cannot be driven; add it from the datasheet",
@@ -33,46 +45,59 @@ pub fn drive_for(spec: &Spec) -> Result<Drive> {
             [scan.front_porch, scan.pulse, scan.back_porch].map(|part| typical(part) as u32);
         Scan { active, front_porch, pulse, back_porch: back_porch.saturating_sub(pulse) }
     };
-    let step =
-        |step: &judge::PowerStep| Step { rail: Rail::ALL[step.switch as usize], after_ms: step.after_ms };
-    let most_ma = |name| spec.clause(name).and_then(|clause| clause.limit.max.or(clause.limit.typical));
-    let (backlight, backlight_ma) = match electrical.backlight {
-        judge::Backlight::CurrentMa(current) => (Backlight::CurrentMa(current), Some(current)),
-        judge::Backlight::VoltageV(voltage) => (Backlight::VoltageV(voltage), most_ma("backlight_ma")),
+    let unfit = |what: &str| {
+        StationError::Refused(format!(
+            "the spec of {} {what}, so no fixture can drive it; correct it",
+            spec.model()
+        ))
     };
-    Ok(Drive {
-        timing: Timing {
-            clock_hz: (1e6 * typical(timing.clock_mhz)).round() as u32,
-            horizontal: scan(spec.geometry().columns, timing.horizontal),
-            vertical: scan(spec.geometry().rows, timing.vertical),
-            mode: match timing.mode {
-                judge::SyncMode::Sync => SyncMode::Sync,
-                judge::SyncMode::De => SyncMode::De,
-                judge::SyncMode::SyncDe => SyncMode::Both,
-            },
-            sync_active_high: timing.sync_polarity == Some(judge::SyncPolarity::Positive),
-            latch_rising: timing.latch == Some(judge::ClockEdge::Rising),
-        },
-        bits_per_colour: spec.bits_per_colour(),
-        supply_v: typical(electrical.supply_v),
-        backlight,
-        supply_limit_ma: SUPPLY_HEADROOM * most_ma("supply_ma").unwrap_or(UNKNOWN_SUPPLY_MA),
-        backlight_limit_ma: BACKLIGHT_HEADROOM * backlight_ma.unwrap_or(UNKNOWN_BACKLIGHT_MA),
-        power_on: power.on.iter().map(step).collect(),
-        power_off: power.off.iter().map(step).collect(),
-        rest_ms: power.rest_ms,
-        settle_ms: Plan::default().settle_ms,
-    })
+    let steps = |steps: &[judge::PowerStep]| -> Result<Vec<Step>> {
+        let step = |step: &judge::PowerStep| {
+            Some(Step { rail: paired(RAILS, step.switch)?, after_ms: step.after_ms })
+        };
+        steps.iter().map(step).collect::<Option<_>>().ok_or_else(|| unfit("switches an unknown rail"))
+    };
+    let most_ma = |name| spec.clause(name).and_then(|clause| clause.limit.max.or(clause.limit.typical));
+    let (backlight, backlight_ma) = if let judge::Backlight::CurrentMa(current) = electrical.backlight {
+        (Backlight::CurrentMa(current), Some(current))
+    } else if let judge::Backlight::VoltageV(voltage) = electrical.backlight {
+        (Backlight::VoltageV(voltage), most_ma("backlight_ma"))
+    } else {
+        return Err(unfit("has an unknown kind of backlight"));
+    };
+    let mut asked = Timing::new(
+        (1e6 * typical(timing.clock_mhz)).round() as u32,
+        scan(spec.geometry().columns, timing.horizontal),
+        scan(spec.geometry().rows, timing.vertical),
+    );
+    asked.mode = paired(SYNC_MODES, timing.mode).ok_or_else(|| unfit("has an unknown sync mode"))?;
+    asked.sync_active_high = timing.sync_polarity == Some(judge::SyncPolarity::Positive);
+    asked.latch_rising = timing.latch == Some(judge::ClockEdge::Rising);
+
+    let mut drive = Drive::new(asked, typical(electrical.supply_v), backlight);
+    drive.bits_per_colour = spec.bits_per_colour();
+    drive.supply_limit_ma = SUPPLY_HEADROOM * most_ma("supply_ma").unwrap_or(UNKNOWN_SUPPLY_MA);
+    drive.backlight_limit_ma = BACKLIGHT_HEADROOM * backlight_ma.unwrap_or(UNKNOWN_BACKLIGHT_MA);
+    (drive.power_on, drive.power_off, drive.rest_ms) = (steps(&power.on)?, steps(&power.off)?, power.rest_ms);
+    // Signals into an unpowered driver chip can latch it up.
+    if [drive.power_on.first(), drive.power_off.last()].iter().flatten().any(|step| step.rail != Rail::Supply)
+    {
+        return Err(unfit("does not switch the supply on first and off last in [power]"));
+    }
+    Ok(drive)
+}
+
+/// The protocol's word for one of a spec's.
+fn paired<A: PartialEq, B: Copy>(pairs: &[(A, B)], of_spec: A) -> Option<B> {
+    pairs.iter().find(|(own, _)| *own == of_spec).map(|(_, other)| *other)
 }
 
 pub(crate) fn planned_drive(spec: &Spec, plan: &Plan) -> Result<Drive> {
-    let drive = drive_for(spec)?;
-    Ok(Drive {
-        supply_limit_ma: plan.supply_limit_ma.unwrap_or(drive.supply_limit_ma),
-        backlight_limit_ma: plan.backlight_limit_ma.unwrap_or(drive.backlight_limit_ma),
-        settle_ms: plan.settle_ms,
-        ..drive
-    })
+    let mut drive = drive_for(spec)?;
+    drive.supply_limit_ma = plan.supply_limit_ma.unwrap_or(drive.supply_limit_ma);
+    drive.backlight_limit_ma = plan.backlight_limit_ma.unwrap_or(drive.backlight_limit_ma);
+    drive.settle_ms = plan.settle_ms;
+    Ok(drive)
 }
 
 /// Everything in which the timing that a fixture really makes is outside the datasheet's limits.
@@ -147,9 +172,18 @@ mod tests {
     }
 
     #[test]
+    fn no_signal_may_reach_an_unpowered_panel() {
+        let text = "extends = 'MI0430J1T'\npower.on = [{ switch = 'signals' }, { switch = 'supply' }]\n\
+                    power.off = [{ switch = 'signals' }, { switch = 'supply' }]";
+        let error = drive_for(&Spec::from_toml(text).unwrap()).unwrap_err();
+        assert!(error.to_string().contains("supply on first"), "{error}");
+    }
+
+    #[test]
     fn a_board_booted_for_another_model_is_found_out() {
         let [k430, mi0430] = ["K430WQA-V4-F", "MI0430J1T"].map(|model| Spec::built_in(model).unwrap());
-        let timing = Timing { clock_hz: 13_000_000, latch_rising: true, ..drive_for(&k430).unwrap().timing };
+        let mut timing = drive_for(&k430).unwrap().timing;
+        (timing.clock_hz, timing.latch_rising) = (13_000_000, true);
         let faults = timing_faults(&mi0430, &timing).join("; ");
         for fault in
             ["clock in MHz is 13", "horizontal back porch with its pulse is 40, not 43", "edge is wrong"]

@@ -10,11 +10,7 @@ use panelsight_pipeline::{Calibration, Inspector, calibrate};
 use panelsight_sim::Bench;
 
 use crate::{
-    Station,
-    error::Result,
-    session::Session,
-    station::{checked_serial, save_set},
-    upkeep::Upkeep,
+    Station, error::Result, session::Session, station::checked_serial, tested::save_set, upkeep::Upkeep,
 };
 
 /// The nine points as sixths of the width and height. The centre is last, as the primaries are read there.
@@ -61,23 +57,21 @@ struct Guide<'a, F> {
 impl Station {
     /// Calibrates on a good unit, which becomes the reference unit, and writes the station's calibration file.
     ///
-    /// `operator` returns once a request has been met, with what was typed, or `None` to give up. With `keep`,
+    /// `operator` returns once a request has been met, with what was typed, or `None` to give up. With `capture`,
     /// the frames and readings are saved there as a calibration folder, even if they turn out unusable.
     pub fn calibrate(
         &mut self,
         serial: &str,
-        keep: Option<&Path>,
+        capture: Option<&Path>,
         cancel: &Cancel,
         operator: impl FnMut(Request) -> Option<String>,
     ) -> Result<Arc<Calibration>> {
-        let (serial, spec, drive, warm_up) =
-            (checked_serial(serial)?, self.spec.clone(), self.drive.clone(), self.warm_up());
+        let (serial, spec, warm_up) = (checked_serial(serial)?, self.spec.clone(), self.warm_up());
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
         let mut guide = Guide { operator, bench: self.rack.bench.clone(), spec: &spec };
         let (frames, readings) = self.with_session(true, cancel, &mut |_| (), |session| {
             guide.ask(Request::SeatUnit)?;
             session.power_on(warm_up)?;
-            session.read_supplies(&spec, &drive, &mut Default::default())?;
             let mut frames = Vec::new();
             session.photograph(
                 |pattern| Fill::from(pattern).into(),
@@ -86,13 +80,12 @@ impl Station {
                     Ok(())
                 },
             )?;
-            let readings = guide
-                .read_points(session, frames.iter().any(|frame| frame.pattern() == Pattern::Sidelight))?;
+            let readings = guide.read_points(session)?;
             session.fixture.power_off()?;
             frames.extend(guide.photograph_sensor(session, &frames)?);
             Ok((frames, readings))
         })?;
-        if let Some(folder) = keep {
+        if let Some(folder) = capture {
             let mut unit = Record::new(serial, spec.model());
             self.sign(&mut unit);
             write_readings(folder, &readings)?;
@@ -127,10 +120,8 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
         Ok((self.operator)(request).ok_or(DeviceError::Cancelled)?)
     }
 
-    fn read_points(&mut self, session: &mut Session, is_side_lit: bool) -> Result<Vec<MeterReading>> {
-        if is_side_lit {
-            session.fixture.light_from_the_side(false)?;
-        }
+    fn read_points(&mut self, session: &mut Session) -> Result<Vec<MeterReading>> {
+        session.light_from_the_side(false)?;
         let panel = self.spec.geometry();
         let radius = (self.spec.measuring_plan().field_diameter_mm / 2.0 / panel.pitch_x_mm) as u32;
         let mut readings = Vec::new();

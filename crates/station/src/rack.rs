@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use panelsight_devices::{
     Cancel, Device, DeviceError,
-    camera::{self, Camera, Replay},
+    camera::Camera,
     fixture::{Drive, Fixture, FixtureSettings, Timing},
     meter::{Ca410, Meter, Spotread},
 };
@@ -40,17 +40,12 @@ impl Rack {
 
     pub fn connect_camera(&mut self, settings: &Settings, cancel: &Cancel) -> Opened<&Camera> {
         let patience = Duration::from_millis(settings.plan.camera_timeout_ms.into());
-        let open = || match (settings.camera.clone(), self.bench.clone()) {
-            (CameraSettings::Usb { device, size, focus }, _) => {
-                camera::open_usb(device, size, focus, patience, cancel)
-            }
-            (CameraSettings::Aravis { id, pixel_format, gain_db }, _) => {
-                camera::open_aravis(id, pixel_format, gain_db, patience, cancel)
-            }
-            (CameraSettings::Replay { folder }, _) => {
-                Camera::open(move || Replay::open(&folder), patience, cancel)
-            }
-            (CameraSettings::Simulated { .. }, bench) => Camera::open(
+        let bench = self.bench.clone();
+        let open = || match &settings.camera {
+            CameraSettings::Usb(usb) => usb.open(patience, cancel),
+            CameraSettings::Aravis(aravis) => aravis.open(patience, cancel),
+            CameraSettings::Replay(replay) => replay.open(patience, cancel),
+            CameraSettings::Simulated { .. } => Camera::open(
                 move || bench.map(|bench| bench.camera()).ok_or_else(|| no_bench(Device::Camera)),
                 patience,
                 cancel,

@@ -6,19 +6,17 @@ use std::{
 };
 
 use panelsight_devices::{
-    Cancel, Device,
+    Cancel,
     camera::Camera,
-    fixture::{Equipment, Fill, Fixture, Picture, Rail},
+    fixture::{Equipment, Fill, Fixture, Picture, Rail, Sensed},
     meter::Meter,
 };
 use panelsight_model::{Frame, Pattern};
 
-use crate::{error::Result, exposure::Aim, settings::Plan};
+use crate::{error::Result, exposure::Aim, feed::Feed, settings::Plan};
 
 /// A search that starts a thousand times off ends within this many frames.
 const MOST_TRIES: usize = 7;
-/// The idlest panel draws several times this.
-const LEAST_SUPPLY_MA: f64 = 0.5;
 /// The inspection can start once it has the first three.
 const LIT_PATTERNS: [Pattern; 6] =
     [Pattern::White, Pattern::Align, Pattern::Green, Pattern::Red, Pattern::Blue, Pattern::Gray(128)];
@@ -57,6 +55,8 @@ pub(crate) struct Session<'a> {
     pub meter: Option<&'a mut Box<dyn Meter>>,
     pub exposures: &'a mut Exposures,
     pub plan: &'a Plan,
+    pub feed: Feed,
+    pub is_side_lit: bool,
     pub cancel: &'a Cancel,
     pub progress: &'a mut dyn FnMut(Progress),
 }
@@ -93,12 +93,30 @@ impl Session<'_> {
 
     /// Nothing that was measured counts until this has passed after it.
     pub fn confirm_panel(&mut self) -> Result<()> {
+        self.confirmed_feed().map(drop)
+    }
+
+    /// The supply and the backlight, if the fixture senses them. Fails unless both are as they should be.
+    pub fn confirmed_feed(&mut self) -> Result<Option<[Sensed; 2]>> {
+        let sensed = match self.fixture.has(Equipment::Sensing) {
+            true => Some([self.fixture.sense(Rail::Supply)?, self.fixture.sense(Rail::Backlight)?]),
+            false => None,
+        };
+        // After the readings and before they are judged, since a trip explains them best.
         self.fixture.confirm_power()?;
-        if self.fixture.has(Equipment::Sensing)
-            && self.fixture.sense(Rail::Supply)?.milliamps < LEAST_SUPPLY_MA
-        {
-            let remedy = "seat its cable and test again; if it still draws none, its supply track is open";
-            return Err(Device::Fixture.fault("the panel draws no current", remedy).into());
+        if let Some([supply, backlight]) = sensed {
+            self.feed.check_supply(supply)?;
+            if !self.is_side_lit {
+                self.feed.check_backlight(backlight)?;
+            }
+        }
+        Ok(sensed)
+    }
+
+    /// Puts the side light in the backlight's place, or the reverse.
+    pub fn light_from_the_side(&mut self, on: bool) -> Result<()> {
+        if std::mem::replace(&mut self.is_side_lit, on) != on {
+            self.fixture.light_from_the_side(on)?;
         }
         Ok(())
     }
@@ -118,7 +136,7 @@ impl Session<'_> {
             (self.progress)(Progress::Pattern { pattern, index, count: patterns.len() });
             let is_again = index > 0 && patterns[index - 1] == pattern;
             match pattern {
-                Pattern::Sidelight => self.fixture.light_from_the_side(true)?,
+                Pattern::Sidelight => self.light_from_the_side(true)?,
                 _ if is_again => {}
                 _ => self.show(picture_of(pattern))?,
             }

@@ -6,21 +6,24 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use panelsight_capture::read_text;
-use panelsight_devices::fixture::FixtureSettings;
+use panelsight_devices::{
+    camera::{AravisSettings, ReplaySettings, UsbSettings},
+    fixture::FixtureSettings,
+};
 use panelsight_judge::Spec;
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::Deserialize;
 
-use crate::{StationError, error::Result};
+use crate::{StationError, error::Result, file};
 
-const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 1;
 /// The `port` of a fixture that is simulated.
 pub(crate) const SIMULATED: &str = "simulated";
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Settings {
-    pub format: u32,
+    #[serde(rename = "format")]
+    pub _format: u32,
     pub name: String,
     pub spec: String,
     pub fixture: FixtureSettings,
@@ -34,20 +37,9 @@ pub(crate) struct Settings {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "driver", rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum CameraSettings {
-    Usb {
-        device: PathBuf,
-        size: [u32; 2],
-        focus: Option<i64>,
-    },
-    Aravis {
-        id: String,
-        pixel_format: String,
-        #[serde(default)]
-        gain_db: f64,
-    },
-    Replay {
-        folder: PathBuf,
-    },
+    Usb(UsbSettings),
+    Aravis(AravisSettings),
+    Replay(ReplaySettings),
     Simulated {
         #[serde(default)]
         optics: Box<panelsight_sim::Camera>,
@@ -134,33 +126,30 @@ pub(crate) enum Measure {
     ViewingAngle,
 }
 
-/// Reads a station file or a board file.
-pub fn read_settings<T: DeserializeOwned>(path: &Path) -> Result<T> {
-    let text = read_text(path)?;
-    toml::from_str(&text).map_err(|error| {
-        let line = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .map(|before| before.matches('\n').count() + 1);
-        let place = line.map(|line| format!("line {line}: ")).unwrap_or_default();
-        let problem =
-            format!("{place}{}; the examples in fixtures/ show every key", error.message().trim_end());
-        StationError::Settings { path: path.into(), problem }
-    })
+impl Measure {
+    pub fn needs_photodiode(self) -> bool {
+        self != Self::Colour
+    }
 }
 
 impl Settings {
     /// With its paths taken from the file's own folder.
     pub fn read(path: &Path) -> Result<(Self, Spec)> {
-        let mut settings: Self = read_settings(path)?;
+        let mut settings: Self = file::read(path, "station", FORMAT)?;
         let at_fault = |problem| StationError::Settings { path: path.into(), problem };
         settings.check().map_err(at_fault)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         if let Some(calibration) = &mut settings.calibration {
             calibration.file = folder.join(&calibration.file);
         }
-        if let CameraSettings::Replay { folder: set } = &mut settings.camera {
-            *set = folder.join(&set);
+        if let CameraSettings::Replay(replay) = &mut settings.camera {
+            replay.folder = folder.join(&replay.folder);
+        }
+        // A bare name is looked for on the PATH.
+        if let Some(MeterSettings::Spotread { program: Some(program), .. }) = &mut settings.meter
+            && program.contains('/')
+        {
+            *program = folder.join(&*program).to_string_lossy().into();
         }
         let spec = Spec::built_in(&settings.spec)
             .or_else(|_| Spec::load(&folder.join(&settings.spec).to_string_lossy()));
@@ -171,11 +160,11 @@ impl Settings {
     }
 
     fn check(&self) -> std::result::Result<(), String> {
-        if self.format != FORMAT {
-            return Err(format!(
-                "its format is {}, and this program reads {FORMAT}; update the program",
-                self.format
-            ));
+        if self.name.trim().is_empty()
+            || self.name != self.name.trim()
+            || self.name.contains(char::is_control)
+        {
+            return Err("`name` tells this station's records from others'; give it printable text with no space around it".into());
         }
         let is_virtual = matches!(self.camera, CameraSettings::Simulated { .. })
             || matches!(self.meter, Some(MeterSettings::Simulated {}));

@@ -1,16 +1,16 @@
 //! A station with no hardware: the virtual bench, and the panels that come to it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::cell::Cell;
 
 use panelsight_devices::{Cancel, fixture::FixtureSettings};
 use panelsight_judge::Spec;
 use panelsight_model::{Channel, Polarity};
-use panelsight_sim::{Behaviour, Bench, Fault, MuraShape, Panel, Rig, Simulator, Specimen, Unit};
+use panelsight_sim::{Bench, Fault, MuraShape, Panel, Rig, Simulator, Specimen};
 
 use crate::{
     Station, StationError,
     error::Result,
-    settings::{CameraSettings, Measure, MeterSettings, Plan, SIMULATED, Settings},
+    settings::{CameraSettings, FORMAT, Measure, MeterSettings, Plan, SIMULATED, Settings},
 };
 
 /// A serial that ends in the number n is a panel like the nth of these, counted round.
@@ -24,13 +24,13 @@ const SAMPLES: [&str; 6] = [
 ];
 const REFERENCE_SERIAL: &str = "SIM-REFERENCE";
 
-/// The virtual bench of a simulated station. Clones share it.
-#[derive(Clone)]
-pub struct Simulation {
+/// The virtual bench of a simulated station.
+pub(crate) struct Simulation {
     bench: Bench,
     model: Panel,
-    typical: Behaviour,
-    next: Arc<Mutex<Option<Specimen>>>,
+    typical: Specimen,
+    /// Tested next, in place of the sample that its serial stands for.
+    pub next: Cell<Option<Specimen>>,
 }
 
 fn refused(error: impl std::fmt::Display) -> StationError {
@@ -57,14 +57,13 @@ impl Simulation {
             CameraSettings::Simulated { optics } => (**optics).clone(),
             _ => panelsight_sim::Camera::default(),
         };
-        let (model, typical) = (Panel::typical_of(spec), Behaviour::typical_of(spec));
+        let (model, typical) = (Panel::typical_of(spec), Specimen::typical_of(spec));
         let simulator = Simulator::new(Rig { seed: 1, panel: model.clone(), camera }).map_err(refused)?;
-        let first = Specimen { unit: Unit::good(0), behaviour: typical.clone() };
         Ok(Self {
-            bench: Bench::new(simulator, &first, false).map_err(refused)?,
+            bench: Bench::new(simulator, &typical, false).map_err(refused)?,
             model,
             typical,
-            next: Arc::default(),
+            next: Cell::default(),
         })
     }
 
@@ -72,15 +71,12 @@ impl Simulation {
         &self.bench
     }
 
-    /// Has this panel tested next, in place of the sample that its serial stands for.
-    pub fn queue(&self, specimen: Specimen) {
-        *self.next.lock().unwrap_or_else(PoisonError::into_inner) = Some(specimen);
-    }
-
     /// The panel that a serial stands for. It is the same each time.
     pub fn sample(&self, serial: &str) -> Specimen {
         let seed = serial.bytes().fold(0_u64, |seed, byte| seed.wrapping_mul(257).wrapping_add(byte.into()));
-        let (panel, mut unit, mut behaviour) = (self.model.geometry, Unit::good(seed), self.typical.clone());
+        let (panel, mut specimen) = (self.model.geometry, self.typical.clone());
+        let Specimen { unit, behaviour, .. } = &mut specimen;
+        unit.seed = seed;
         // Each place is a share of the panel, moved by up to a tenth from unit to unit.
         let shift = (seed % 11) as f64 / 100.0;
         let pixel = |across: f64, down: f64| {
@@ -133,13 +129,12 @@ impl Simulation {
             }
             _ => {}
         }
-        Specimen { unit, behaviour }
+        specimen
     }
 
     /// Does what an operator does before a test.
     pub(crate) fn load(&self, serial: &str) -> Result<()> {
-        let queued = self.next.lock().unwrap_or_else(PoisonError::into_inner).take();
-        self.bench.insert(&queued.unwrap_or_else(|| self.sample(serial))).map_err(refused)
+        self.bench.insert(&self.next.take().unwrap_or_else(|| self.sample(serial))).map_err(refused)
     }
 }
 
@@ -150,7 +145,7 @@ impl Station {
         const PATIENCE_MS: u32 = 120_000;
         let measure = [Measure::Response, Measure::Flicker, Measure::ViewingAngle].into();
         let settings = Settings {
-            format: 1,
+            _format: FORMAT,
             name: SIMULATED.into(),
             spec: spec.model().into(),
             fixture: FixtureSettings::new(SIMULATED),

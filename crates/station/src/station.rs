@@ -2,23 +2,24 @@
 
 use std::{path::Path, sync::mpsc, thread, time::Duration};
 
-use panelsight_capture::{CaptureWriter, FrameFile, Manifest};
 use panelsight_devices::{
     Cancel, Device,
     fixture::{Drive, Equipment, Fill, Picture},
 };
 use panelsight_judge::Spec;
-use panelsight_model::{Conditions, Evidence, Frame, Measurements, Pattern, Record};
+use panelsight_model::{Conditions, Frame, Measurements, Pattern, Record};
 use panelsight_pipeline::{Inspected, Inspector};
 
 use crate::{
-    Simulation, StationError,
+    StationError, Tested,
     drive::{planned_drive, timing_faults},
     error::Result,
+    feed::Feed,
     instruments::Readings,
     rack::Rack,
     session::{Exposures, Progress, Session},
-    settings::{Measure, SIMULATED, Settings},
+    settings::{CameraSettings, Measure, SIMULATED, Settings},
+    simulation::Simulation,
     upkeep::Upkeep,
 };
 
@@ -26,50 +27,11 @@ use crate::{
 pub struct Station {
     pub(crate) settings: Settings,
     pub(crate) spec: Spec,
-    pub(crate) drive: Drive,
+    drive: Drive,
     pub(crate) rack: Rack,
     pub(crate) upkeep: Option<Upkeep>,
     pub(crate) simulation: Option<Simulation>,
     exposures: Exposures,
-}
-
-/// A unit's judged record, and what backs it up.
-pub struct Tested {
-    pub record: Record,
-    inspected: Inspected,
-    frames: Vec<Frame>,
-    from_instruments: Measurements,
-}
-
-impl Tested {
-    /// The pictures for its report.
-    pub fn evidence(&self) -> Evidence {
-        self.inspected.evidence()
-    }
-
-    /// In the order in which they were taken.
-    pub fn frames(&self) -> &[Frame] {
-        &self.frames
-    }
-
-    /// Saves the frames and the instruments' values as a capture set, in which `inspect` finds the same.
-    pub fn save(&self, folder: &Path) -> Result<()> {
-        save_set(folder, &self.record, &self.frames, &self.from_instruments)
-    }
-}
-
-pub(crate) fn save_set(
-    folder: &Path,
-    record: &Record,
-    frames: &[Frame],
-    measurements: &Measurements,
-) -> Result<()> {
-    let Some(first) = frames.first() else { return Ok(()) };
-    let mut manifest = Manifest::new(&record.serial, &record.model, first.format());
-    (manifest.simulated, manifest.measurements) = (record.simulated, measurements.clone());
-    let mut writer = CaptureWriter::create(folder, manifest, FrameFile::Tiff)?;
-    frames.iter().try_for_each(|frame| writer.add_frame(frame))?;
-    Ok(writer.finish()?)
 }
 
 enum Work {
@@ -108,9 +70,9 @@ impl Station {
         &self.spec
     }
 
-    /// The virtual bench, if the fixture is simulated.
-    pub fn simulation(&self) -> Option<&Simulation> {
-        self.simulation.as_ref()
+    /// Whether the station file alone shows that its records will not be of real panels.
+    pub fn is_simulated(&self) -> bool {
+        self.simulation.is_some() || matches!(self.settings.camera, CameraSettings::Replay(_))
     }
 
     /// Reads the calibration and connects the devices, so that a fault shows before the first unit does.
@@ -131,10 +93,9 @@ impl Station {
         let serial = checked_serial(serial)?;
         self.read_calibration()?;
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
-        let (spec, drive, warm_up) = (self.spec.clone(), self.drive.clone(), self.warm_up());
-        let prepare = |session: &mut Session| {
-            session.power_on(warm_up).and_then(|()| session.read_instruments(&spec, &drive))
-        };
+        let (spec, warm_up) = (self.spec.clone(), self.warm_up());
+        let prepare =
+            |session: &mut Session| session.power_on(warm_up).and_then(|()| session.read_instruments(&spec));
         let (inspected, frames, readings) =
             self.inspect(serial, self.reads_colour(), cancel, &mut progress, prepare, |pattern| {
                 Fill::from(pattern).into()
@@ -205,7 +166,18 @@ impl Station {
                 unreachable!("both have just been connected");
             };
             let (meter, exposures, plan) = (meter.as_mut(), &mut self.exposures, &self.settings.plan);
-            let mut session = Session { fixture, camera, meter, exposures, plan, cancel, progress };
+            let feed = Feed::new(&self.spec, &self.drive);
+            let mut session = Session {
+                fixture,
+                camera,
+                meter,
+                exposures,
+                plan,
+                feed,
+                is_side_lit: false,
+                cancel,
+                progress,
+            };
             let outcome = work(&mut session);
             session.fixture.power_off()?;
             outcome
@@ -233,7 +205,7 @@ impl Station {
         }
         let planned = &self.settings.plan.measure;
         let needs = [
-            (planned.iter().any(|measure| *measure != Measure::Colour), Equipment::Photodiode, "photodiode"),
+            (planned.iter().any(|measure| measure.needs_photodiode()), Equipment::Photodiode, "photodiode"),
             (planned.contains(&Measure::ViewingAngle), Equipment::TiltStage, "tilt stage"),
         ];
         let is_fitted = |part| self.rack.fixture.as_ref().is_some_and(|fixture| fixture.has(part));
@@ -245,7 +217,9 @@ impl Station {
         }
     }
 
+    /// Reads it again if its file has been replaced, since a station runs for months.
     pub(crate) fn read_calibration(&mut self) -> Result<()> {
+        self.upkeep.take_if(|upkeep| upkeep.is_replaced());
         if let Some(settings) = self.settings.calibration.as_ref().filter(|_| self.upkeep.is_none()) {
             if !settings.file.exists() {
                 let problem =

@@ -1,6 +1,6 @@
 //! Whether a calibration still holds: its age, and how its reference unit reads now.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{path::PathBuf, sync::Arc, time::SystemTime};
 
 use jiff::Timestamp;
 use panelsight_capture::{read_record, write_record};
@@ -13,6 +13,8 @@ use panelsight_pipeline::{Calibration, read_calibration, write_calibration};
 use crate::{error::Result, settings::CalibrationSettings};
 
 const SECONDS_A_DAY: f64 = 86_400.0;
+/// Covers a calibration from a computer whose clock is set to another time zone's.
+const MOST_CLOCK_ERROR_DAYS: f64 = 1.0;
 /// Beside the calibration's file: the reference unit's record when it was made, and its latest.
 const FIRST_SUFFIX: &str = "reference.json";
 const LATEST_SUFFIX: &str = "latest.json";
@@ -22,6 +24,8 @@ pub(crate) struct Upkeep {
     pub calibration: Arc<Calibration>,
     /// Absent when nothing is kept on disk.
     settings: Option<CalibrationSettings>,
+    /// When its file was written.
+    modified: Option<SystemTime>,
     first: Option<Record>,
     latest: Option<Record>,
 }
@@ -30,9 +34,13 @@ fn beside(settings: &CalibrationSettings, suffix: &str) -> PathBuf {
     settings.file.with_extension(suffix)
 }
 
+fn modified(settings: &CalibrationSettings) -> Option<SystemTime> {
+    settings.file.metadata().and_then(|file| file.modified()).ok()
+}
+
 impl Upkeep {
     pub fn read(settings: &CalibrationSettings) -> Result<Self> {
-        let calibration = read_calibration(&settings.file)?;
+        let (modified, calibration) = (modified(settings), read_calibration(&settings.file)?);
         let record = |suffix| -> Result<_> {
             let record =
                 Some(beside(settings, suffix)).filter(|path| path.exists()).map(read_record).transpose()?;
@@ -40,7 +48,13 @@ impl Upkeep {
             Ok(record.filter(|record| record.calibration == Some(calibration.stamp())))
         };
         let (first, latest) = (record(FIRST_SUFFIX)?, record(LATEST_SUFFIX)?);
-        Ok(Self { calibration: Arc::new(calibration), settings: Some(settings.clone()), first, latest })
+        Ok(Self {
+            calibration: Arc::new(calibration),
+            settings: Some(settings.clone()),
+            modified,
+            first,
+            latest,
+        })
     }
 
     /// Saves a new calibration, with the record that it gives of its reference unit.
@@ -54,7 +68,12 @@ impl Upkeep {
             write_record(beside(settings, FIRST_SUFFIX), &reference)?;
             write_record(beside(settings, LATEST_SUFFIX), &reference)?;
         }
-        Ok(Self { calibration, settings: settings.cloned(), first: Some(reference), latest: None })
+        let modified = settings.and_then(modified);
+        Ok(Self { calibration, settings: settings.cloned(), modified, first: Some(reference), latest: None })
+    }
+
+    pub fn is_replaced(&self) -> bool {
+        self.settings.as_ref().and_then(modified) != self.modified
     }
 
     /// Keeps a sound record of the reference unit, and says so in it. The first is what later ones are held to.
@@ -90,6 +109,11 @@ impl Upkeep {
             cause,
             remedy: remedy.into(),
         };
+        // Under such a clock it would never expire.
+        if self.age_days() < -MOST_CLOCK_ERROR_DAYS {
+            let cause = "the calibration is dated after this computer's clock, so its age is unknown".into();
+            return Some(fault(cause, "set the clock, or calibrate again"));
+        }
         if self.settings.is_some() && self.age_days() > limits.valid_days {
             let cause = format!(
                 "the calibration is {:.0} days old, and expires after {}",

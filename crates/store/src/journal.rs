@@ -2,10 +2,10 @@
 
 use jiff::tz::TimeZone;
 use panelsight_model::{Check, Outcome, Record, Verdict};
-use rusqlite::{Connection, OptionalExtension, Params, params};
+use rusqlite::{Connection, OptionalExtension, Params, params, params_from_iter};
 use uuid::Uuid;
 
-use crate::{Entry, Result, Review, Reviewed, Run, Store, StoreError, database::Attempt};
+use crate::{Entry, Filter, Result, Review, Reviewed, Run, Store, StoreError, database::Attempt};
 
 const ENTRIES: &str = "SELECT position, body, toml FROM journal LEFT JOIN specs ON specs.id = spec";
 
@@ -72,19 +72,31 @@ impl Store {
 
     /// Every run of a serial, oldest first.
     pub fn runs_of(&self, serial: &str) -> Result<Vec<Reviewed>> {
-        self.runs_where("serial = ?1 COLLATE NOCASE AND serial = ?1 ORDER BY finished_ms, position", serial)
+        self.matching_runs_of(serial, &Filter::default())
+    }
+
+    /// Those of them that match.
+    pub fn matching_runs_of(&self, serial: &str, filter: &Filter) -> Result<Vec<Reviewed>> {
+        let (condition, mut values) = filter.sql();
+        values.push(serial.into());
+        let last = values.len();
+        let of_serial = format!("serial = ?{last} COLLATE NOCASE AND serial = ?{last}");
+        let sql = format!(
+            "INDEXED BY runs_by_serial WHERE {condition} AND {of_serial} ORDER BY finished_ms, position"
+        );
+        self.runs(&sql, &values)
     }
 
     /// The run that was stored under a request's key.
     pub fn run_for_key(&self, request_key: &str) -> Result<Option<Reviewed>> {
-        Ok(self.runs_where("request_key = ?1", request_key)?.pop())
+        Ok(self.runs("WHERE request_key = ?1", &[request_key.into()])?.pop())
     }
 
-    fn runs_where(&self, condition: &str, value: &str) -> Result<Vec<Reviewed>> {
+    fn runs(&self, choice: &str, values: &[String]) -> Result<Vec<Reviewed>> {
         self.read(|db| {
-            let mut statement = db.prepare_cached(&format!("SELECT id FROM runs WHERE {condition}"))?;
+            let mut statement = db.prepare_cached(&format!("SELECT id FROM runs {choice}"))?;
             let mut runs = Vec::new();
-            for id in statement.query_map([value], |row| row.get::<_, String>(0))? {
+            for id in statement.query_map(params_from_iter(values), |row| row.get::<_, String>(0))? {
                 runs.extend(reviewed(db, &id?)?);
             }
             Ok(runs)

@@ -18,10 +18,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod captures;
 mod database;
 mod entry;
 mod error;
-mod frames;
 mod journal;
 mod search;
 mod tallies;
@@ -30,5 +30,5 @@ pub use database::Store;
 pub use entry::{Change, Entry, Review, Reviewed, Run};
 pub use error::{Result, StoreError};
 pub use search::{Filter, Listed};
-pub use tallies::{DayYield, Names};
+pub use tallies::{DayYield, Names, Total};
 pub use uuid::Uuid;

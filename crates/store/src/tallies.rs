@@ -18,6 +18,16 @@ pub struct DayYield {
     pub first_passes: u64,
 }
 
+/// The number of runs of one station, model and verdict.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Total {
+    pub station: String,
+    pub model: String,
+    pub verdict: Verdict,
+    pub runs: u64,
+}
+
 /// What there is to filter by.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -40,11 +50,15 @@ impl Store {
         })
     }
 
-    /// The number of runs of each station, model and verdict.
-    pub fn totals(&self) -> Result<Vec<(String, String, Verdict, u64)>> {
+    pub fn totals(&self) -> Result<Vec<Total>> {
         let sql = "SELECT station, model, verdict, sum(runs) FROM tallies GROUP BY 1, 2, 3";
         self.rows(sql, &[], |row| {
-            Ok((row.get(0)?, row.get(1)?, parsed(row, 2)?, row.get::<_, i64>(3)? as u64))
+            Ok(Total {
+                station: row.get(0)?,
+                model: row.get(1)?,
+                verdict: parsed(row, 2)?,
+                runs: row.get::<_, i64>(3)? as u64,
+            })
         })
     }
 

@@ -130,7 +130,12 @@ fn the_history_pages_through_every_match_once() {
     assert_eq!(serials, ["U36", "U30", "U24", "U18", "U12", "U6", "U0"]);
     assert_eq!(store.outcomes(&Filter::default()).unwrap().len(), 40);
     assert_eq!(store.names().unwrap().stations.len(), 2);
-    assert!(store.totals().unwrap().contains(&("a".into(), "TINY".into(), Verdict::Fail, 7)));
+    let total = store.totals().unwrap().remove(0);
+    assert_eq!((&*total.station, &*total.model, total.verdict, total.runs), ("a", "TINY", Verdict::Fail, 7));
+    assert_eq!(
+        ["U6", "U2", "U3"].map(|serial| store.matching_runs_of(serial, &filter).unwrap().len()),
+        [1, 0, 0]
+    );
 }
 
 #[test]
@@ -141,9 +146,9 @@ fn the_oldest_frames_go_when_the_cap_is_passed() {
         let save = |folder: &std::path::Path| {
             fs::create_dir_all(folder).and_then(|()| fs::write(folder.join("white"), [0; 100]))
         };
-        store.keep_frames(id, 250, |folder| save(folder).map_err(|error| error.to_string())).unwrap();
+        store.keep_capture(id, 250, |folder| save(folder).map_err(|error| error.to_string())).unwrap();
     }
-    assert_eq!(ids.map(|id| store.frames_folder(id).exists()), [false, true, true]);
+    assert_eq!(ids.map(|id| store.capture_folder(id).exists()), [false, true, true]);
 }
 
 #[test]
@@ -152,9 +157,10 @@ fn what_could_not_be_read_back_is_refused() {
     let mut odd = run("a", "U1", Verdict::Pass, 0);
     odd.record.measurements.insert("luminance".into(), f64::NAN);
     assert!(matches!(store.add_run(&odd, None), Err(StoreError::NotFinite)));
-    drop(store);
     let file = folder.path().join("panelsight.db");
     rusqlite::Connection::open(&file).unwrap().execute_batch("PRAGMA user_version = 99").unwrap();
+    assert!(matches!(store.add_run(&run("a", "U1", Verdict::Pass, 0), None), Err(StoreError::TooNew { .. })));
+    drop(store);
     assert!(matches!(Store::open(folder.path()), Err(StoreError::TooNew { .. })));
     fs::write(&file, [7; 4096]).unwrap();
     assert!(matches!(Store::open(folder.path()), Err(StoreError::Damaged { .. })));

@@ -117,7 +117,11 @@ pub(crate) async fn records(State(app): State<Arc<App>>, asked: Asked) -> Result
     asked.only(&["serial", "after", "limit"])?;
     app.work(move |app| {
         let stored = if asked.has("serial") {
-            app.store.runs_of(asked.text("serial").unwrap_or_default())?
+            if asked.has("after") || asked.has("limit") {
+                return Err(Code::BadRequest
+                    .because("a serial's records come all at once; leave out `after` and `limit`"));
+            }
+            app.store.matching_runs_of(asked.text("serial").unwrap_or_default(), &asked.filter()?)?
         } else {
             let most = asked.parsed("limit")?.unwrap_or(USUAL_RECORDS).min(MOST_RECORDS);
             let listed = app.store.history(&asked.filter()?, asked.parsed("after")?, most)?;

@@ -18,12 +18,19 @@ use crate::{
     server::{App, GLANCE},
 };
 
-/// Which frames stay on disk.
+/// Which capture sets stay on disk.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Retention {
     pub keep: Keep,
     /// Past this, the oldest go.
     pub cap_bytes: u64,
+}
+
+impl Retention {
+    pub fn new(keep: Keep, cap_bytes: u64) -> Self {
+        Self { keep, cap_bytes }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,7 +111,7 @@ impl Line {
         Ok(Self {
             name: station.name().into(),
             model: station.spec().model().into(),
-            is_simulated: station.simulation().is_some(),
+            is_simulated: station.is_simulated(),
             spec: spec_text(station.spec()).map_err(io::Error::other)?,
             jobs,
             state: state.into(),
@@ -203,7 +210,7 @@ impl Line {
             self.tell(outcome.as_ref().map(|(run, _)| run).map_err(Refusal::clone));
             // The next unit can be started meanwhile, and waits in the queue.
             if let Ok((run, tested)) = outcome {
-                self.keep_frames(&app.store, run.id, &tested, retention);
+                self.keep_capture(&app.store, run.id, &tested, retention);
             }
         }
         drop(jobs);
@@ -265,7 +272,7 @@ impl Line {
         };
     }
 
-    fn keep_frames(
+    fn keep_capture(
         &self,
         store: &Store,
         run: Uuid,
@@ -273,8 +280,9 @@ impl Line {
         Retention { keep, cap_bytes }: Retention,
     ) {
         if keep == Keep::All || (keep == Keep::Failures && tested.record.verdict != Some(Verdict::Pass)) {
-            let kept = store
-                .keep_frames(run, cap_bytes, |folder| tested.save(folder).map_err(|error| error.to_string()));
+            let kept = store.keep_capture(run, cap_bytes, |folder| {
+                tested.save(folder).map_err(|error| error.to_string())
+            });
             let lost = kept.err().map(|error| error.to_string());
             lost.iter().for_each(|cause| log(&format!("the frames were not kept: {cause}")));
             self.state().frames_lost = lost;

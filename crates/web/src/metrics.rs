@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::{extract::State, http::header, response::IntoResponse};
+use panelsight_store::Total;
 
 use crate::{
     line::Activity,
@@ -22,7 +23,7 @@ fn text(app: &App) -> Result<String> {
         text += &format!("# HELP panelsight_{name} {help}\n# TYPE panelsight_{name} {kind}\n");
         text.extend(samples.iter().map(|sample| format!("panelsight_{name}{sample}\n")));
     };
-    let totals = app.store.totals()?.into_iter().map(|(station, model, verdict, runs)| {
+    let totals = app.store.totals()?.into_iter().map(|Total { station, model, verdict, runs, .. }| {
         format!(
             r#"{{station="{}",model="{}",verdict="{verdict}"}} {runs}"#,
             escaped(&station),

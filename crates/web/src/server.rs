@@ -159,6 +159,9 @@ fn routes(app: Arc<App>) -> Router {
         .fallback(async || {
             Code::NotFound.because("there is nothing at this address; /api/v1/openapi.json lists the API")
         })
+        .method_not_allowed_fallback(async || {
+            Code::WrongMethod.because("this address does not take that method; see /api/v1/openapi.json")
+        })
         .layer(DefaultBodyLimit::max(api::MOST_BODY_KIB << 10))
         .layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .with_state(app)

@@ -21,6 +21,11 @@ fn a_simulated_station_needs_no_set_up() {
     assert_eq!(station.get("/api/v1/records?serial=U1").json(), json!([record]));
     assert_eq!(station.get("/api/v1/records?serial=U2").json(), json!([]));
     station.get("/api/v1/records?serail=U2").refuses(400, "serail");
+    assert_eq!(station.get("/api/v1/records?serial=U1&verdict=pass").json(), json!([record]));
+    assert_eq!(station.get("/api/v1/records?serial=U1&verdict=fail").json(), json!([]));
+    station.get("/api/v1/records?serial=U1&limit=1").refuses(400, "all at once");
+    station.get(RUNS).refuses(405, "wrong_method");
+    assert!(station.get("/latest").text().contains("Simulated"));
 
     let description = station.get("/api/v1/openapi.json").json();
     for (path, methods) in description["paths"].as_object().unwrap() {
@@ -37,6 +42,21 @@ fn a_simulated_station_needs_no_set_up() {
         description["components"]["schemas"]["Record"]["properties"]["run"]["required"].as_array().unwrap()
     {
         assert!(!record["run"][field.as_str().unwrap()].is_null(), "{field}");
+    }
+}
+
+#[test]
+fn simulated_and_real_runs_are_kept_apart() {
+    let site = site(0);
+    let real = "format = 1\nname = 'line-1'\nspec = 'small-panel.toml'\nfixture.port = 'absent'\n\
+                camera = { driver = 'usb', device = 'absent', size = [64, 48] }";
+    site.write("real.toml", real);
+    for (folder, file, words) in [("real", "station", "real panels"), ("made", "real", "simulated runs")] {
+        let mut record = panelsight_model::Record::new("U1", "SMALL");
+        record.simulated = folder == "made";
+        Store::open(site.path(folder)).unwrap().add_run(&Run::new("other", record), None).unwrap();
+        site.run(&format!("station --station {file}.toml --data {folder} --listen 127.0.0.1:0"))
+            .refuses(&[words, "--data"]);
     }
 }
 
@@ -135,7 +155,7 @@ fn a_serial_stays_text_and_frames_follow_the_policy() {
     let station = Served::start(&site, "");
     let failed = station.test("../x<script>'-4").json();
     let passed = station.test("=1+1").json();
-    let frames = |record: &Value| site.path(&format!("data/frames/{}", id_of(record)));
+    let frames = |record: &Value| site.path(&format!("data/captures/{}", id_of(record)));
     let pages = ["/engineer".into(), "/engineer?serial=../X%3C".into(), format!("/runs/{}", id_of(&failed))];
     for page in pages.map(|path: String| station.get(&path).text()) {
         assert!(page.contains("../x&lt;script&gt;'-4") && !page.contains("x<script>"));

@@ -35,7 +35,7 @@ fn a_full_disk_shows_no_verdict_and_stops_testing_until_there_is_room() {
 #[test]
 fn kills_lose_no_answered_record() {
     let kills = env::var("PANELSIGHT_KILLS").map_or(3, |count| count.parse().unwrap());
-    let (site, flags) = (site(0), "--keep-frames all --frames-cap-mb 30");
+    let (site, flags) = (site(0), "--keep-captures all --captures-cap-mb 30");
     let (station, start) = (Served::start(&site, flags), Instant::now());
     let mut answered = vec![station.test("U4").json()];
     let cycle = start.elapsed().min(Duration::from_secs(5));

@@ -17,7 +17,7 @@ const GAIN_TOLERANCE_DB: f64 = 0.2;
 const AUTOMATIC: [&str; 2] = ["BalanceWhiteAuto", "BlackLevelAuto"];
 const PROCESSING: [&str; 3] = ["GammaEnable", "LUTEnable", "ColorTransformationEnable"];
 
-pub struct Genicam {
+pub(super) struct Genicam {
     stream: aravis::Stream,
     camera: aravis::Camera,
     description: Description,

@@ -3,19 +3,19 @@
 #[cfg(feature = "aravis")]
 mod genicam;
 mod replay;
+mod settings;
 #[cfg(feature = "usb")]
 mod usb;
 
 use std::{
     hash::{DefaultHasher, Hash, Hasher},
-    path::PathBuf,
     sync::mpsc::{self, Receiver, RecvTimeoutError, Sender},
     thread,
     time::{Duration, Instant},
 };
 
 use panelsight_model::{CameraFormat, Frame, Pattern};
-pub use replay::Replay;
+pub use settings::{AravisSettings, ReplaySettings, UsbSettings, usb_cameras};
 
 use crate::{
     Cancel, Device, DeviceError,
@@ -30,6 +30,7 @@ const MOST_EXPOSURE_RATIO: f64 = 2.1;
 
 /// What a camera is, as read back from it.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Description {
     pub name: String,
     pub format: CameraFormat,
@@ -42,6 +43,13 @@ pub struct Description {
     pub simulated: bool,
     /// It plays saved frames, which have their own exposures and may come twice.
     pub recorded: bool,
+}
+
+impl Description {
+    /// A real camera with no queue of frames.
+    pub fn new(name: String, format: CameraFormat, size: (usize, usize), exposures_us: [f64; 2]) -> Self {
+        Self { name, format, size, exposures_us, stale_frames: 0, simulated: false, recorded: false }
+    }
 }
 
 /// One kind of camera, with everything automatic switched off. Its calls may hang.
@@ -172,44 +180,6 @@ impl Drop for Camera {
         self.jobs = None;
         _ = self.closed.recv_timeout(self.patience.min(Duration::from_secs(1)));
     }
-}
-
-/// A USB camera by its device, such as /dev/video0 or a link to it.
-#[cfg_attr(not(feature = "usb"), expect(unused_variables))]
-pub fn open_usb(
-    device: PathBuf,
-    size: [u32; 2],
-    focus: Option<i64>,
-    patience: Duration,
-    cancel: &Cancel,
-) -> Result<Camera> {
-    #[cfg(feature = "usb")]
-    return Camera::open(move || usb::Usb::open(&device, size, focus), patience, cancel);
-    #[cfg(not(feature = "usb"))]
-    Err(Device::Camera.fault("this program was built without USB cameras", "build it with `--features usb`"))
-}
-
-/// A GigE Vision or USB3 Vision camera by its Aravis id or its address.
-#[cfg_attr(not(feature = "aravis"), expect(unused_variables))]
-pub fn open_aravis(
-    id: String,
-    pixel_format: String,
-    gain_db: f64,
-    patience: Duration,
-    cancel: &Cancel,
-) -> Result<Camera> {
-    #[cfg(feature = "aravis")]
-    return Camera::open(move || genicam::Genicam::open(&id, &pixel_format, gain_db), patience, cancel);
-    #[cfg(not(feature = "aravis"))]
-    Err(Device::Camera.fault("this program was built without Aravis", "build it with `--features aravis`"))
-}
-
-/// This computer's Video4Linux devices, each as its path and name.
-pub fn usb_cameras() -> Vec<String> {
-    #[cfg(feature = "usb")]
-    return usb::list();
-    #[cfg(not(feature = "usb"))]
-    Vec::new()
 }
 
 fn outcome<T>(result: &Receiver<Result<T>>, patience: Duration, cancel: &Cancel) -> Result<T> {

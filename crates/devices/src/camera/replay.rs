@@ -9,7 +9,7 @@ use super::{Description, Driver};
 use crate::{Device, DeviceError, error::Result};
 
 /// Answers each pattern with the saved frame whose exposure is nearest.
-pub struct Replay {
+pub(super) struct Replay {
     set: CaptureSet,
     size: (usize, usize),
     chosen: usize,

@@ -41,7 +41,7 @@ const FOCUS_ABSOLUTE: KnownCameraControl = KnownCameraControl::Other(0x009A_090A
 /// nokhwa queues four buffers, one more is on its way, and a new exposure takes two frames to apply.
 const STALE_FRAMES: u32 = 7;
 
-pub struct Usb {
+pub(super) struct Usb {
     camera: nokhwa::Camera,
     description: Description,
 }
@@ -117,7 +117,7 @@ impl Usb {
     }
 }
 
-pub fn list() -> Vec<String> {
+pub(super) fn list() -> Vec<String> {
     let found = nokhwa::query(ApiBackend::Video4Linux).unwrap_or_default();
     found.iter().map(|info| format!("/dev/video{} ({})", info.index(), info.human_name())).collect()
 }

@@ -4,12 +4,14 @@ use std::time::Duration;
 
 use panelsight_devices::{
     Cancel, DeviceError,
-    camera::{Camera, open_aravis},
+    camera::{AravisSettings, Camera},
 };
 use panelsight_model::{Layout, Pattern};
 
 fn open(pixel_format: &str) -> Result<Camera, DeviceError> {
-    open_aravis("fake".into(), pixel_format.into(), 0.0, Duration::from_secs(20), &Cancel::default())
+    let settings: AravisSettings =
+        toml::from_str(&format!("id = 'fake'\npixel_format = '{pixel_format}'")).unwrap();
+    settings.open(Duration::from_secs(20), &Cancel::default())
 }
 
 #[test]

@@ -49,6 +49,7 @@ impl Files {
 
     fn firmware(&self, layout: &str) -> Firmware<LinuxBoard> {
         let text = r#"
+            format = 1
             port = "unused"
             serial = "FX-1"
             supply_v = 3.3
@@ -117,6 +118,8 @@ fn what_the_board_was_not_built_for_is_refused() {
         ("DEPT 6", "only 5 bits"),
         (&format!("{SET_UP};POW ON"), "only 5 bits"),
         ("TILT 0,0", "no tilt stage"),
+        ("SEQ:ON BACK,0,SUPP,9000", "supply goes on first"),
+        ("SEQ:OFF SUPP,0,SIGN,9000", "and off last"),
     ];
     for (line, words) in refused {
         let error = ask(&mut firmware, line);

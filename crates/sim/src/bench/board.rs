@@ -140,6 +140,7 @@ impl Board for VirtualBoard {
         let behaviour = &world.specimen.behaviour;
         let (volts, milliamps) = match (rail, self.backlight) {
             _ if !world.rails[rail as usize] => (0.0, 0.0),
+            (Rail::Backlight, _) if world.glitch == Some(Glitch::BacklightDriverDead) => (0.0, 0.0),
             (Rail::Backlight, _) if world.specimen.dead_look() == Some(DeadLook::Unlit) => {
                 (behaviour.backlight_v, 0.0)
             }
@@ -165,6 +166,10 @@ impl Board for VirtualBoard {
         let slant: f64 = self.tilt.iter().map(|degrees| degrees.to_radians().cos()).product();
         let white = WHITE_COUNTS * slant * unit.luminance.map_or(1.0, |own| own / self.model.luminance);
         let counts = f64::from(is_lit) * white * (leak + (1.0 - leak) * opening * (1.0 + self.swing(&world)));
+        let counts = match world.glitch {
+            Some(Glitch::Photodiode { gain, offset }) => gain * counts + offset,
+            _ => counts,
+        };
         Ok((counts + NOISE_COUNTS * f64::from(normal(&mut self.random))).round() as u16)
     }
 

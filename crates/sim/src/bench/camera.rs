@@ -35,15 +35,8 @@ struct Exposure {
 
 impl VirtualCamera {
     pub fn new(world: Shared, format: CameraFormat, size: (usize, usize)) -> Self {
-        let description = Description {
-            name: "virtual camera".into(),
-            format,
-            size,
-            exposures_us: [10.0, 1e7],
-            stale_frames: QUEUED_FRAMES,
-            simulated: true,
-            recorded: false,
-        };
+        let mut description = Description::new("virtual camera".into(), format, size, [10.0, 1e7]);
+        (description.stale_frames, description.simulated) = (QUEUED_FRAMES, true);
         Self {
             world,
             description,

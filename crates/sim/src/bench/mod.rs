@@ -23,7 +23,7 @@ use panelsight_devices::{
 use panelsight_model::{Pattern, PointMm};
 
 pub use self::specimen::{Behaviour, Specimen};
-use crate::{DrawnDot, Scene, Screen, SettingError, Simulator};
+use crate::{Scene, Screen, SettingError, Simulator};
 
 /// Something that goes wrong with the bench, and stays wrong until it is repaired.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,6 +59,13 @@ pub enum Glitch {
     CableLoose,
     /// The supply or the backlight gives four fifths of what it was set to.
     Sag(Rail),
+    /// The fixture's LED driver gives neither current nor voltage.
+    BacklightDriverDead,
+    /// The photodiode's counts are multiplied by `gain`, and `offset` is added.
+    Photodiode {
+        gain: f64,
+        offset: f64,
+    },
     /// The panel's supply is shorted.
     Short,
 }
@@ -209,7 +216,9 @@ impl World {
     }
 
     fn is_lit(&self) -> bool {
-        self.is_connected() && self.rails[Rail::Backlight as usize]
+        self.is_connected()
+            && self.rails[Rail::Backlight as usize]
+            && self.glitch != Some(Glitch::BacklightDriverDead)
     }
 
     fn is_driven(&self) -> bool {
@@ -232,9 +241,7 @@ impl World {
         let mut screen = Screen::from(Pattern::Black);
         if self.is_driven() {
             screen.pattern = pattern;
-            let pixels = self.picture.pixels.iter();
-            screen.dots =
-                pixels.map(|one| DrawnDot { column: one.column, row: one.row, levels: one.levels }).collect();
+            screen.dots.clone_from(&self.picture.pixels);
         }
         (screen.backlight, screen.sidelight) =
             (f64::from(self.is_lit()), self.side_light && self.has_panel());

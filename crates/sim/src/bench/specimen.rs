@@ -9,6 +9,7 @@ use crate::{DeadLook, Fault, Unit};
 
 /// One panel, as the bench's devices meet it.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Specimen {
     pub unit: Unit,
     pub behaviour: Behaviour,
@@ -33,7 +34,7 @@ pub struct Behaviour {
 
 impl Behaviour {
     /// The spec's typical values, where it gives them.
-    pub fn typical_of(spec: &Spec) -> Self {
+    fn typical_of(spec: &Spec) -> Self {
         let typical = |name, otherwise| spec.typical(name).unwrap_or(otherwise);
         let response_ms = typical("response_ms", 30.0);
         Self {
@@ -64,6 +65,11 @@ impl Behaviour {
 }
 
 impl Specimen {
+    /// A unit with no fault, which behaves as the spec says is typical.
+    pub fn typical_of(spec: &Spec) -> Self {
+        Self { unit: Unit::good(0), behaviour: Behaviour::typical_of(spec) }
+    }
+
     pub(super) fn dead_look(&self) -> Option<DeadLook> {
         self.unit
             .faults

@@ -12,7 +12,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use panelsight_capture::{CaptureWriter, FrameFile, Manifest, write_atomic, write_readings};
+use panelsight_capture::{CaptureWriter, FrameFile, Manifest, write_json, write_readings};
 use panelsight_judge::{Spec, SpecError};
 use panelsight_model::{FrameError, Pattern, Verdict};
 
@@ -46,8 +46,6 @@ pub enum LotError {
     Setting(#[from] SettingError),
     #[error(transparent)]
     Frame(#[from] FrameError),
-    #[error("cannot write the truth as JSON: {0}")]
-    Encoding(#[from] serde_json::Error),
 }
 
 impl LotError {
@@ -156,7 +154,7 @@ impl Lot {
             units,
         };
         truth.judge(&self.spec)?;
-        write_atomic(out.join(truth::TRUTH_FILE), serde_json::to_string_pretty(&truth)? + "\n")?;
+        write_json(out.join(truth::TRUTH_FILE), &truth)?;
         Ok(truth)
     }
 }

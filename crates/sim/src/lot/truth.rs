@@ -62,6 +62,5 @@ impl Truth {
 }
 
 pub(crate) fn failed_clauses(record: &Record) -> Vec<String> {
-    let failed = record.failed_checks();
-    failed.map(|check| check.clause.clone()).collect()
+    record.failed_checks().map(|check| check.clause.clone()).collect()
 }

@@ -96,6 +96,7 @@ pub enum Fault {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum DeadLook {
     Black,
     White,
@@ -106,6 +107,7 @@ pub enum DeadLook {
 /// What a pinhole goes through.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum HoleLayer {
     /// The subpixels within it show as they do on white.
     #[default]

@@ -13,7 +13,7 @@ use super::{
     mura::bell,
 };
 use crate::{
-    DrawnDot, Screen,
+    DrawnPixel, Screen,
     seed::{Seed, normal},
 };
 
@@ -79,7 +79,7 @@ impl Glass {
     pub fn drawn(&self, screen: &Screen) -> HashMap<usize, f32> {
         let (geometry, signal) = (self.panel.geometry, self.panel.signal(screen.pattern));
         let seen = screen.dots.iter().filter(|dot| dot.column < geometry.columns && dot.row < geometry.rows);
-        let change = |dot: &DrawnDot, channel: Channel| {
+        let change = |dot: &DrawnPixel, channel: Channel| {
             let index = self.index(dot.column, dot.row, channel);
             let subpixel = &self.subpixels[index];
             let is_on_mark = subpixel.is_mark && screen.pattern == Pattern::Align;

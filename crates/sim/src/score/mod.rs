@@ -14,53 +14,50 @@ use serde::Serialize;
 
 use crate::{LotError, TrueUnit, Truth, lot::failed_clauses};
 use pairing::{Pairing, kind_name};
-pub use tally::{Errors, KindScore};
+use tally::{Errors, KindScore};
 
 /// An inspection may sum up a unit with more defects than this as an abnormal display.
 const MOST_LISTED_DEFECTS: usize = 1000;
 
+/// To be shown as text or as JSON.
 #[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
 pub struct Score {
-    pub units: usize,
-    pub verdicts: Verdicts,
-    pub station: StationScore,
+    units: usize,
+    verdicts: Verdicts,
+    station: StationScore,
     /// Units with a mishap add only their false alarms.
-    pub kinds: BTreeMap<&'static str, KindScore>,
-    pub measurements: BTreeMap<String, Errors>,
-    pub disagreements: Vec<Disagreement>,
+    kinds: BTreeMap<&'static str, KindScore>,
+    measurements: BTreeMap<String, Errors>,
+    disagreements: Vec<Disagreement>,
 }
 
 /// Each unit is in one of these.
 #[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Verdicts {
-    pub right: usize,
-    pub bad_passed: usize,
-    pub good_failed: usize,
+struct Verdicts {
+    right: usize,
+    bad_passed: usize,
+    good_failed: usize,
     /// Review or incomplete.
-    pub undecided: usize,
-    pub no_record: usize,
+    undecided: usize,
+    no_record: usize,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct StationScore {
+struct StationScore {
     /// Each of these is named, misnamed or unnoticed.
-    pub mishaps: usize,
-    pub named: usize,
-    pub misnamed: usize,
-    pub unnoticed: usize,
+    mishaps: usize,
+    named: usize,
+    misnamed: usize,
+    unnoticed: usize,
     /// Units with a station fault in their record and no mishap.
-    pub false_alarms: usize,
+    false_alarms: usize,
 }
 
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Disagreement {
-    pub serial: String,
-    pub expected: String,
-    pub got: String,
+struct Disagreement {
+    serial: String,
+    expected: String,
+    got: String,
 }
 
 impl Score {

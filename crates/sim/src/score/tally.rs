@@ -7,8 +7,7 @@ use serde::Serialize;
 
 /// Of reported less true values.
 #[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Errors {
+pub(super) struct Errors {
     pub count: usize,
     pub mean: f64,
     pub rms: f64,
@@ -33,8 +32,7 @@ impl Errors {
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct KindScore {
+pub(super) struct KindScore {
     /// Each of these is found, misnamed or missed.
     pub present: usize,
     pub found: usize,

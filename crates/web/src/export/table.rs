@@ -58,8 +58,7 @@ fn part(app: &App, filter: &Filter, after: Option<Uuid>) -> Result<(Vec<u8>, Opt
 }
 
 fn line(listed: &Listed, record: &Record) -> Vec<String> {
-    let failed = record.failed_checks();
-    let failed = failed.map(|check| check.clause.as_str()).collect::<Vec<_>>().join(" ");
+    let failed = record.failed_checks().map(|check| check.clause.as_str()).collect::<Vec<_>>().join(" ");
     let mut line = vec![listed.id.to_string(), listed.finished_at.to_string()];
     line.extend(
         [&listed.station, &listed.operator, &listed.lot, &listed.serial, &listed.model]

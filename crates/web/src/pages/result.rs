@@ -29,7 +29,7 @@ pub(super) fn verdict(record: &Record, lang: Language) -> Markup {
     let mut reasons: Vec<_> = record.checks.iter().filter(|check| decides(check.outcome)).collect();
     reasons.sort_by_key(|check| std::cmp::Reverse(check.outcome.verdict()));
     let details = html! {
-        h1 { (record.serial) }
+        h1 { (record.serial) @if record.simulated { " " span.badge.doubt { (lang.t("Simulated")) } } }
         @for fault in &record.station_faults {
             p { b { (lang.t("The station is at fault, not the panel.")) } " " (fault.cause) "; " (fault.remedy) }
         }

@@ -34,7 +34,6 @@ pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>, lan
             (result::verdict(record, lang))
             dl.facts {
                 @for (name, value) in facts.iter().filter(|(_, value)| !value.is_empty()) { div { dt { (name) } dd { (value) } } }
-                @if record.simulated { div { span.badge.doubt { (lang.t("Simulated")) } } }
                 a href={ "/runs/" (run.id) "/report" } { (lang.t("Report")) }
                 a href={ "/api/v1/runs/" (run.id) } { "JSON" }
                 a href={ "/api/v1/runs/" (run.id) "/openhtf" } { "OpenHTF" }

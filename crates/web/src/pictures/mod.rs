@@ -51,7 +51,7 @@ impl Shelf {
     pub fn album(&self, store: &Store, run: Uuid) -> Option<Arc<Album>> {
         let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if !held.iter().flatten().any(|album| album.run == run) {
-            let set = CaptureSet::open(store.frames_folder(run)).ok()?;
+            let set = CaptureSet::open(store.capture_folder(run)).ok()?;
             held[1] = Some(Album::new(run, Source::Disk(set.into())));
         }
         held.iter().flatten().find(|album| album.run == run).cloned()

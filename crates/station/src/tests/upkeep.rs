@@ -1,8 +1,8 @@
 use panelsight_model::{FaultKind, Pattern, Record, Verdict};
 use panelsight_sim::Glitch;
-use panelsight_station::{Cancel, Request};
 
-use crate::Site;
+use super::Site;
+use crate::{Cancel, Request};
 
 #[track_caller]
 fn assert_held(record: &Record, words: &str) {
@@ -19,6 +19,16 @@ fn an_expired_calibration_neither_passes_nor_fails_a_unit() {
     site.reopen(&[("[calibration]", "[calibration]\nvalid_days = 0")]);
     assert_held(&site.test("A1"), "expires after 0");
     assert_held(&site.test("A4"), "expires after 0");
+}
+
+#[test]
+fn a_replaced_calibration_is_taken_up_and_one_from_the_future_is_not_trusted() {
+    let mut site = Site::new(&[]);
+    let made_at = site.passes("A1").calibration.unwrap().made_at.to_string();
+    let file = site.folder.path().join("simulated-calibration.json");
+    std::fs::write(&file, std::fs::read_to_string(&file).unwrap().replace(&made_at, "2999-01-01T00:00:00Z"))
+        .unwrap();
+    assert_held(&site.test("A1"), "this computer's clock");
 }
 
 #[test]

@@ -5,9 +5,9 @@ use std::panic::{self, AssertUnwindSafe};
 use panelsight_devices::fixture::Rail;
 use panelsight_model::Pattern;
 use panelsight_sim::Glitch;
-use panelsight_station::{Cancel, Progress};
 
-use crate::Site;
+use super::Site;
+use crate::{Cancel, Progress};
 
 /// So that a silent fixture is given up soon.
 const IMPATIENT: [(&str, &str); 2] = [
@@ -110,12 +110,18 @@ fn the_panel_is_pulled_out_or_shorted_even_on_the_last_frame() {
 }
 
 #[test]
-fn a_sagging_rail_is_not_held_against_the_panel() {
+fn a_failing_rail_is_not_held_against_the_panel_whenever_it_fails() {
     let mut site = Site::new(&IMPATIENT);
-    for (rail, words) in [(Rail::Supply, "2.64 V"), (Rail::Backlight, "80% of its 40 mA")] {
-        site.bench().upset(Glitch::Sag(rail));
+    for (glitch, words) in [
+        (Glitch::Sag(Rail::Supply), "2.64 V"),
+        (Glitch::Sag(Rail::Backlight), "80% of its 40 mA"),
+        (Glitch::BacklightDriverDead, "gets 0% of its 40 mA"),
+    ] {
+        site.bench().upset(glitch);
         let error = site.station.test("A1", &Cancel::default(), |_| ()).err().unwrap().to_string();
         assert!(error.contains(words) && !site.bench().is_powered(), "{error}");
+        site.bench().repair().unwrap();
+        survives(&mut site, glitch, is_red, &[words]);
     }
 }
 

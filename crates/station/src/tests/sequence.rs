@@ -2,16 +2,16 @@ use std::{fs, time::Duration};
 
 use panelsight_devices::fixture::Rail;
 use panelsight_model::{DefectKind, FaultKind, Pattern, Verdict};
-use panelsight_sim::{DeadLook, Fault, Specimen};
-use panelsight_station::{Cancel, Progress};
+use panelsight_sim::{DeadLook, Fault, Glitch, Specimen};
 
-use crate::Site;
+use super::Site;
+use crate::{Cancel, Progress};
 
 fn queue(site: &Site, change: impl FnOnce(&mut Specimen)) {
-    let simulation = site.station.simulation().unwrap();
+    let simulation = site.station.simulation.as_ref().unwrap();
     let mut specimen = simulation.sample("A1");
     change(&mut specimen);
-    simulation.queue(specimen);
+    simulation.next.set(Some(specimen));
 }
 
 #[test]
@@ -82,6 +82,23 @@ fn a_planned_value_that_cannot_be_had_neither_passes_nor_fails_the_unit() {
         "{:?}",
         record.notes
     );
+}
+
+#[test]
+fn a_photodiode_that_does_not_see_the_panel_neither_passes_nor_fails_it() {
+    let mut site = Site::new(&[]);
+    // Dead, stuck, nearly blind, and lit by the room.
+    for (gain, offset) in [(0.0, 0.0), (0.0, 30_000.0), (0.001, 0.0), (1.0, 6000.0)] {
+        site.bench().upset(Glitch::Photodiode { gain, offset });
+        queue(&site, |specimen| specimen.behaviour.flicker_percent = 12.0);
+        let record = site.test("A1");
+        assert_eq!(record.verdict, Some(Verdict::Incomplete), "{gain}, {offset}: {:?}", record.measurements);
+        assert!(
+            record.notes.iter().any(|note| note.starts_with("flicker_db was not measured: the photodiode"))
+        );
+    }
+    let checkups = site.station.examine(&Cancel::default()).unwrap();
+    assert!(checkups.iter().any(|checkup| (checkup.subject, checkup.passed) == ("photodiode", Some(false))));
 }
 
 #[test]

@@ -8,7 +8,8 @@ use std::{fs, path::Path};
 
 use panelsight_model::{Record, Verdict};
 use panelsight_sim::Bench;
-use panelsight_station::{Cancel, Station};
+
+use crate::{Cancel, Station};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../fixtures/stations");
 
@@ -38,7 +39,7 @@ impl Site {
     }
 
     fn bench(&self) -> Bench {
-        self.station.simulation().unwrap().bench().clone()
+        self.station.simulation.as_ref().unwrap().bench().clone()
     }
 
     fn test(&mut self, serial: &str) -> Record {
@@ -77,6 +78,5 @@ fn the_example_station_files_are_sound() {
         assert!(!Station::open(format!("{EXAMPLES}/{name}.toml")).unwrap().name().is_empty());
     }
     let board = format!("{EXAMPLES}/../boards/raspberry-pi.toml");
-    panelsight_station::read_settings::<panelsight_devices::fixture::linux::BoardSettings>(board.as_ref())
-        .unwrap();
+    assert_eq!(crate::read_board(board).unwrap().baud, 115_200);
 }

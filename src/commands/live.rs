@@ -1,0 +1,46 @@
+//! What the commands of a live station share.
+
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use indicatif::{ProgressBar, ProgressFinish};
+use panelsight_capture::file_stem_for;
+use panelsight_station::Progress;
+
+/// What is simulated when no other panel is named.
+pub const USUAL_MODEL: &str = "TAD94301HFR50C";
+pub const USUAL_STATION: &str = "station.toml";
+
+/// A retest never replaces an earlier one. No stem holds a `+`, so it takes no other unit's name either.
+pub fn unused_folder(parent: &Path, serial: &str) -> PathBuf {
+    let stem = file_stem_for(serial);
+    let retests = (2_u64..).map(|count| parent.join(format!("{stem}+{count}")));
+    [parent.join(&stem)].into_iter().chain(retests).find(|folder| !folder.exists()).unwrap_or_default()
+}
+
+/// It shows on a terminal only.
+pub fn spinner() -> ProgressBar {
+    let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    spinner
+}
+
+pub fn show_progress(spinner: &ProgressBar, serial: &str, progress: Progress) {
+    let step = match progress {
+        Progress::PoweringOn => "powering on".into(),
+        Progress::WarmingUp { left } => format!("warming up, {:.0} s left", left.as_secs_f64()),
+        Progress::Measuring(what) => format!("measuring {what}"),
+        Progress::Pattern { pattern, index, count } => format!("{pattern}, frame {} of {count}", index + 1),
+        Progress::Judging => "judging".into(),
+        _ => return,
+    };
+    tracing::debug!("{serial}: {step}");
+    spinner.set_message(format!("{serial}: {step}"));
+}
+
+/// How a check came out. `None` is one that was not made.
+pub fn mark(passed: Option<bool>) -> &'static str {
+    passed.map_or("-   ", |passed| if passed { "ok  " } else { "FAIL" })
+}
