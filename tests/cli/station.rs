@@ -148,6 +148,7 @@ fn a_mistake_in_a_board_file_is_named_before_any_device_is_opened() {
         ("format = 1", "format = 2\ntilt = true", "update"),
         ("format = 1", "", "format = 1"),
         ("supply_v = 3.3", "supply_v = nan", "`supply_v`"),
+        ("FX-1", "治具", "`serial`"),
         ("# baud = 115200", "baud = 0", "`baud`"),
         ("side_light", "sidelight", "side_light"),
     ] {
