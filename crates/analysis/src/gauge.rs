@@ -65,6 +65,7 @@ impl Source {
     }
 }
 
+/// By the gauge's share of the total variation or of the tolerance, whichever is larger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Rating {
@@ -126,7 +127,7 @@ impl Readings {
         }
         let (grr_percent, ndc) = (100.0 * grr / tv, ((1.41 * pv / grr) as u64).max(1));
         let tolerance_percent = tolerance.map(|width| 100.0 * SPREAD_SIGMAS * grr / width);
-        let rating = match grr_percent {
+        let rating = match grr_percent.max(tolerance_percent.unwrap_or(0.0)) {
             _ if ndc < FEWEST_CATEGORIES => Rating::Unacceptable,
             ..GOOD_PERCENT => Rating::Good,
             ..=MARGINAL_PERCENT => Rating::Marginal,

@@ -72,3 +72,10 @@ fn a_study_that_cannot_be_analysed_says_why() {
     assert!(error(readings(&[[1, 2], [3, 4]], 1)).contains("two trials"));
     assert!(error(readings(&[[10, 10, 10], [30, 30, 30]], 3)).contains("more digits"));
 }
+
+#[test]
+fn parts_that_differ_widely_do_not_excuse_a_gauge_too_coarse_for_the_tolerance() {
+    // Six standard deviations are 0.85.
+    let rating = |tolerance| readings(&[[90, 110], [990, 1010]], 2).study(Some(tolerance)).unwrap().rating;
+    assert_eq!([10.0, 4.0, 2.0].map(rating), [Rating::Good, Rating::Marginal, Rating::Unacceptable]);
+}
