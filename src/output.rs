@@ -1,4 +1,4 @@
-//! Standard output, for people and for programs.
+//! Standard output, for people and for programs, and remarks beside it.
 
 use std::io::{self, Write};
 
@@ -14,4 +14,9 @@ pub fn print(text: &str) -> anyhow::Result<()> {
 
 pub fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     print(&serde_json::to_string_pretty(value)?)
+}
+
+/// Writes a line to standard error. `eprintln!` would panic if its reader had gone away, and abandon the work.
+pub fn remark(line: &str) {
+    let _ = writeln!(io::stderr().lock(), "{line}");
 }

@@ -10,6 +10,7 @@ use panelsight_model::{Record, Verdict};
 use panelsight_pipeline::{Batch, BatchOptions, BatchSummary};
 
 use super::{
+    flags::JsonFlag,
     loose::{Light, LooseFlags},
     nats::NatsFlags,
 };
@@ -36,9 +37,8 @@ pub struct Arguments {
     redo: bool,
     #[command(flatten)]
     effort: Effort,
-    /// Print the counts as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    json: JsonFlag,
     #[command(flatten)]
     loose: LooseFlags,
     #[command(flatten)]
@@ -74,12 +74,12 @@ impl Arguments {
         let link = if self.nats.is_given() { Some(Link::connect(&self.nats.settings()?)?) } else { None };
         let mut batch =
             with_spinner("Looking for what has changed", || Batch::plan(&self.dir, &self.out, &options))?;
-        batch.errors().for_each(|error| eprintln!("error: {error}"));
+        batch.errors().for_each(|error| output::remark(&format!("error: {error}")));
 
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} units, {eta} left")?;
         let progress = ProgressBar::new(batch.pending().len() as u64).with_style(style);
         let mut on_done = |error: Option<&str>| {
-            error.iter().for_each(|error| progress.suspend(|| eprintln!("error: {error}")));
+            error.iter().for_each(|error| progress.suspend(|| output::remark(&format!("error: {error}"))));
             progress.inc(1);
         };
         if let Some(link) = link {
@@ -90,7 +90,7 @@ impl Arguments {
 
         let undrawn = self.draw_pages(&batch)?;
         let summary = with_spinner("Writing the summary", || batch.finish())?;
-        if self.json { output::print_json(&summary) } else { output::print(&text(&summary)) }?;
+        self.json.print(&summary, &text(&summary))?;
         let BatchSummary { sets, without_record, .. } = summary;
         ensure!(
             without_record == 0,
@@ -106,7 +106,7 @@ impl Arguments {
         (options.redo, options.units_at_once) = (self.redo, self.effort.units_at_once);
         // Of several specs or calibrations, none says what a folder without a manifest holds.
         let (spec, light) = match (&self.spec[..], &self.calibration[..]) {
-            (_, [_, _, ..]) => (None, Light::Calibrates),
+            (_, [_, _, ..]) => (None, Light::Measures(None)),
             ([spec], only) => (Some(Spec::load(spec)?), only.first().map(PathBuf::as_path).into()),
             (_, only) => (None, only.first().map(PathBuf::as_path).into()),
         };

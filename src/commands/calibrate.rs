@@ -2,10 +2,12 @@
 
 use std::{path::PathBuf, process::ExitCode};
 
-use panelsight_judge::Spec;
 use panelsight_pipeline::{calibrate_set, spec_for, write_calibration};
 
-use super::loose::{Light, LooseFlags};
+use super::{
+    flags::{SpecFlag, spare},
+    loose::{Light, LooseFlags, files_of},
+};
 use crate::output;
 
 #[derive(clap::Args)]
@@ -15,19 +17,19 @@ pub struct Arguments {
     /// The calibration file to write
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
-    /// The panel's spec [default: the built-in spec of the set's model]
-    #[arg(long, value_name = "MODEL|FILE")]
-    spec: Option<String>,
+    #[command(flatten)]
+    spec: SpecFlag,
     #[command(flatten)]
     loose: LooseFlags,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let asked_for = self.spec.as_deref().map(Spec::load).transpose()?;
-        let set = self.loose.open(&self.dir, asked_for.as_ref(), Light::Calibrates)?;
+        let asked_for = self.spec.load()?;
+        let set = self.loose.open(&self.dir, asked_for.as_ref(), Light::Measures(None))?;
+        spare(&self.out, files_of(&set).iter().map(PathBuf::as_path).chain(self.spec.path()))?;
         let spec = spec_for(&set, asked_for.as_ref())?;
-        set.assumptions().iter().for_each(|assumption| eprintln!("note: {assumption}"));
+        set.assumptions().iter().for_each(|assumption| output::remark(&format!("note: {assumption}")));
         let calibration = calibrate_set(&spec, &set)?;
         write_calibration(&self.out, &calibration)?;
         output::print(&format!(

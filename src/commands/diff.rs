@@ -1,11 +1,14 @@
 //! `diff`: which verdicts flip between two runs, or under another spec.
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
 
-use panelsight_capture::write_atomic;
+use panelsight_capture::{text_cell, write_atomic};
 use panelsight_judge::{Basis, Diff, Flip, Spec};
 
-use crate::output;
+use super::flags::{JsonFlag, spare};
 
 /// A screenful. `--out` and `--json` have them all.
 const MOST_LINES: usize = 20;
@@ -25,13 +28,21 @@ pub struct Arguments {
     /// Save the flipped units as CSV
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Print the result as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    json: JsonFlag,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
+        if let Some(out) = &self.out {
+            spare(out, self.spec.iter().chain(&self.from).map(Path::new))?;
+            // `--out run/*.json` names a record.
+            anyhow::ensure!(
+                !out.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json")),
+                "{}: --out writes CSV; choose another name, or use --json",
+                out.display()
+            );
+        }
         let basis = |name: &Option<String>, usual| {
             name.as_deref().map_or(Ok(usual), |name| Spec::load(name).map(Basis::Spec))
         };
@@ -46,7 +57,7 @@ impl Arguments {
             if let Some(path) = self.out {
                 write_atomic(path, table(&diff.flips)?)?;
             }
-            if self.json { output::print_json(&diff) } else { output::print(&text(&diff)) }?;
+            self.json.print(&diff, &text(&diff))?;
         }
         let errors = shortened(diff.errors.iter().cloned());
         anyhow::ensure!(diff.errors.is_empty(), "not every file could be judged:\n{}", errors.trim_end());
@@ -109,7 +120,8 @@ fn table(flips: &[Flip]) -> anyhow::Result<Vec<u8>> {
         let clauses = flip.clauses.iter().map(|change| change.clause.as_str()).collect::<Vec<_>>().join(" ");
         let (before, after, file) =
             (flip.before.to_string(), flip.after.to_string(), flip.file.display().to_string());
-        table.write_record([&flip.serial, &flip.model, &before, &after, &clauses, &reasons(flip), &file])?;
+        let cells = [&flip.serial, &flip.model, &before, &after, &clauses, &reasons(flip), &file];
+        table.write_record(cells.map(|cell| text_cell(cell)))?;
     }
     Ok(table.into_inner()?)
 }

@@ -7,8 +7,11 @@ use panelsight_capture::{read_record, write_record};
 use panelsight_judge::Spec;
 use panelsight_model::{Answer, Defect, DefectKind, PointMm, Polarity, Record};
 
-use super::judge::{named, spec_for};
-use crate::{output, summary};
+use super::{
+    flags::{JsonFlag, SpecFlag, named, spare},
+    stored::{enter_reading, judge_again, lock_beside, note, spec_to_go_on_with},
+};
+use crate::summary;
 
 type Dimensions = BTreeMap<String, f64>;
 
@@ -24,15 +27,13 @@ pub struct Arguments {
     /// A remark, kept with each clause that is named
     #[arg(long, value_name = "TEXT")]
     note: Option<String>,
-    /// The spec to judge by [default: the built-in spec of the record's model]
-    #[arg(long, value_name = "MODEL|FILE")]
-    spec: Option<String>,
+    #[command(flatten)]
+    spec: SpecFlag,
     /// Save the record here, and leave the original as it is
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Print the record as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    json: JsonFlag,
 }
 
 #[derive(clap::Args, Default, PartialEq)]
@@ -65,30 +66,24 @@ struct Entries {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
+        let _turn = lock_beside(&self.record);
         let mut record = read_record(&self.record)?;
-        let spec = spec_for(&record, &self.record, self.spec.as_deref())?;
-        // Falling back on the vendor's limits could turn a site's reject into a pass.
-        ensure!(
-            self.spec.is_some() || record.spec.as_ref().is_none_or(|stamp| stamp == spec.stamp()),
-            "{}: it was not judged by today's built-in spec; name the spec to use with --spec",
-            self.record.display()
-        );
+        let spec = spec_to_go_on_with(&record, &self.record, self.spec.load()?)?;
         let only_listing = self.entries == Entries::default();
         self.enter(&spec, &mut record).with_context(|| format!("{} is unchanged", self.record.display()))?;
-        spec.judge(&mut record);
+        judge_again(&mut record, &self.record, &spec);
         if let Some(path) = self.out.as_ref().or((!only_listing).then_some(&self.record)) {
+            spare(path, self.spec.path())?;
             write_record(path, &record)?;
         }
-        match (self.json, only_listing) {
-            (true, _) => output::print_json(&record),
-            (false, true) => output::print(&checklist_text(&spec, &record)),
-            (false, false) => output::print(&summary::record_text(&record)),
-        }?;
+        let text = if only_listing { checklist_text(&spec, &record) } else { summary::record_text(&record) };
+        self.json.print(&record, &text)?;
         Ok(ExitCode::SUCCESS)
     }
 
     fn enter(&self, spec: &Spec, record: &mut Record) -> anyhow::Result<()> {
         let entries = &self.entries;
+        let remark = self.by.iter().chain(&self.note).map(String::as_str).collect::<Vec<_>>().join(": ");
         for id in &entries.clear {
             record.checklist.remove(id).with_context(|| format!("`{id}` has no answer to take back"))?;
         }
@@ -111,17 +106,14 @@ impl Arguments {
         }
         for (number, kind) in &entries.reclassify {
             let change = reclassify(record, number, kind)?;
-            self.remark(record, &change);
+            note(record, &change, &remark);
         }
         for defect in &entries.defect {
             spec.enter_defect(record, defect.clone())?;
-            self.remark(record, &format!("Defect {} was entered by hand", record.defects.len()));
+            note(record, &format!("Defect {} was entered by hand", record.defects.len()), &remark);
         }
         for (name, value) in &entries.measure {
-            let old =
-                record.measurements.get(name).map(|old| format!(", in place of {old}")).unwrap_or_default();
-            spec.enter_measurement(record, name, *value)?;
-            self.remark(record, &format!("{name} = {value} was entered by hand{old}"));
+            enter_reading(spec, record, (name, *value), &remark)?;
         }
         Ok(())
     }
@@ -138,16 +130,6 @@ impl Arguments {
         answer.by.clone_from(&self.by);
         answer.note = self.note.clone().or(answer.note);
         Ok(spec.enter_answer(record, id, answer)?)
-    }
-
-    /// Keeps a trace of a change to what the station found.
-    fn remark(&self, record: &mut Record, change: &str) {
-        let who: Vec<_> = self.by.iter().chain(&self.note).map(String::as_str).collect();
-        record.notes.push(if who.is_empty() {
-            format!("{change}.")
-        } else {
-            format!("{change} ({}).", who.join(": "))
-        });
     }
 }
 

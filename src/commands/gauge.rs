@@ -10,7 +10,7 @@ use anyhow::{Context, bail, ensure};
 use panelsight_analysis::gauge::{Readings, Study};
 use panelsight_capture::{Table, find_records, read_record};
 
-use super::instrument::positive;
+use super::flags::{JsonFlag, positive};
 use crate::output;
 
 const COLUMNS: [&[&str]; 4] = [
@@ -31,9 +31,8 @@ pub struct Arguments {
     /// The upper limit less the lower [default for records: their own, where they have both]
     #[arg(long, value_name = "WIDTH", value_parser = positive)]
     tolerance: Option<f64>,
-    /// Print the study as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    json: JsonFlag,
 }
 
 impl Arguments {
@@ -51,7 +50,7 @@ impl Arguments {
             }
             (_, None) => return self.study_each(&name),
         };
-        if self.json { output::print_json(&study) } else { output::print(&study_text(&study)) }?;
+        self.json.print(&study, &study_text(&study))?;
         Ok(ExitCode::SUCCESS)
     }
 
@@ -75,7 +74,7 @@ impl Arguments {
                     .map_or("the records hold no measurements; inspect with a calibration", String::as_str)
             );
         }
-        refusals.iter().for_each(|refusal| eprintln!("warning: left out {refusal}"));
+        refusals.iter().for_each(|refusal| output::remark(&format!("warning: left out {refusal}")));
         let mut text =
             format!("{:26}{:>11}{:>11}{:>11}{:>8}{:>8}{:>6}\n", "", "EV", "AV", "PV", "%GRR", "%tol.", "ndc");
         for (name, Study { ev, av, pv, grr_percent, tolerance_percent, ndc, rating, .. }) in &studies {
@@ -84,7 +83,7 @@ impl Arguments {
                 "{name:26}{ev:11.5}{av:11.5}{pv:11.5}{grr_percent:8.1}{tolerance:>8}{ndc:6}  {rating}\n"
             );
         }
-        if self.json { output::print_json(&studies) } else { output::print(&text) }?;
+        self.json.print(&studies, &text)?;
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -5,11 +5,15 @@ use std::{
     process::ExitCode,
 };
 
-use anyhow::{bail, ensure};
+use anyhow::{Context, bail};
 use panelsight_capture::{read_record, write_record};
+use panelsight_judge::Spec;
 use panelsight_model::Record;
 
-use super::judge::spec_for;
+use super::{
+    flags::JsonFlag,
+    stored::{enter_reading, judge_again, lock_beside, spec_to_go_on_with},
+};
 use crate::{output, summary};
 
 #[derive(clap::Args)]
@@ -17,12 +21,11 @@ pub struct Destination {
     /// Put the result in this unit's record, and judge it again
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
-    /// The spec to judge the record by [default: the built-in spec of its model]
+    /// A built-in model or a spec file [default: the built-in spec of the unit's model]
     #[arg(long, value_name = "MODEL|FILE", requires = "record")]
     spec: Option<String>,
-    /// Print the result as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    json: JsonFlag,
 }
 
 #[derive(Default)]
@@ -30,6 +33,8 @@ pub struct Reading<'a> {
     pub text: String,
     /// By their names in a record.
     pub values: Vec<(&'static str, f64)>,
+    /// What follows the file's name in the record's notes, if the values depend on a choice.
+    pub condition: String,
     /// The names of the values that the true ones exceed.
     pub lower_bounds: Vec<&'static str>,
     /// Any of these keeps the values out of a record.
@@ -44,16 +49,12 @@ impl Destination {
         json: &impl serde::Serialize,
     ) -> anyhow::Result<ExitCode> {
         let record = self.record.as_deref().map(|path| self.enter(path, source, &reading)).transpose()?;
-        reading.warnings.iter().for_each(|warning| eprintln!("warning: {}: {warning}", source.display()));
-        if self.json {
-            output::print_json(json)?;
-        } else {
-            output::print(&format!(
-                "{}\n\n{}",
-                reading.text.trim_end(),
-                record.as_ref().map(summary::record_text).unwrap_or_default()
-            ))?;
-        }
+        reading
+            .warnings
+            .iter()
+            .for_each(|warning| output::remark(&format!("warning: {}: {warning}", source.display())));
+        let judged = record.as_ref().map(summary::record_text).unwrap_or_default();
+        self.json.print(json, &format!("{}\n\n{judged}", reading.text.trim_end()))?;
         Ok(ExitCode::SUCCESS)
     }
 
@@ -61,19 +62,15 @@ impl Destination {
         if let Some(warning) = reading.warnings.first() {
             bail!("{}: the result is not fit for a record, as {warning}", source.display());
         }
+        let _turn = lock_beside(path);
         let mut record = read_record(path)?;
-        let spec = spec_for(&record, path, self.spec.as_deref())?;
-        // The built-in spec could pass a unit that a site's tighter one failed.
-        ensure!(
-            self.spec.is_some() || record.spec.as_ref().is_none_or(|stamp| stamp == spec.stamp()),
-            "{}: it was not judged by the built-in spec of {}; name the spec with --spec",
-            path.display(),
-            spec.model()
-        );
-        record
-            .measurements
-            .extend(reading.values.iter().map(|&(name, value)| (name.into(), (value * 1e4).round() / 1e4)));
-        spec.judge(&mut record);
+        let spec = spec_to_go_on_with(&record, path, self.spec.as_deref().map(Spec::load).transpose()?)?;
+        let remark = format!("from {}{}", source.display(), reading.condition);
+        for &(name, value) in &reading.values {
+            enter_reading(&spec, &mut record, (name, (value * 1e4).round() / 1e4), &remark)
+                .with_context(|| source.display().to_string())?;
+        }
+        judge_again(&mut record, path, &spec);
         let failed = record.failed_checks();
         if let Some(name) = failed
             .filter_map(|check| check.measurement.as_deref())
@@ -87,9 +84,4 @@ impl Destination {
         write_record(path, &record)?;
         Ok(record)
     }
-}
-
-/// A number above zero, for a flag.
-pub fn positive(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value: &f64| value.is_finite() && *value > 0.0).ok_or("give a number above 0")
 }

@@ -1,13 +1,15 @@
 //! The flags that stand in for a folder's capture.json.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
-use panelsight_capture::{CaptureSet, Exposure, LooseOptions, read_json};
+use panelsight_capture::{CaptureSet, Exposure, LooseOptions, MANIFEST_FILE, READINGS_FILE, read_json};
 use panelsight_judge::Spec;
 use panelsight_model::{CameraFormat, Layout, Transfer};
 use panelsight_vision::Calibration;
-use serde::{Deserialize, de::value::StrDeserializer};
+use serde::Deserialize;
+
+use super::flags::by_name;
 
 #[derive(clap::Args, Default, PartialEq)]
 #[command(next_help_heading = "For a folder without capture.json")]
@@ -25,7 +27,7 @@ pub struct LooseFlags {
     #[arg(long, value_parser = by_name::<Layout>)]
     layout: Option<Layout>,
     /// The camera's bits a sample [default: the calibration's, or from the frames]
-    #[arg(long, value_parser = clap::value_parser!(u8).range(8..=16))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(8..=16))]
     bits: Option<u8>,
     /// linear or srgb [default: the calibration's, or srgb for 8-bit colour and linear for the rest]
     #[arg(long, value_parser = by_name::<Transfer>)]
@@ -36,22 +38,20 @@ pub struct LooseFlags {
 #[derive(Clone, Copy)]
 pub enum Light<'a> {
     Compares,
-    /// By the calibration in this file.
-    Measures(&'a Path),
-    Calibrates,
+    /// Which takes true exposures. A calibration's file stands in for the model and the camera.
+    Measures(Option<&'a Path>),
 }
 
 impl<'a> From<Option<&'a Path>> for Light<'a> {
     fn from(calibration: Option<&'a Path>) -> Self {
-        calibration.map_or(Self::Compares, Self::Measures)
+        if calibration.is_some() { Self::Measures(calibration) } else { Self::Compares }
     }
 }
 
 impl LooseFlags {
     /// Opens one unit's set, with or without a capture.json.
     pub fn open(&self, dir: &Path, spec: Option<&Spec>, light: Light) -> anyhow::Result<CaptureSet> {
-        let set =
-            CaptureSet::open(dir).or_else(|_| anyhow::Ok(self.options(spec, light, true)?.open(dir)?))?;
+        let set = CaptureSet::open(dir).or_else(|_| anyhow::Ok(self.options(spec, light)?.open(dir)?))?;
         ensure!(
             *self == Self::default() || !set.assumptions().is_empty(),
             "{}: it has a capture.json, which flags such as --model and --exposure do not override; edit it, or leave them out",
@@ -63,11 +63,10 @@ impl LooseFlags {
     /// The options for a tree of sets.
     pub fn for_tree(&self, spec: Option<&Spec>, light: Light) -> anyhow::Result<LooseOptions> {
         ensure!(self.serial.is_none(), "--serial names one unit; use `inspect`, or leave it out");
-        self.options(spec, light, *self != Self::default())
+        self.options(spec, light)
     }
 
-    /// A calibration is large, so it is read here only if `is_needed`.
-    fn options(&self, spec: Option<&Spec>, light: Light, is_needed: bool) -> anyhow::Result<LooseOptions> {
+    fn options(&self, spec: Option<&Spec>, light: Light) -> anyhow::Result<LooseOptions> {
         #[derive(Deserialize)]
         struct Station {
             model: String,
@@ -75,9 +74,7 @@ impl LooseFlags {
         }
 
         let station: Option<Station> = match light {
-            Light::Measures(path) if is_needed => {
-                Some(read_json(path, "a calibration", Calibration::FORMAT)?)
-            }
+            Light::Measures(Some(path)) => Some(read_json(path, "a calibration", Calibration::FORMAT)?),
             _ => None,
         };
         let camera = station.as_ref().map(|station| station.camera);
@@ -97,7 +94,8 @@ impl LooseFlags {
     }
 }
 
-/// Reads a value by the name that capture.json gives it.
-fn by_name<T: for<'de> Deserialize<'de>>(text: &str) -> Result<T, serde::de::value::Error> {
-    T::deserialize(StrDeserializer::new(&text.to_lowercase()))
+/// The files that a set is read from.
+pub fn files_of(set: &CaptureSet) -> Vec<PathBuf> {
+    let frames = (0..set.manifest().frames.len()).map(|index| set.frame_path(index).into());
+    frames.chain([MANIFEST_FILE, READINGS_FILE].map(|name| set.folder().join(name))).collect()
 }

@@ -3,10 +3,13 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Context;
-use panelsight_capture::{read_record, write_atomic};
+use panelsight_capture::{read_record, write_json};
 
-use super::judge::spec_for;
-use crate::{output, summary};
+use super::{
+    flags::{JsonFlag, SpecFlag, spare},
+    stored::spec_to_go_on_with,
+};
+use crate::summary;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -17,26 +20,27 @@ pub struct Arguments {
     /// The stress test, as `spec show` names it [default: the spec's default criteria]
     #[arg(long, value_name = "ID")]
     test: Option<String>,
-    /// The spec to judge by [default: the built-in spec of the records' model]
-    #[arg(long, value_name = "MODEL|FILE")]
-    spec: Option<String>,
+    #[command(flatten)]
+    spec: SpecFlag,
     /// Save the comparison as JSON
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Print the comparison as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    json: JsonFlag,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let (before, after) = (read_record(&self.before)?, read_record(&self.after)?);
-        let spec = spec_for(&before, &self.before, self.spec.as_deref())?;
+        // Either record may have been judged by a site's spec.
+        spec_to_go_on_with(&before, &self.before, self.spec.load()?)?;
+        let spec = spec_to_go_on_with(&after, &self.after, self.spec.load()?)?;
         let comparison = spec
             .compare(&before, &after, self.test.as_deref())
             .with_context(|| format!("{} and {}", self.before.display(), self.after.display()))?;
-        if let Some(path) = self.out {
-            write_atomic(path, serde_json::to_string_pretty(&comparison)? + "\n")?;
+        if let Some(out) = &self.out {
+            spare(out, [&*self.before, &*self.after].into_iter().chain(self.spec.path()))?;
+            write_json(out, &comparison)?;
         }
         let verdict = comparison.verdict.to_string().to_uppercase();
         let test = self.test.as_deref().unwrap_or("stress");
@@ -48,7 +52,7 @@ impl Arguments {
                 comparison.recovery_hours
             );
         }
-        if self.json { output::print_json(&comparison) } else { output::print(&text) }?;
+        self.json.print(&comparison, &text)?;
         Ok(ExitCode::SUCCESS)
     }
 }

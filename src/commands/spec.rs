@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use panelsight_judge::{Backlight, Clause, PowerStep, Spec};
+use panelsight_model::Decider;
 use serde_json::json;
 
 use crate::output;
@@ -171,7 +172,9 @@ fn clause_text(clause: &Clause) -> String {
         if clause.section.is_empty() { String::new() } else { format!("section {}, ", clause.section) };
     let assumed = if clause.assumed { ", assumed" } else { "" };
     let Clause { id, title, decided_by, severity, .. } = clause;
-    let mut text = format!("\n{id}: {title}  [{section}{decided_by}, {severity}{assumed}]\n");
+    // A camera's clauses always are.
+    let required = if clause.required && *decided_by != Decider::Camera { ", required" } else { "" };
+    let mut text = format!("\n{id}: {title}  [{section}{decided_by}, {severity}{assumed}{required}]\n");
     let lines = clause.limit.text.split("; ").chain([clause.note.as_str()]);
     text.extend(lines.filter(|line| !line.is_empty()).map(|line| format!("    {line}\n")));
     text

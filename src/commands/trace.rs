@@ -4,9 +4,12 @@ use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Context;
 use panelsight_analysis::trace::{self, Trace};
-use panelsight_capture::{read_trace, write_atomic};
+use panelsight_capture::read_trace;
 
-use super::instrument::{Destination, Reading, positive};
+use super::{
+    flags::{ReportFlag, positive},
+    instrument::{Destination, Reading},
+};
 
 #[derive(clap::Subcommand)]
 pub enum Arguments {
@@ -32,9 +35,8 @@ pub struct Source {
     /// The sensor's reading falls as light rises
     #[arg(long)]
     invert: bool,
-    /// Write an HTML page with plots
-    #[arg(long, value_name = "FILE")]
-    report: Option<PathBuf>,
+    #[command(flatten)]
+    report: ReportFlag,
     #[command(flatten)]
     destination: Destination,
 }
@@ -63,7 +65,7 @@ impl Source {
 
     fn plot(&self, page: impl FnOnce(&str) -> String) -> anyhow::Result<()> {
         let title = self.file.file_name().unwrap_or_default().to_string_lossy();
-        Ok(self.report.as_ref().map_or(Ok(()), |path| write_atomic(path, page(&title)))?)
+        self.report.write(|| page(&title))
     }
 
     fn response(&self) -> anyhow::Result<ExitCode> {

@@ -54,6 +54,7 @@ impl Direction {
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let (mut reading, mut json) = (Reading::default(), serde_json::Map::new());
+        reading.condition = format!(", at a contrast of {}", self.contrast);
         for ((side, name), readings) in SIDES.into_iter().zip(self.read()?) {
             if readings.iter().all(|reading| reading.angle_deg == 0.0) {
                 continue;

@@ -65,3 +65,12 @@ fn other_models_are_left_out_and_a_bad_file_is_an_error() {
     assert_eq!(run.json()["compared"], 3);
     sandbox.write("empty/notes.txt", "").run("diff empty").refuses(&["empty", "no records"]);
 }
+
+#[test]
+fn the_table_holds_no_formula_and_replaces_no_record() {
+    let sandbox = archive();
+    sandbox.write("old/records/odd.json", record("=1+1", 920.0).to_string());
+    sandbox.run("diff old --spec tight.toml --out flips.csv").exits(0);
+    assert!(sandbox.read("flips.csv").contains("\n'=1+1,"));
+    sandbox.run("diff old --out old/records/U0.json").refuses(&["U0.json", "CSV"]);
+}

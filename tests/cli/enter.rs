@@ -63,3 +63,27 @@ fn a_sites_reject_is_not_judged_again_by_the_vendors_limits() {
         "fail"
     );
 }
+
+#[test]
+fn a_clause_that_was_missing_stays_required() {
+    let sandbox = holding(&record("U1", 1000.0));
+    sandbox.run("judge u.json --require flicker_db --out u.json").exits(3);
+    let verdict =
+        |entry: &str| sandbox.run(&format!("enter u.json {entry} --json")).exits(0).json()["verdict"].clone();
+    assert_eq!(verdict("--accept pins --spec AFK640480A3-5.7N6NTH"), "incomplete");
+    let lot = sandbox.run("lot report u.json --spec AFK640480A3-5.7N6NTH --json").exits(0).json();
+    assert_eq!(lot["models"][0]["verdicts"]["incomplete"], 1);
+    assert_eq!(verdict("--measure flicker_db=-40"), "pass");
+}
+
+#[test]
+fn entries_made_at_once_all_reach_the_record() {
+    let (sandbox, clauses) = (&holding(&record("U1", 1000.0)), ["pins", "bezel", "sealant", "ripple"]);
+    std::thread::scope(|scope| {
+        for clause in clauses {
+            scope.spawn(move || sandbox.run(&format!("enter u.json --reject {clause}")).exits(0));
+        }
+    });
+    let record = sandbox.run("judge u.json --json").exits(1).json();
+    assert_eq!(record["checklist"].as_object().unwrap().len(), clauses.len());
+}

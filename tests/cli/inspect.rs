@@ -61,6 +61,9 @@ fn a_calibration_or_spec_that_does_not_fit_is_refused() {
     let sandbox = calibrated("");
     sandbox.run("inspect lot/units/S1-0001").refuses(&["capture.json", "SAMPLE", "MI0430J1T"]);
     let good = sandbox.read("station.json");
+    for input in ["station.json", "lot/units/S1-0001/capture.json", "lot/units/S1-0001/red.tif"] {
+        sandbox.run(&format!("{INSPECT} --out {input}")).refuses(&[input, "would replace it"]);
+    }
     for (pointer, value, words) in [
         ("/camera/width", json!(4096), ["4096", "calibrate again"]),
         ("/model", json!("OTHER"), ["OTHER", "calibrate with a good SAMPLE"]),

@@ -2,7 +2,7 @@ use std::f64::consts::TAU;
 
 use serde_json::Value;
 
-use crate::harness::Sandbox;
+use crate::{batch, harness::Sandbox};
 
 /// 10 kHz for 0.4 s, under `header`, with times in `unit` seconds.
 fn trace(header: &str, unit: f64, cells: impl Fn(f64) -> String) -> String {
@@ -113,4 +113,15 @@ fn touch_linearity_is_judged() {
     sandbox.write("t.csv", "asked_x,asked_y,reported_x,reported_y\n0,0,0,0\n100,0,100,0\n0,50,0,50\n100,50,100,50\n50,25,52,25\n");
     near(&sandbox.run("touch t.csv --json --record u.json").exits(0).json()["touch_linearity_percent"], 2.0);
     assert_eq!(record(&sandbox)["verdict"], "fail");
+}
+
+#[test]
+fn an_instruments_result_outlives_a_new_inspection() {
+    let sandbox = batch::tree(1);
+    sandbox.write("site.toml", "extends = \"rig/spec.toml\"\nlimits.flicker_db.max = -35");
+    let batch = "batch tree --spec site.toml --calibration cal.json --out out --json";
+    assert_eq!(sandbox.run(batch).exits(0).json()["fail"], 0);
+    sandbox.write("t.csv", trace("time,L", 1.0, |time| (1.0 + 0.05 * (TAU * 30.0 * time).sin()).to_string()));
+    sandbox.run("trace flicker t.csv --record out/records/U000.json --spec site.toml").exits(0);
+    assert_eq!(sandbox.run(&format!("{batch} --redo")).exits(0).json()["fail"], 1);
 }

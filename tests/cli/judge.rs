@@ -73,3 +73,23 @@ fn a_record_that_cannot_be_judged_is_refused() {
     sandbox.run("judge u.json --spec site.toml").refuses(&["site.toml", "check the path"]);
     sandbox.run("judge u.json --guard-band 1").refuses(&["uncertainty"]);
 }
+
+#[test]
+fn a_report_needs_no_frames_and_replaces_only_a_page() {
+    let sandbox = holding(&record("U1", 800.0));
+    for _ in 0..2 {
+        sandbox.run("judge u.json --report u.html").exits(1);
+        assert!(sandbox.read("u.html").contains("<strong>Fail</strong>"));
+    }
+    let original = sandbox.read("u.json");
+    sandbox.run("judge u.json --report u.json").refuses(&["u.json", "not an HTML page"]);
+    assert_eq!(sandbox.read("u.json"), original);
+}
+
+#[test]
+fn passing_what_another_spec_failed_is_remarked_on() {
+    let sandbox = holding(&record("U1", 920.0));
+    sandbox.write("site.toml", "extends = \"AFK640480A3-5.7N6NTH\"\nlimits.luminance.min = 950");
+    assert_eq!(sandbox.run("judge u.json --spec site.toml --out u.json").exits(1).stderr(), "");
+    assert!(sandbox.run("judge u.json").exits(0).stderr().contains("another spec judged it `fail`"));
+}

@@ -2,7 +2,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::{harness::Sandbox, simulate::small_rig};
+use crate::{batch, harness::Sandbox, simulate::small_rig};
 
 /// Takes a set's capture.json away, and gives the flags that say its exposures.
 fn loosen(sandbox: &Sandbox, folder: &str) -> String {
@@ -41,4 +41,20 @@ fn folders_without_manifests_give_the_same_record() {
         }
         assert!(loose["notes"][0].as_str().unwrap().contains("assumed"));
     }
+}
+
+#[test]
+fn a_batch_takes_the_model_from_the_calibration_without_any_flag() {
+    let sandbox = batch::tree(1);
+    let manifest: Value = serde_json::from_str(&sandbox.read("tree/U000/capture.json")).unwrap();
+    for frame in manifest["frames"].as_array().unwrap() {
+        let [file, pattern] = ["file", "pattern"].map(|key| frame[key].as_str().unwrap());
+        let bytes = fs::read(sandbox.path("tree/U000").join(file)).unwrap();
+        sandbox
+            .write(&format!("loose/U7/{pattern}_{:.0}us.tif", frame["exposure_us"].as_f64().unwrap()), bytes);
+    }
+    // With two specs, only the calibration says which model the frames are of.
+    let specs = "--spec rig/spec.toml --spec MI0430J1T";
+    sandbox.run(&format!("batch loose {specs} --calibration cal.json --out out")).exits(0);
+    assert_eq!(batch::records(&sandbox, "out")["U7.json"]["model"], manifest["model"]);
 }

@@ -73,3 +73,21 @@ fn the_report_has_the_decision_yield_pareto_and_cpk() {
         assert!(page.contains(text), "{text}");
     }
 }
+
+#[test]
+fn a_stored_fail_without_its_checks_stays_a_fail() {
+    let mut record = crate::judge::record("U1", 1000.0);
+    record["verdict"] = json!("fail");
+    let summary = crate::judge::holding(&record).run("lot report u.json --json").exits(0).json();
+    assert_eq!(summary["models"][0]["verdicts"]["fail"], 1);
+}
+
+#[test]
+fn a_note_that_nobody_reads_stops_nothing() {
+    let (sandbox, (reader, writer)) = (sample(8, 0), std::io::pipe().unwrap());
+    drop(reader);
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_panelsight"));
+    command.args("lot accept records --size 50 --spec tiny.toml --history h.json --lot A".split(' '));
+    assert!(command.current_dir(sandbox.path("")).stderr(writer).output().unwrap().status.success());
+    assert!(sandbox.read("h.json").contains("accept"));
+}

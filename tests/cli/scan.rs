@@ -59,6 +59,6 @@ fn bad_input_is_refused_and_the_photograph_kept() {
     sandbox.run("scan dark.pgm").refuses(&["dark.pgm", "no lit screen"]);
     sandbox.run("scan a.png --mm-per-px -1").refuses(&["scale"]);
     sandbox.run("scan a.png --out marked.txt").refuses(&["marked.txt", ".png"]);
-    sandbox.run("scan a.png --out ./a.png").refuses(&["replace the photograph"]);
+    sandbox.run("scan a.png --out ./a.png").refuses(&["would replace it"]);
     assert_eq!(sandbox.read("a.png"), spotted(255, 180));
 }

@@ -54,6 +54,7 @@ pub(crate) use clause_table;
 
 /// One clause of a spec.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Clause {
     pub id: String,
     pub title: String,

@@ -181,6 +181,7 @@ pub struct PowerStep {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Switch {
     Supply,
     /// Clock, sync and data.

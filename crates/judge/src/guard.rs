@@ -14,6 +14,7 @@ use crate::{
 /// A measurement's expanded uncertainty.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(try_from = "Written")]
+#[non_exhaustive]
 pub enum Uncertainty {
     /// In the measurement's own unit.
     Absolute(f64),
@@ -54,11 +55,11 @@ impl FromStr for Uncertainty {
     }
 }
 
-impl From<Uncertainty> for toml::Value {
-    fn from(uncertainty: Uncertainty) -> Self {
-        match uncertainty {
-            Uncertainty::Absolute(number) => number.into(),
-            Uncertainty::Percent(percent) => format!("{percent}%").into(),
+impl Uncertainty {
+    pub(crate) fn to_toml(self) -> toml::Value {
+        match self {
+            Self::Absolute(number) => number.into(),
+            Self::Percent(percent) => format!("{percent}%").into(),
         }
     }
 }
@@ -82,6 +83,11 @@ impl GuardBand {
                 Some(Uncertainty::Percent(percent)) => reading.abs() * percent / 100.0,
                 None => 0.0,
             }
+    }
+
+    /// Uncertainties without a factor look like guard bands, and are none.
+    pub(crate) fn is_dormant(&self) -> bool {
+        self.factor == 0.0 && !self.uncertainty.is_empty()
     }
 
     pub(crate) fn check(&self, file: &SpecFile, problems: &mut Problems) {

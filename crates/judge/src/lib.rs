@@ -28,10 +28,13 @@ mod panel;
 mod range;
 mod reliability;
 mod rules;
+mod sampling;
 mod source;
 mod spec;
 mod verdict;
-mod words;
+// For this workspace's reports, so that they word things as the checks do. No part of the public API.
+#[doc(hidden)]
+pub mod words;
 
 pub use clause::Clause;
 pub use diff::{Basis, ClauseChange, ClauseTally, Diff, Flip, Tally};
@@ -40,7 +43,7 @@ pub use drive::{
 };
 pub use error::SpecError;
 pub use guard::Uncertainty;
-pub use panel::Sampling;
 pub use range::Range;
 pub use reliability::Comparison;
+pub use sampling::Sampling;
 pub use spec::Spec;

@@ -1,4 +1,4 @@
-//! What a spec says of the panel itself: its grid, its zones, where it is measured and how it is sampled.
+//! What a spec says of the panel itself: its grid, its zones and where it is measured.
 
 use std::collections::BTreeMap;
 
@@ -10,8 +10,6 @@ use crate::{range::at_most, source::Problems, words};
 
 /// Twice the width of an 8K panel.
 const MOST_PIXELS_A_SIDE: u32 = 16_384;
-/// The inspection levels of ISO 2859-1.
-const LEVELS: [&str; 7] = ["I", "II", "III", "S-1", "S-2", "S-3", "S-4"];
 
 /// The pixel grid of the active area.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -98,10 +96,11 @@ impl Area {
     }
 
     /// Whether something that reaches this far from `point` may lie in the area. A rectangle owns its edge.
-    pub(crate) fn holds(&self, point: PointMm, reach_mm: f64) -> bool {
-        let reach_mm = if self.outside { -reach_mm } else { reach_mm };
-        let within =
-            |axis: usize, mm: f64| at_most((mm - self.centre_mm[axis]).abs(), self.half_mm[axis] + reach_mm);
+    pub(crate) fn holds(&self, point: PointMm, reach_mm: [f64; 2]) -> bool {
+        let reach_mm = reach_mm.map(|mm| if self.outside { -mm } else { mm });
+        let within = |axis: usize, mm: f64| {
+            at_most((mm - self.centre_mm[axis]).abs(), self.half_mm[axis] + reach_mm[axis])
+        };
         (within(0, point.x_mm) && within(1, point.y_mm)) != self.outside
     }
 
@@ -200,33 +199,5 @@ impl Measuring {
         problems
             .at("warm_up_minutes")
             .require((0.0..=1440.0).contains(&self.warm_up_minutes), "must be 0 to 1440");
-    }
-}
-
-/// How a lot is sampled, by ISO 2859-1.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Sampling {
-    /// The datasheet's section number.
-    #[serde(default)]
-    pub section: String,
-    /// I, II, III, or S-1 to S-4.
-    pub level: String,
-    /// The AQL, in percent, of units with a major defect.
-    pub major: f64,
-    /// The AQL, in percent, of units with a minor defect.
-    pub minor: f64,
-    /// The AQL, in percent, of units with either.
-    pub total: Option<f64>,
-}
-
-impl Sampling {
-    pub(crate) fn check(&self, problems: &mut Problems) {
-        let message = format!("must be one of {}", words::list(LEVELS));
-        problems.at("level").require(LEVELS.contains(&self.level.as_str()), &message);
-        for (key, aql) in [("major", Some(self.major)), ("minor", Some(self.minor)), ("total", self.total)] {
-            aql.iter().for_each(|aql| problems.at(key).positive(*aql));
-        }
     }
 }

@@ -6,11 +6,12 @@ use std::{
     time::Duration,
 };
 
-use panelsight_model::{MeasuringPlan, PanelGeometry, SpecStamp};
+use panelsight_model::{MeasuringPlan, Outcome, PanelGeometry, Record, SpecStamp};
 use sha2::{Digest, Sha256};
 
 use crate::{
     Clause, Electrical, Power, Sampling, SpecError, Timing, Uncertainty,
+    guard::GuardBand,
     panel::Measuring,
     rules,
     source::{self, BUILT_IN, Layer, Merged, Problems, SpecFile},
@@ -111,7 +112,7 @@ impl Spec {
         let own = self.file().guard_band.as_ref().map(|guard| guard.factor).filter(|factor| *factor > 0.0);
         let factor = factor.or(own).unwrap_or(USUAL_GUARD_FACTOR);
         let given: toml::Table =
-            uncertainties.iter().map(|(name, value)| (name.clone(), (*value).into())).collect();
+            uncertainties.iter().map(|(name, value)| (name.clone(), value.to_toml())).collect();
         self.amended(toml::toml! { guard_band = { factor = factor, uncertainty = given } })
     }
 
@@ -120,6 +121,16 @@ impl Spec {
     pub fn requiring(&self, names: &[String]) -> Result<Self, SpecError> {
         let names = names.to_vec();
         self.amended(toml::toml! { require = names })
+    }
+
+    /// This spec, requiring as well the clauses that left a judged record incomplete. A station's plan can
+    /// require more than its spec does, and judging by the spec alone would pass the unit without them.
+    pub fn still_requiring(&self, record: &Record) -> Result<Self, SpecError> {
+        let missing = record.checks.iter().filter(|check| check.outcome == Outcome::Missing);
+        let optional =
+            missing.filter_map(|check| self.clause(&check.clause)).filter(|clause| !clause.required);
+        let ids: Vec<_> = optional.map(|clause| clause.id.clone()).collect();
+        if ids.is_empty() { Ok(self.clone()) } else { self.requiring(&ids) }
     }
 
     fn amended(&self, table: toml::Table) -> Result<Self, SpecError> {
@@ -196,7 +207,10 @@ impl Spec {
         let warning = format!(
             "no clause takes {kinds}, so any of these fails a unit as a major defect; give each a clause, or list it in `ignore`"
         );
-        (!unlisted.is_empty()).then_some(warning).into_iter().collect()
+        let is_dormant = self.file().guard_band.as_ref().is_some_and(GuardBand::is_dormant);
+        let dormant = "[guard_band] has uncertainties and no `factor`, so guard bands are off; set it to 1";
+        let warnings = [(!unlisted.is_empty(), warning), (is_dormant, dormant.into())];
+        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
     }
 
     /// The text of the file that was named, without what it extends.

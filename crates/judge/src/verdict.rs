@@ -173,7 +173,12 @@ fn spoils(fault: FaultKind, clause: &Clause) -> bool {
             .iter()
             .any(|name| [CONTRAST_RATIO, BLACK_UNIFORMITY_PERCENT].contains(&name.as_str())),
     };
-    clause.decided_by == Decider::Camera
+    // A spec may leave a clause to a meter or a person, and the camera still gives its own findings.
+    let camera_reaches = match &clause.rule {
+        Rule::Defects(rule) => rule.takes_what_a_camera_finds(),
+        _ => clause.measurements().iter().any(|name| rules::is_from_camera(name)),
+    };
+    (clause.decided_by == Decider::Camera || camera_reaches)
         && rules::judges(clause)
         && (fault != FaultKind::StrayLight || rests_on_black())
 }
@@ -209,7 +214,9 @@ impl Unit<'_> {
             Rule::Stress if answer.is_some() => Finding::new(Outcome::Pass, "accepted"),
             Rule::Stress => Finding::new(Outcome::NotTested, "not run"),
         };
-        if let Some(fault) = self.record.station_faults.iter().find(|fault| spoils(fault.kind, clause)) {
+        let was_left_out = finding.outcome == Outcome::NotTested && !clause.required;
+        let spoilt_by = self.record.station_faults.iter().find(|fault| spoils(fault.kind, clause));
+        if let Some(fault) = spoilt_by.filter(|_| !was_left_out) {
             let explanation = match finding.outcome {
                 Outcome::Fail => {
                     format!("not held against the panel, as {}: {}", fault.cause, finding.explanation)

@@ -14,12 +14,12 @@ pub(crate) fn size(value: f64) -> String {
 }
 
 /// A unit as it follows a number.
-pub(crate) fn suffix(unit: &str) -> String {
+pub fn suffix(unit: &str) -> String {
     if matches!(unit, "" | "%" | "°") { unit.into() } else { format!(" {unit}") }
 }
 
 /// An id such as `glass_crack` as a title.
-pub(crate) fn title(id: &str) -> String {
+pub fn title(id: &str) -> String {
     let mut letters = id.chars().map(|letter| if letter == '_' { ' ' } else { letter });
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
@@ -28,7 +28,8 @@ pub(crate) fn list<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String 
     items.into_iter().map(|item| item.as_ref().to_owned()).collect::<Vec<_>>().join(", ")
 }
 
-pub(crate) fn counted(count: usize, noun: &str) -> String {
+/// `1 spot`, `2 scratches`.
+pub fn counted(count: usize, noun: &str) -> String {
     let ending = match (count, noun) {
         (1, _) | (_, "mura" | "dust") => "",
         (_, "scratch") => "es",

@@ -1,5 +1,7 @@
 //! Numbers and names as a reader expects them.
 
+pub(crate) use panelsight_judge::words::{counted, suffix, title as heading};
+
 /// Four significant digits and at most four decimals, without trailing zeros.
 pub(crate) fn number(value: f64) -> String {
     if value.abs() >= 1e9 {
@@ -9,17 +11,6 @@ pub(crate) fn number(value: f64) -> String {
     let text = format!("{value:.*}", decimals as usize);
     let text = if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { &text };
     if text == "-0" { "0".into() } else { text.replace('-', "−") }
-}
-
-/// `bright_dot` as `Bright dot`.
-pub(crate) fn heading(name: &str) -> String {
-    let mut letters = name.chars().map(|letter| if letter == '_' { ' ' } else { letter });
-    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
-}
-
-/// `1 clause`, `2 clauses`.
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 #[cfg(test)]

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 /// The defective units that an AQL counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Class {
     Major,
     Minor,
@@ -41,17 +42,23 @@ impl fmt::Display for Decision {
 
 /// How a model's lots are sampled.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Scheme<'a> {
     pub level: Level,
-    pub aqls: Vec<(Class, Aql)>,
+    aqls: Vec<(Class, Aql)>,
     /// Overrides the switching rules.
     pub inspection: Option<Inspection>,
     /// Production is steady, and the buyer agrees to reduced inspection.
     pub may_reduce: bool,
-    pub history: &'a History,
+    history: &'a History,
 }
 
-impl Scheme<'_> {
+impl<'a> Scheme<'a> {
+    /// Under the switching rules, which never lead to reduced inspection unless `may_reduce` is set.
+    pub fn new(level: Level, aqls: Vec<(Class, Aql)>, history: &'a History) -> Self {
+        Self { level, aqls, inspection: None, may_reduce: false, history }
+    }
+
     /// The inspection and plan of each class for the next lot, or for the one of this name in the history.
     pub fn plans(&self, lot: Option<&str>, lot_size: u64) -> Result<Vec<(Class, Aql, Inspection, Plan)>> {
         let plan = |&(class, aql): &(Class, Aql)| {

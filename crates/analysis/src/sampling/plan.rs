@@ -31,8 +31,24 @@ const LEVELS: [(&str, &[u8; 15]); 7] = [
 const FIRST_FULL_DIAGONAL: usize = 3;
 
 /// An inspection level: I, II, III, or S-1 to S-4.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
 pub struct Level(usize);
+
+impl Default for Level {
+    /// II, which the standard uses unless another is named.
+    fn default() -> Self {
+        Self(5)
+    }
+}
+
+impl TryFrom<String> for Level {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}
 
 impl FromStr for Level {
     type Err = Error;

@@ -90,7 +90,7 @@ impl Trace {
         self.start_s + index * self.step_s
     }
 
-    pub fn duration_s(&self) -> f64 {
+    fn duration_s(&self) -> f64 {
         self.light.len() as f64 * self.step_s
     }
 

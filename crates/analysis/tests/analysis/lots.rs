@@ -24,7 +24,9 @@ fn failing(serial: usize, severity: &str) -> Record {
 
 fn scheme<'a>(history: &'a History, aqls: &[(Class, &str)]) -> Scheme<'a> {
     let aqls = aqls.iter().map(|(class, aql)| (*class, aql.parse().unwrap())).collect();
-    Scheme { level: "II".parse().unwrap(), aqls, inspection: None, may_reduce: true, history }
+    let mut scheme = Scheme::new(Default::default(), aqls, history);
+    scheme.may_reduce = true;
+    scheme
 }
 
 #[test]

@@ -51,6 +51,10 @@ pub(crate) fn is_known(name: &str) -> bool {
     known(name).is_some()
 }
 
+pub(crate) fn is_from_camera(name: &str) -> bool {
+    matches!(known(name), Some((.., Camera)))
+}
+
 /// Whether an instrument could give this reading. A slip of sign or unit must not pass a one-sided limit.
 pub(crate) fn is_possible(name: &str, value: f64) -> bool {
     let (least, most) = match known(name) {

@@ -9,7 +9,7 @@ use panelsight_model::Decider;
 
 pub(crate) use checklist::{ChecklistItem, ChecklistRule};
 pub(crate) use defects::{DefectRule, DefectTable, FRACTION, Item, Kind, Size, items, unlisted_kinds};
-pub(crate) use limit::{LimitRule, MeasurementLimit, is_known, is_possible};
+pub(crate) use limit::{LimitRule, MeasurementLimit, is_from_camera, is_known, is_possible};
 
 use crate::{
     Clause,

@@ -77,7 +77,6 @@ impl SpecFile {
         self.electrical.iter().for_each(|table| table.check(&mut problems.at("electrical")));
         self.timing.iter().for_each(|table| table.check(&self.panel.geometry(), &mut problems.at("timing")));
         self.power.iter().for_each(|table| table.check(&mut problems.at("power")));
-        self.sampling.iter().for_each(|table| table.check(&mut problems.at("sampling")));
         self.guard_band.iter().for_each(|table| table.check(self, &mut problems.at("guard_band")));
         for (symbol, value) in &self.drawing {
             problems

@@ -153,7 +153,7 @@ impl<'a> Merged<'a> {
         }
         let model = |table: &DeTable| table.get("model")?.get_ref().as_str().map(str::to_owned);
         match (model(&self.root), model(&over)) {
-            (Some(base), Some(own)) if base != own => drop(self.root.remove("source")),
+            (Some(base), Some(own)) if !base.eq_ignore_ascii_case(&own) => drop(self.root.remove("source")),
             (Some(_), _) => mark_as_assumed(&mut over),
             (None, _) => {}
         }

@@ -307,7 +307,10 @@ fn each_spec_has_its_aqls_and_can_be_driven() {
     ] {
         let spec = spec(model);
         let (lot, plan) = (spec.sampling().unwrap(), spec.measuring_plan());
-        assert_eq!((spec.model(), (lot.major, lot.minor, lot.total)), (model, aqls));
+        assert_eq!(
+            (spec.model(), (f64::from(lot.major), f64::from(lot.minor), lot.total.map(f64::from))),
+            (model, aqls)
+        );
         assert_eq!(
             (spec.warm_up().as_secs(), (plan.reading_points.len(), plan.uniformity_points.len())),
             (warm_up_s, points)

@@ -197,3 +197,28 @@ fn a_hundred_thousand_defects_are_judged() {
         assert_eq!(failures(&judged(unit(model, defects)).checks), clause);
     }
 }
+
+#[test]
+fn a_station_fault_fails_no_panel_through_a_clause_left_to_a_meter_or_a_person() {
+    let site = extended(K430, "limits.contrast_ratio.by = \"instrument\"\ndefects.spots.by = \"person\"");
+    for mut record in [measured(K430, &[("contrast_ratio", 20.0)]), unit(K430, apart([spot(0.5)]))] {
+        assert_eq!(judged_by(&site, record.clone()).verdict, Some(Verdict::Fail));
+        record.station_faults.push(fault(FaultKind::Soiled));
+        assert_eq!(judged_by(&site, record).verdict, Some(Verdict::Incomplete));
+    }
+}
+
+#[test]
+fn a_line_or_mura_that_reaches_into_a_zone_counts_there() {
+    // Zone I runs from 23.76 to 71.28 mm across, and from 13.46 to 40.39 mm down. The mura's radius is 1.78 mm.
+    for (zone, defect, due) in [
+        ("I", at(line(), 5.0, 27.0), Verdict::Fail),
+        ("J", at(line(), 47.0, 27.0), Verdict::Fail),
+        ("I", at(line(), 47.0, 5.0), Verdict::Pass),
+        ("I", at(mura(3.0), 22.5, 27.0), Verdict::Fail),
+        ("I", at(mura(3.0), 21.5, 27.0), Verdict::Pass),
+    ] {
+        let site = extended(TAD, &format!("defects.lines.within = {zone:?}\ndefects.mura.within = {zone:?}"));
+        assert_eq!(judged_by(&site, unit(TAD, [defect.clone()])).verdict, Some(due), "{zone} {defect:?}");
+    }
+}

@@ -58,6 +58,8 @@ fn mistakes_in_an_extension_point_at_its_own_lines() {
         ("require = [\"bezzel\"]", "bezzel"),
         ("ignore = [\"abnormal_display\"]", "always fails"),
         ("guard_band = { factor = 1, uncertainty.lumen = 3 }", "no clause judges"),
+        ("sampling.major = 0.5", "0.4, 0.65"),
+        ("sampling.level = \"IV\"", "not a level"),
         ("electrical.supply_v.typical = 5", "within its bounds"),
         ("checklist.fpc_nick.accept = [{ when = \"q <= 1\" }]", "[symbols]"),
     ] {
@@ -81,6 +83,11 @@ fn a_kind_without_a_clause_rejects_unless_it_is_ignored() {
     let verdict = |text| judged_by(&extended(TAD, text), unit(TAD, apart([mura(0.5)]))).verdict;
     assert_eq!(verdict("remove = [\"mura\"]"), Some(Verdict::Fail));
     assert_eq!(verdict("remove = [\"mura\"]\nignore = [\"dust\", \"mura\"]"), Some(Verdict::Pass));
+}
+
+#[test]
+fn uncertainties_without_a_factor_get_a_warning() {
+    assert!(extended(TAD, "guard_band.uncertainty.luminance = 5").warnings()[0].contains("are off"));
 }
 
 #[test]

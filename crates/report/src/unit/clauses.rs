@@ -1,23 +1,16 @@
 //! Each clause with its limit and value.
 
 use maud::{Markup, html};
-use panelsight_model::{Check, Decider, Outcome, Record, Severity, measurement};
+use panelsight_model::{Check, Decider, Outcome, Record, measurement};
 
 use super::{defects::Listing, tone};
 use crate::{
-    format::{heading, number},
+    format::{heading, number, suffix},
     page::badge,
 };
 
 pub(super) fn anchor(index: usize) -> String {
     format!("clause-{}", index + 1)
-}
-
-pub(super) fn severity(check: &Check) -> &'static str {
-    match check.severity {
-        Severity::Major => "major",
-        Severity::Minor => "minor",
-    }
 }
 
 pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
@@ -86,14 +79,14 @@ fn row(index: usize, check: &Check, listing: &Listing) -> Markup {
                 @if check.assumed { " " (assumed_mark()) }
             }
             td.number { @if let Some(value) = check.value { (with_unit(value, &check.unit)) } @else { "–" } }
-            td { @if check.outcome != Outcome::Information { (severity(check)) } }
+            td { @if check.outcome != Outcome::Information { (check.severity) } }
             td { (badge(tone(check.outcome), outcome)) }
         }
     }
 }
 
 fn with_unit(value: f64, unit: &str) -> String {
-    format!("{}{}{unit}", number(value), if matches!(unit, "" | "%" | "°") { "" } else { " " })
+    format!("{}{}", number(value), suffix(unit))
 }
 
 fn untested_item(index: usize, check: &Check) -> Markup {

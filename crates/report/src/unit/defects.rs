@@ -134,10 +134,8 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
 
 /// `2 bright dots`.
 fn tally(kind: &str, count: usize) -> String {
-    match (kind, count) {
-        ("scratch", 2..) => format!("{count} scratches"),
-        ("mura", _) => format!("{count} mura"),
-        ("dust" | "touch_dirt", _) => format!("{} of {}", counted(count, "speck"), kind.replace('_', " ")),
+    match kind {
+        "dust" | "touch_dirt" => format!("{} of {}", counted(count, "speck"), kind.replace('_', " ")),
         _ => counted(count, &kind.replace('_', " ")),
     }
 }

@@ -86,7 +86,7 @@ fn verdict(record: &Record, listing: &Listing) -> Markup {
 fn reason(index: usize, check: &Check, listing: &Listing) -> Markup {
     html! {
         a href={ "#" (clauses::anchor(index)) } { (check.title) }
-        " (" (clauses::severity(check)) @if check.assumed { ", assumed limit" } "): "
+        " (" (check.severity) @if check.assumed { ", assumed limit" } "): "
         (check.explanation) " " (listing.pins(&check.defects))
     }
 }

@@ -6,7 +6,7 @@ use axum::extract::State;
 use maud::{Markup, PreEscaped, html};
 use panelsight_analysis::{
     lot::{LotStatistics, ModelSummary},
-    sampling::{Aql, Class, Decision, History, LotResult, Sample, Scheme},
+    sampling::{Decision, History, LotResult, Sample},
 };
 use panelsight_model::{Record, Verdict};
 use panelsight_report::{lot_capability, lot_heat_map, lot_pareto};
@@ -161,19 +161,9 @@ fn decide(app: &App, filter: &Filter, size: u64) -> Result<LotResult> {
         sample.add(record);
     }
     let spec = app.specs.of(&app.store.run(newest.id)?.run)?;
-    let own = spec.sampling().ok_or_else(|| refused(&"the spec has no AQLs; add a [sampling] table"))?;
-    let classes =
-        [(Class::Major, Some(own.major)), (Class::Minor, Some(own.minor)), (Class::Total, own.total)];
-    let aqls = classes
-        .into_iter()
-        .filter_map(|(class, percent)| Some(Aql::try_from(percent?).map(|aql| (class, aql))));
-    let decision = || {
-        let (aqls, history) =
-            (aqls.collect::<panelsight_analysis::Result<_>>()?, &History::new(spec.model()));
-        let scheme = Scheme { level: own.level.parse()?, aqls, inspection: None, may_reduce: false, history };
-        sample.decide(&newest.lot, size, &scheme)
-    };
-    decision().map_err(|error| refused(&error))
+    let history = History::new(spec.model());
+    let scheme = spec.scheme(&history).map_err(|error| refused(&error))?;
+    sample.decide(&newest.lot, size, &scheme).map_err(|error| refused(&error))
 }
 
 fn statistics(app: &App, asked: &Asked, filter: &Filter) -> Result<Markup> {

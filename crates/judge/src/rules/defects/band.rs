@@ -67,7 +67,8 @@ impl Band {
     }
 
     pub(super) fn applies(&self, kind: Kind, centre: PointMm) -> bool {
-        self.kind.is_none_or(|own| own.includes(kind)) && self.area.is_none_or(|area| area.holds(centre, 0.0))
+        self.kind.is_none_or(|own| own.includes(kind))
+            && self.area.is_none_or(|area| area.holds(centre, [0.0; 2]))
     }
 
     pub(super) fn takes(&self, item: &Item) -> bool {

@@ -1,6 +1,8 @@
 //! Defects as the rules see them: a kind, a place and sizes.
 
-use panelsight_model::{Defect, DefectKind, Dot, Feature, PanelGeometry, PointMm, Polarity};
+use std::f64::consts::PI;
+
+use panelsight_model::{Defect, DefectKind, Dot, Feature, Orientation, PanelGeometry, PointMm, Polarity};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -139,6 +141,8 @@ pub(crate) struct Item {
     pub(crate) centre: PointMm,
     /// By [`Size`]; 0 where the kind has no such size.
     pub(super) sizes: [f64; 4],
+    /// How far a kind without a diameter or length extends from its centre, along x and y.
+    pub(super) spread_mm: [f64; 2],
     pub(crate) dot: Option<Dot>,
     /// Positions in the record's `defects`.
     pub(crate) sources: Vec<usize>,
@@ -176,7 +180,14 @@ impl Item {
         };
         // A dot's address is exact, and its millimetres may have been rounded.
         let centre = dot.map_or(defect.centre, |dot| panel.subpixel_centre(dot.column, dot.row, dot.channel));
-        let item = Self { kind, centre, sizes, dot, sources: vec![index] };
+        let item = Self {
+            kind,
+            centre,
+            sizes,
+            spread_mm: spread_mm(&defect.kind, panel),
+            dot,
+            sources: vec![index],
+        };
         (is_near(defect.centre, panel) && item.is_possible(panel)).then_some(item)
     }
 
@@ -189,9 +200,10 @@ impl Item {
         self.sizes[size as usize]
     }
 
-    /// How far the defect may extend from its centre.
-    pub(crate) fn reach_mm(&self) -> f64 {
-        self.size(Size::Diameter).max(self.size(Size::Length)) / 2.0
+    /// How far the defect may extend from its centre, along x and y.
+    pub(super) fn reach_mm(&self) -> [f64; 2] {
+        let radius_mm = self.size(Size::Diameter).max(self.size(Size::Length)) / 2.0;
+        self.spread_mm.map(|mm| mm.max(radius_mm))
     }
 
     /// The defect at the far end of its guard band. A dot's size is the grid's, and so is certain.
@@ -207,6 +219,21 @@ impl Item {
             item.sizes[Size::Diameter as usize] = item.size(Size::Length).midpoint(item.size(Size::Width));
         }
         item
+    }
+}
+
+fn spread_mm(kind: &DefectKind, panel: &PanelGeometry) -> [f64; 2] {
+    match *kind {
+        DefectKind::Line(line) => {
+            // A line of no stated length runs right across.
+            let half = |side_mm| line.length_mm.filter(|mm| is_size(*mm)).map_or(side_mm, |mm| mm / 2.0);
+            match line.orientation {
+                Orientation::Vertical { .. } => [0.0, half(panel.height_mm())],
+                Orientation::Horizontal { .. } => [half(panel.width_mm()), 0.0],
+            }
+        }
+        DefectKind::Mura { area_mm2, .. } => [(area_mm2 / PI).sqrt(); 2],
+        _ => [0.0; 2],
     }
 }
 

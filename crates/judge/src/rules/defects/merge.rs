@@ -84,6 +84,7 @@ fn boxed(kind: Kind, members: &[&Item], panel: &PanelGeometry) -> Item {
         kind,
         centre: panel.point(f64::from(left + right) / 6.0, f64::from(top + bottom) / 2.0),
         sizes: [box_diameter_mm(right - left, bottom - top, panel), 0.0, 0.0, 0.0],
+        spread_mm: [0.0; 2],
         dot: None,
         sources: members.iter().flat_map(|dot| &dot.sources).copied().collect(),
     }

@@ -145,6 +145,10 @@ impl DefectRule {
         self.kinds.contains(&kind)
     }
 
+    pub(crate) fn takes_what_a_camera_finds(&self) -> bool {
+        self.kinds.iter().any(|kind| kind.feature().is_some())
+    }
+
     pub(crate) fn has_any(&self, items: &[Item]) -> bool {
         items.iter().any(|item| self.kinds.contains(&item.kind))
     }

@@ -83,11 +83,10 @@ impl DefectTable {
         if self.bands.is_some() {
             self.check_bands(&rule, file, &mut problems.at("bands"));
         }
-        let seen = rule.kinds.iter().any(|kind| kind.feature().is_some());
         let fatal = rule.kinds.iter().any(|kind| matches!(kind, Kind::Line | Kind::AbnormalDisplay));
         let most = self.total.or(self.bands.is_none().then_some(0)).map(|count| count as f64);
         let limit = Limit { max: most, text: self.text(&rule), ..Limit::default() };
-        let decider = if seen { Decider::Camera } else { Decider::Person };
+        let decider = if rule.takes_what_a_camera_finds() { Decider::Camera } else { Decider::Person };
         let severity = if fatal { Severity::Major } else { Severity::Minor };
         self.describe(Clause {
             limit,
