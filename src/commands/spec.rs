@@ -137,6 +137,7 @@ fn facts(spec: &Spec) -> Vec<(&'static str, String)> {
         let backlight = match electrical.backlight {
             Backlight::CurrentMa(current) => format!("{current} mA"),
             Backlight::VoltageV(voltage) => format!("{voltage} V"),
+            other => format!("{other:?}"),
         };
         facts.push(("Supply", format!("{}; backlight at {backlight}", electrical.supply_v.describe("V"))));
     }

@@ -31,6 +31,7 @@ pub struct Electrical {
 /// What the backlight's supply holds constant.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Backlight {
     /// Bare LEDs.
     CurrentMa(f64),
@@ -80,6 +81,7 @@ pub struct Timing {
 /// The signals that frame the picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum SyncMode {
     Sync,
     De,

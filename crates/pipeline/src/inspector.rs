@@ -1,11 +1,11 @@
 //! One unit's frames to its judged record.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{collections::HashSet, sync::Arc, time::Instant};
 
 use panelsight_capture::{CaptureSet, MANIFEST_FILE};
 use panelsight_judge::Spec;
 use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
-use panelsight_vision::{Calibration, Findings, Inspection};
+use panelsight_vision::{Calibration, Findings, Inspection, Stage, StageTimes};
 use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -65,16 +65,59 @@ impl Inspector {
         })
     }
 
-    pub fn inspect_set(&self, set: &CaptureSet) -> Result<Inspected, PipelineError> {
+    fn begin_set(&self, set: &CaptureSet) -> Result<Unit<'_>, PipelineError> {
         let manifest = set.manifest();
         let mut record = Record::new(&manifest.serial, &manifest.model);
         record.simulated = manifest.simulated;
         record.notes = set.assumptions().to_vec();
-        let mut unit = self.begin_record(record).map_err(at(set.folder()))?;
-        for (index, frame) in read_frames(set)?.into_iter().enumerate() {
+        self.begin_record(record).map_err(at(set.folder()))
+    }
+
+    pub fn inspect_set(&self, set: &CaptureSet) -> Result<Inspected, PipelineError> {
+        let (mut unit, start) = (self.begin_set(set)?, Instant::now());
+        let (frames, reading) = (read_frames(set)?, start.elapsed());
+        for (index, frame) in frames.into_iter().enumerate() {
             unit.push(frame).map_err(at(set.frame_path(index)))?;
         }
-        unit.finish(manifest.measurements.clone()).map_err(at(set.folder()))
+        let mut inspected = unit.finish(set.manifest().measurements.clone()).map_err(at(set.folder()))?;
+        inspected.findings.times.add(Stage::Read, reading);
+        Ok(inspected)
+    }
+
+    /// The record of [`Self::inspect_set`] alone, which takes less time and about half the memory.
+    pub fn record_of(&self, set: &CaptureSet) -> Result<Record, PipelineError> {
+        let (Unit { inspection, record, .. }, manifest) = (self.begin_set(set)?, set.manifest());
+        let patterns: Vec<_> = manifest.frames.iter().map(|frame| frame.pattern).collect();
+        let inspected = match inspection.skim(&patterns, |index| set.read_frame(index).ok()) {
+            Some(findings) => {
+                self.conclude(record, findings, manifest.measurements.clone()).map_err(at(set.folder()))
+            }
+            None => self.inspect_set(set),
+        };
+        Ok(inspected?.record)
+    }
+
+    fn conclude(
+        &self,
+        mut record: Record,
+        mut findings: Findings,
+        from_instruments: Measurements,
+    ) -> Result<Inspected, PipelineError> {
+        let start = Instant::now();
+        record.inspected_at = Some(now());
+        record.software = Some(concat!("panelsight ", env!("CARGO_PKG_VERSION")).into());
+        record.calibration = self.calibration.as_ref().map(|calibration| calibration.stamp());
+        record.looked_for = Some(findings.looked_for.clone());
+        record.station_faults.clone_from(&findings.station_faults);
+        record.notes.extend_from_slice(&findings.notes);
+        (record.finest_spot_mm, record.finest_scratch_mm) =
+            rounded(&(findings.finest_spot_mm, findings.finest_scratch_mm))?;
+        record.defects = rounded(&findings.defects)?;
+        record.measurements = rounded(&findings.measurements)?;
+        record.measurements.extend(from_instruments);
+        self.spec.judge(&mut record);
+        findings.times.add(Stage::Judge, start.elapsed());
+        Ok(Inspected { record, findings, calibration: self.calibration.clone() })
     }
 }
 
@@ -95,25 +138,15 @@ impl Unit<'_> {
 
     /// `from_instruments` take precedence over the camera's measurements.
     pub fn finish(self, from_instruments: Measurements) -> Result<Inspected, PipelineError> {
-        let Self { inspector, inspection, mut record } = self;
-        let findings = inspection.finish()?;
-        record.inspected_at = Some(now());
-        record.software = Some(concat!("panelsight ", env!("CARGO_PKG_VERSION")).into());
-        record.calibration = inspector.calibration.as_ref().map(|calibration| calibration.stamp());
-        record.looked_for = Some(findings.looked_for.clone());
-        record.station_faults.clone_from(&findings.station_faults);
-        record.notes.extend_from_slice(&findings.notes);
-        (record.finest_spot_mm, record.finest_scratch_mm) =
-            rounded(&(findings.finest_spot_mm, findings.finest_scratch_mm))?;
-        record.defects = rounded(&findings.defects)?;
-        record.measurements = rounded(&findings.measurements)?;
-        record.measurements.extend(from_instruments);
-        inspector.spec.judge(&mut record);
-        Ok(Inspected { record, findings, calibration: inspector.calibration.clone() })
+        self.inspector.conclude(self.record, self.inspection.finish()?, from_instruments)
     }
 }
 
 impl Inspected {
+    pub fn stage_times(&self) -> &StageTimes {
+        &self.findings.times
+    }
+
     /// The pictures for this unit's report.
     pub fn evidence(&self) -> Evidence {
         let failed = self.record.failed_checks();

@@ -11,4 +11,4 @@ pub use batch::{Batch, BatchError, BatchOptions, BatchSummary, WorkOrder, Workbe
 pub use calibration::{calibrate, calibrate_set, read_calibration, write_calibration};
 pub use error::PipelineError;
 pub use inspector::{Inspected, Inspector, Unit, spec_for};
-pub use panelsight_vision::Calibration;
+pub use panelsight_vision::{Calibration, Stage, StageTimes, instruction_set};

@@ -29,11 +29,10 @@ pub(crate) fn gather(
 }
 
 fn luminance(survey: &Survey, white: &Shot, photometric: Option<&Photometric>) -> Array2<f32> {
-    let cells = white.map.cells();
-    let (rows, columns) = cells.dim();
+    let [columns, rows] = survey.mapping().cells();
     Array2::from_shape_fn((rows, columns), |(row, column)| {
         // The outermost cells lose light over the edge.
-        let cell = cells[[row.clamp(1, rows - 2), column.clamp(1, columns - 2)]];
+        let cell = white.map.at([column.clamp(1, columns - 2), row.clamp(1, rows - 2)]);
         let field = || survey.mapping().to_field([column as f64 + 0.5, row as f64 + 0.5]);
         photometric.map_or(total(cell), |photometric| photometric.xyz(cell, field())[1] as f32)
     })
@@ -89,10 +88,10 @@ fn crop(survey: &Survey, index: usize, defect: &Defect) -> Option<Crop> {
     let brightness = if shows_stripes { 0.35 } else { 0.25 };
     let mut pixels = Array3::zeros((CROP_PX, CROP_PX, 3));
     for (i, mean) in means.into_iter().enumerate() {
-        let (dark, scale) = survey.sampler.response(point(i).map(|at| at as usize)).for_frame(&shot.raw);
+        let pixel = point(i).map(|at| at as usize);
         let relative: Colours = std::array::from_fn(|colour| {
             let colour = colour.min(shot.raw.colour_count() - 1);
-            (mean[colour] - dark[colour]) * scale[colour] / normal.typical[colour]
+            survey.sampler.light(&shot.raw, pixel, colour, mean[colour]) / normal.typical[colour]
         });
         for (colour, share) in relative.into_iter().enumerate() {
             pixels[[i / CROP_PX, i % CROP_PX, colour]] =

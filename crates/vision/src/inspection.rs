@@ -1,14 +1,19 @@
 //! One unit, from its frames to its findings.
 
-use std::collections::BTreeSet;
+use std::{
+    collections::BTreeSet,
+    sync::atomic::{AtomicBool, Ordering},
+};
 
 use panelsight_model::{
     Defect, DefectKind, Evidence, Feature, Frame, Measurements, MeasuringPlan, PanelGeometry, Pattern,
     Polarity, StationFault,
 };
 
+use rayon::prelude::*;
+
 use crate::{
-    Calibration, VisionError,
+    Calibration, Stage, StageTimes, VisionError,
     calibration::SensorCalibration,
     camera::Camera,
     detect::detect,
@@ -16,7 +21,7 @@ use crate::{
     health::{self, Unfit},
     photometry::Meter,
     raw::Raw,
-    survey::{Intake, Survey},
+    survey::{Intake, Survey, helps_to_locate},
 };
 
 /// The align marks and the windows that measure the grid need this many pixels each way.
@@ -30,10 +35,17 @@ const HALF_HEIGHT_WIDTH: f64 = 2.355;
 pub struct Inspection<'a> {
     panel: PanelGeometry,
     plan: &'a MeasuringPlan,
-    calibration: Option<&'a Calibration>,
-    camera: Option<Camera>,
-    lacks_hot_pixels: bool,
+    corrector: Corrector<'a>,
     intake: Intake,
+    times: StageTimes,
+}
+
+/// Checks that frames are the calibrated camera's, and takes that camera's faults out.
+struct Corrector<'a> {
+    calibration: Option<&'a Calibration>,
+    /// Of the frames so far.
+    camera: Option<Camera>,
+    lacks_hot_pixels: AtomicBool,
 }
 
 /// What the camera saw. No limit has been applied to it.
@@ -50,6 +62,7 @@ pub struct Findings {
     /// The smallest spot and narrowest scratch that the measured blur lets be sized reliably.
     pub finest_spot_mm: Option<f64>,
     pub finest_scratch_mm: Option<f64>,
+    pub times: StageTimes,
     survey: Option<Survey>,
 }
 
@@ -70,39 +83,60 @@ impl<'a> Inspection<'a> {
         calibration: Option<&'a Calibration>,
     ) -> Result<Self, VisionError> {
         check_panel(&panel)?;
-        Ok(Self {
-            panel,
-            plan,
-            calibration,
-            camera: None,
-            lacks_hot_pixels: false,
-            intake: Intake::new(panel),
-        })
+        let corrector = Corrector { calibration, camera: None, lacks_hot_pixels: false.into() };
+        Ok(Self { panel, plan, corrector, intake: Intake::new(panel), times: StageTimes::default() })
     }
 
     /// `dark` and `flat` frames are passed over.
     pub fn push(&mut self, frame: Frame) -> Result<(), VisionError> {
-        let camera = Camera::of(&frame, self.camera)?;
-        if let Some(calibration) = self.calibration.filter(|calibration| calibration.camera != camera) {
-            return Err(VisionError::OtherCamera {
-                calibrated: calibration.camera.to_string(),
-                found: camera.to_string(),
-            });
-        }
-        self.camera = Some(camera);
-        if matches!(frame.pattern(), Pattern::Dark | Pattern::Flat) {
+        self.corrector.camera = Some(self.corrector.check(&frame)?);
+        if is_of_the_sensor(frame.pattern()) {
             return Ok(());
         }
-        let (mut raw, sensor) = (Raw::new(frame), self.calibration.map(|calibration| &calibration.sensor));
-        if let Some(sensor) = sensor {
-            self.lacks_hot_pixels |= raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw);
-            sensor.mend(&mut raw);
+        let raw = self.times.time(Stage::Correct, || self.corrector.correct(frame));
+        self.intake.push(raw, self.corrector.sensor(), &mut self.times)
+    }
+
+    /// The findings of frames that can be read at will, for under half the memory, and without evidence.
+    ///
+    /// It gives nothing without a calibration, or if anything is amiss with a frame or the station. Pushing
+    /// the frames then says what.
+    pub fn skim(
+        mut self,
+        patterns: &[Pattern],
+        read: impl Fn(usize) -> Option<Frame> + Sync,
+    ) -> Option<Findings> {
+        let sensor = self.corrector.sensor()?;
+        if patterns.iter().copied().any(is_of_the_sensor) {
+            return None;
         }
-        self.intake.push(raw, sensor)
+        let (first, mut rest): (Vec<_>, Vec<_>) =
+            (0..patterns.len()).partition(|&i| helps_to_locate(patterns[i]));
+        let read = |index: usize| {
+            let frame = read(index)?;
+            self.corrector.check(&frame).ok().map(|_| self.corrector.correct(frame))
+        };
+        for raw in first.into_par_iter().with_max_len(1).map(read).collect::<Option<Vec<_>>>()? {
+            self.intake.push(raw, Some(sensor), &mut self.times).ok()?;
+        }
+        // Frames whose samples must be kept come last, when the others' memory is free again.
+        rest.sort_by_key(|&i| {
+            (matches!(patterns[i], Pattern::Red | Pattern::Blue), patterns[i] == Pattern::Black)
+        });
+        self.intake.survey()?.add_sparingly(&rest, read, sensor)?;
+        let survey = self.intake.finish(sensor, &mut self.times).ok()?.ok()?;
+        let findings = Findings::of(&survey, self.plan, self.corrector.calibration, &mut self.times).ok()?;
+        (!self.corrector.lacks_hot_pixels.into_inner()).then_some(findings)
     }
 
     pub fn finish(self) -> Result<Findings, VisionError> {
-        let Self { panel, plan, calibration, lacks_hot_pixels, intake, .. } = self;
+        let Self {
+            panel,
+            plan,
+            corrector: Corrector { calibration, lacks_hot_pixels, .. },
+            intake,
+            mut times,
+        } = self;
         let guessed;
         let sensor = match calibration {
             Some(calibration) => &calibration.sensor,
@@ -118,31 +152,72 @@ impl<'a> Inspection<'a> {
             }
         };
         let reference = calibration.map(|calibration| &calibration.reference);
-        let located = intake.finish(sensor)?;
+        let located = intake.finish(sensor, &mut times)?;
         let (findings, raws): (_, Vec<&Raw>) = match &located {
-            Ok(survey) => (
-                health::check(survey, reference).and_then(|()| Findings::of(survey, plan, calibration)),
-                survey.raws().collect(),
-            ),
+            Ok(survey) => (Findings::of(survey, plan, calibration, &mut times), survey.raws().collect()),
             Err(lost) => (Err(health::diagnose(lost, &panel, sensor, reference)), lost.raws.iter().collect()),
         };
         let findings = findings.or_else(|unfit| {
             Findings::of_unfit(unfit.reconsidered(&raws, &panel, sensor, reference), &panel)
         })?;
         // A frame that is stale or not the camera's own lacks them too, and is better named as that.
-        if lacks_hot_pixels && findings.station_faults.is_empty() && !findings.measurements.is_empty() {
+        if lacks_hot_pixels.into_inner()
+            && findings.station_faults.is_empty()
+            && !findings.measurements.is_empty()
+        {
             return Err(VisionError::OtherSensor);
         }
-        Ok(Findings { survey: located.ok(), ..findings })
+        Ok(Findings { times, survey: located.ok(), ..findings })
+    }
+}
+
+fn is_of_the_sensor(pattern: Pattern) -> bool {
+    matches!(pattern, Pattern::Dark | Pattern::Flat)
+}
+
+impl<'a> Corrector<'a> {
+    fn sensor(&self) -> Option<&'a SensorCalibration> {
+        self.calibration.map(|calibration| &calibration.sensor)
+    }
+
+    fn check(&self, frame: &Frame) -> Result<Camera, VisionError> {
+        let camera = Camera::of(frame, self.camera)?;
+        match self.calibration.filter(|calibration| calibration.camera != camera) {
+            Some(other) => Err(VisionError::OtherCamera {
+                calibrated: other.camera.to_string(),
+                found: camera.to_string(),
+            }),
+            None => Ok(camera),
+        }
+    }
+
+    fn correct(&self, frame: Frame) -> Raw {
+        let mut raw = Raw::new(frame);
+        if let Some(sensor) = self.sensor() {
+            if raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw) {
+                self.lacks_hot_pixels.store(true, Ordering::Relaxed);
+            }
+            sensor.mend(&mut raw);
+        }
+        raw
     }
 }
 
 impl Findings {
-    fn of(survey: &Survey, plan: &MeasuringPlan, calibration: Option<&Calibration>) -> Result<Self, Unfit> {
-        let detection = detect(survey, calibration.is_some())?;
+    fn of(
+        survey: &Survey,
+        plan: &MeasuringPlan,
+        calibration: Option<&Calibration>,
+        times: &mut StageTimes,
+    ) -> Result<Self, Unfit> {
+        times.time(Stage::Check, || {
+            health::check(survey, calibration.map(|calibration| &calibration.reference))
+        })?;
+        let detection = detect(survey, calibration.is_some(), times)?;
         let meter = Meter { survey, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
-        let measurements =
-            calibration.map(|calibration| meter.measure(&calibration.photometric, plan)).unwrap_or_default();
+        let measurements = times.time(Stage::Photometry, || {
+            calibration.map(|calibration| meter.measure(&calibration.photometric, plan)).unwrap_or_default()
+        });
         let blur_mm = survey
             .shot(Pattern::Green)
             .map(|green| f64::from(green.grid.blur(0.5)) * survey.panel.pitch_x_mm);

@@ -28,9 +28,11 @@ mod raw;
 mod regions;
 mod sampling;
 mod scan;
+mod stages;
 mod survey;
 
 pub use calibration::{Calibration, ReferenceUnit};
 pub use error::VisionError;
 pub use inspection::{Findings, Inspection};
 pub use scan::{Scan, ScanError, ScanFinding, scan};
+pub use stages::{Stage, StageTimes, instruction_set};

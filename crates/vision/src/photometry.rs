@@ -37,15 +37,15 @@ impl Meter<'_> {
         let radii = self.survey.cell_mm().map(|pitch| (self.field_diameter_mm / 2.0 / pitch).clamp(1.0, 1e4));
         let around =
             Bounds::of_cell(centre.map(|at| at as usize)).grown(radii[0].max(radii[1]) as usize + 1, limit);
-        let (cells, mut sum, mut clear, mut inside) = (shot.map.cells(), [0.0f64; 3], 0.0, 0.0);
-        for cell @ [column, row] in around.cells() {
+        let (mut sum, mut clear, mut inside) = ([0.0f64; 3], 0.0, 0.0);
+        for cell in around.cells() {
             let [across, down] = [0, 1].map(|axis| (cell[axis] as f64 + 0.5 - centre[axis]) / radii[axis]);
             // The outermost cells lose light over the edge.
             let is_inner = (0..2).all(|axis| (1..limit[axis] - 1).contains(&cell[axis]));
             if across * across + down * down <= 1.0 && is_inner {
                 inside += 1.0;
                 if !at(self.covered, cell) {
-                    sum = std::array::from_fn(|colour| sum[colour] + f64::from(cells[[row, column]][colour]));
+                    sum.iter_mut().zip(shot.map.at(cell)).for_each(|(sum, light)| *sum += f64::from(light));
                     clear += 1.0;
                 }
             }

@@ -1,15 +1,21 @@
 //! A frame in linear light, ready to be sampled.
 
-use std::ops::Range;
+use std::{ops::Range, sync::OnceLock};
 
 use panelsight_model::{Frame, Layout, Pattern, Transfer};
 
 /// A value for each of the sensor's colours. A mono sensor fills only the first.
 pub(crate) type Colours = [f32; 3];
 
-/// All the light, each colour weighted as a Bayer mosaic has it.
-pub(crate) fn total([red, green, blue]: Colours) -> f32 {
-    0.25 * (red + blue) + 0.5 * green
+/// The weights that give all the light: each colour as a Bayer mosaic has it.
+pub(crate) const TOTAL: Colours = [0.25, 0.5, 0.25];
+
+pub(crate) fn weighted(colours: Colours, weights: Colours) -> f32 {
+    colours[0] * weights[0] + colours[2] * weights[2] + colours[1] * weights[1]
+}
+
+pub(crate) fn total(colours: Colours) -> f32 {
+    weighted(colours, TOTAL)
 }
 
 /// The sensor colour that responds most.
@@ -27,10 +33,11 @@ pub(crate) struct Raw {
     pub width: usize,
     pub height: usize,
     pub full_scale: f32,
-    /// One plane, or three after each other for RGB.
+    /// Row by row. An RGB row holds its reds, then its greens, then its blues. Empty once released.
     pub samples: Vec<u16>,
     /// The indices of samples that were guessed from their neighbours.
     pub guessed: Vec<usize>,
+    probes: OnceLock<Vec<u16>>,
 }
 
 impl Raw {
@@ -38,32 +45,45 @@ impl Raw {
         let (format, (width, height)) = (frame.format(), frame.size());
         let (pattern, seconds) = (frame.pattern(), (frame.exposure_us() * 1e-6) as f32);
         let stored_scale = f32::from(format.full_scale());
-        let planes = format.layout.samples_per_pixel();
-        let (full_scale, samples) = if format.transfer == Transfer::Linear && planes == 1 {
-            (stored_scale, frame.into_samples())
+        let mut samples = frame.into_samples();
+        let full_scale = if format.transfer == Transfer::Linear && format.layout != Layout::Rgb {
+            stored_scale
         } else {
             let full_scale = f32::from(u16::MAX);
             let decode = |stored| format.transfer.decode(f32::from(stored) / stored_scale) * full_scale;
             let mut table = Box::new([u16::MAX; 1 << 16]);
             (0..=format.full_scale())
                 .for_each(|stored| table[usize::from(stored)] = decode(stored).round() as u16);
-            let decode_planes = if planes == 1 { decode_planes::<1> } else { decode_planes::<3> };
-            (full_scale, decode_planes(frame.samples(), &table))
+            match format.layout {
+                Layout::Rgb => decode_rgb(&mut samples, width, &table),
+                _ => samples.iter_mut().for_each(|sample| *sample = table[usize::from(*sample)]),
+            }
+            full_scale
         };
-        Self {
-            pattern,
-            seconds,
-            layout: format.layout,
-            width,
-            height,
-            full_scale,
-            samples,
-            guessed: Vec::new(),
-        }
+        let (guessed, probes) = Default::default();
+        Self { pattern, seconds, layout: format.layout, width, height, full_scale, samples, guessed, probes }
     }
 
-    pub fn planes(&self) -> std::slice::ChunksExact<'_, u16> {
-        self.samples.chunks_exact(self.width * self.height)
+    /// Gives up the samples, so that the next frame can have their memory. Only the probes stay.
+    pub fn release(&mut self) {
+        self.probes();
+        self.samples = Vec::new();
+    }
+
+    /// 3 for RGB, and otherwise 1.
+    pub fn plane_count(&self) -> usize {
+        self.layout.samples_per_pixel()
+    }
+
+    /// From one sample to the one below it.
+    pub fn row_step(&self) -> usize {
+        self.width * self.plane_count()
+    }
+
+    /// Into [`Self::samples`].
+    #[inline]
+    pub fn index(&self, plane: usize, x: usize, y: usize) -> usize {
+        y * self.row_step() + plane * self.width + x
     }
 
     pub fn colour_count(&self) -> usize {
@@ -85,20 +105,20 @@ impl Raw {
     }
 
     /// A few thousand samples from all over the frame.
-    pub fn probes(&self) -> impl Iterator<Item = u16> {
+    pub fn probes(&self) -> &[u16] {
         const COUNT: usize = 4096;
-        // Steps of the golden ratio never fall in with a row length or a stripe.
-        let index =
-            |i: usize| ((i as f64 * 0.618_033_988_749_895).fract() * self.samples.len() as f64) as usize;
-        (0..COUNT).map(move |i| self.samples[index(i)])
+        self.probes.get_or_init(|| {
+            // Steps of the golden ratio never fall in with a row length or a stripe.
+            let index =
+                |i: usize| ((i as f64 * 0.618_033_988_749_895).fract() * self.samples.len() as f64) as usize;
+            (0..COUNT).map(|i| self.samples[index(i)]).collect()
+        })
     }
 
     /// The share of the frame above a share of full scale.
     pub fn share_above(&self, level: f32) -> f32 {
-        let count =
-            |(above, all), sample| (above + u32::from(f32::from(sample) >= level * self.full_scale), all + 1);
-        let (above, all) = self.probes().fold((0, 0), count);
-        above as f32 / all as f32
+        let above = self.probes().iter().filter(|&&sample| f32::from(sample) >= level * self.full_scale);
+        above.count() as f32 / self.probes().len() as f32
     }
 
     pub fn clipped_share(&self) -> f32 {
@@ -121,8 +141,7 @@ impl Raw {
     /// Those of [`Self::guessed`] that lie in a window.
     pub fn guessed_in(&self, window: &Window) -> Vec<usize> {
         let is_inside = |index: &usize| {
-            window.xs.contains(&(index % self.width))
-                && window.ys.contains(&(index / self.width % self.height))
+            window.xs.contains(&(index % self.width)) && window.ys.contains(&(index / self.row_step()))
         };
         self.guessed.iter().copied().filter(is_inside).collect()
     }
@@ -134,10 +153,10 @@ impl Raw {
     /// Visits the window's samples of the wanted sensor colours.
     #[inline]
     pub fn visit(&self, window: &Window, wanted: [bool; 3], mut visitor: impl FnMut(Sample)) {
-        for plane in 0..self.layout.samples_per_pixel() {
+        for plane in 0..self.plane_count() {
             let colours = self.site_colours(plane);
             for y in window.ys.clone() {
-                let row_start = (plane * self.height + y) * self.width;
+                let row_start = self.index(plane, 0, y);
                 for first in window.xs.clone().take(2) {
                     let colour = colours[y % 2][first % 2];
                     if wanted[colour] {
@@ -167,13 +186,19 @@ pub(crate) struct Sample {
     pub value: u16,
 }
 
-fn decode_planes<const PLANES: usize>(interleaved: &[u16], table: &[u16; 1 << 16]) -> Vec<u16> {
-    let (pixels, _) = interleaved.as_chunks::<PLANES>();
-    let mut decoded = Vec::with_capacity(interleaved.len());
-    for plane in 0..PLANES {
-        decoded.extend(pixels.iter().map(|pixel| table[usize::from(pixel[plane])]));
+/// Parts each row's colours while it is in the cache.
+fn decode_rgb(samples: &mut [u16], width: usize, table: &[u16; 1 << 16]) {
+    let mut stored = vec![0; 3 * width];
+    for row in samples.chunks_exact_mut(3 * width) {
+        stored.copy_from_slice(row);
+        let (reds, rest) = row.split_at_mut(width);
+        let (greens, blues) = rest.split_at_mut(width);
+        for (((red, green), blue), pixel) in
+            reds.iter_mut().zip(greens).zip(blues).zip(stored.as_chunks::<3>().0)
+        {
+            [*red, *green, *blue] = pixel.map(|sample| table[usize::from(sample)]);
+        }
     }
-    decoded
 }
 
 #[cfg(test)]

@@ -61,6 +61,24 @@ pub(crate) fn extent<T>(map: &Array2<T>) -> [usize; 2] {
     [map.ncols(), map.nrows()]
 }
 
+/// The cells of a map that pass a test, row by row. It is fast where they are few.
+pub(crate) fn cells_where<T: Copy>(
+    map: &Array2<T>,
+    test: impl Fn(T) -> bool + Copy,
+) -> impl Iterator<Item = Cell> {
+    let values = map.as_slice().expect("maps are stored row by row");
+    indices_where(values, test).map(|index| [index % map.ncols(), index / map.ncols()])
+}
+
+fn indices_where<T: Copy>(values: &[T], test: impl Fn(T) -> bool + Copy) -> impl Iterator<Item = usize> {
+    const CHUNK: usize = 32;
+    // Without an early exit, a whole chunk is tested in a few vectors.
+    let has_any = move |(_, chunk): &(usize, &[T])| chunk.iter().fold(false, |any, &value| any | test(value));
+    values.chunks(CHUNK).enumerate().filter(has_any).flat_map(move |(number, chunk)| {
+        (number * CHUNK..).zip(chunk).filter_map(move |(index, &value)| test(value).then_some(index))
+    })
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Region {
     /// Never empty.
@@ -112,10 +130,10 @@ impl Region {
 
 /// The regions above `low` that reach `high` somewhere, strongest first.
 pub(crate) fn find_regions(strength: &Array2<f32>, low: f32, high: f32) -> opencv::Result<Vec<Region>> {
-    if !strength.fold(false, |reached, &value| reached | (value > high)) {
+    if cells_where(strength, |value| value > high).next().is_none() {
         return Ok(Vec::new());
     }
-    let mask: Vec<u8> = strength.iter().map(|&value| u8::from(value > low)).collect();
+    let (mask, _) = strength.mapv(|value| u8::from(value > low)).into_raw_vec_and_offset();
     let regions = components(&mask, Bounds { start: [0, 0], end: extent(strength) })?;
     let mut peaks: Vec<_> = regions.into_iter().map(|region| (region.peak(strength).1, region)).collect();
     peaks.retain(|(peak, _)| *peak > high);
@@ -126,12 +144,13 @@ pub(crate) fn find_regions(strength: &Array2<f32>, low: f32, high: f32) -> openc
 /// The 8-connected components of a mask that covers `bounds` row by row, in order of their first cells.
 fn components(mask: &[u8], bounds: Bounds) -> opencv::Result<Vec<Region>> {
     let [columns, rows] = bounds.size();
-    let mask = Mat::new_rows_cols_with_data(rows as i32, columns as i32, mask)?;
     let mut labels = Mat::default();
-    let count = imgproc::connected_components(&mask, &mut labels, 8, CV_32S)?;
-    let mut cells = vec![Vec::new(); count as usize];
-    for (index, &label) in labels.data_typed::<i32>()?.iter().enumerate().filter(|(_, label)| **label > 0) {
-        cells[label as usize].push([bounds.start[0] + index % columns, bounds.start[1] + index / columns]);
+    let picture = Mat::new_rows_cols_with_data(rows as i32, columns as i32, mask)?;
+    let count = imgproc::connected_components(&picture, &mut labels, 8, CV_32S)?;
+    let (labels, mut cells) = (labels.data_typed::<i32>()?, vec![Vec::new(); count as usize]);
+    for index in indices_where(mask, |is_set| is_set != 0) {
+        cells[labels[index] as usize]
+            .push([bounds.start[0] + index % columns, bounds.start[1] + index / columns]);
     }
     let mut regions: Vec<Region> = cells.into_iter().filter_map(Region::new).collect();
     regions.sort_by_key(|region| (region.cells[0][1], region.cells[0][0]));

@@ -4,7 +4,7 @@ use panelsight_model::{Channel, PanelGeometry, Pattern};
 use rayon::prelude::*;
 
 use crate::{
-    VisionError,
+    Stage, StageTimes, VisionError,
     calibration::SensorCalibration,
     locate::{Grid, Lost, Mapping, Registration, SPARSE, Views, locate},
     math::median,
@@ -18,6 +18,13 @@ const MOST_CLIPPED_SHARE: f32 = 0.004;
 const MOST_CLIPPED_SHARE_OF_BLACK: f32 = 0.1;
 /// With a white frame dimmer than this share of full scale, a better one may yet come.
 const LEAST_WHITE_FOR_EARLY_START: f32 = 0.03;
+
+/// The share of full scale that white would reach at the exposure of a black frame that sizes bright faults.
+const SHORT_BLACK_LEVELS: std::ops::Range<f32> = 0.03..1.5;
+
+pub(crate) fn helps_to_locate(pattern: Pattern) -> bool {
+    matches!(pattern, Pattern::White | Pattern::Green | Pattern::Align)
+}
 
 /// Frames as they arrive.
 pub(crate) struct Intake {
@@ -43,6 +50,11 @@ pub(crate) struct Shot {
     pub typical: Colours,
 }
 
+enum Taken {
+    Sampled(Shot),
+    Other(Raw),
+}
+
 /// Frames in which no panel was found.
 pub(crate) struct Unlocated {
     pub raws: Vec<Raw>,
@@ -59,40 +71,45 @@ impl Intake {
         &self.waiting
     }
 
+    /// The frames so far, if the panel has been found.
+    pub fn survey(&mut self) -> Option<&mut Survey> {
+        self.survey.as_mut()
+    }
+
     /// Without `sensor` the frame only waits.
-    pub fn push(&mut self, raw: Raw, sensor: Option<&SensorCalibration>) -> Result<(), VisionError> {
-        let helps_to_locate = matches!(raw.pattern, Pattern::White | Pattern::Green | Pattern::Align);
+    pub fn push(
+        &mut self,
+        raw: Raw,
+        sensor: Option<&SensorCalibration>,
+        times: &mut StageTimes,
+    ) -> Result<(), VisionError> {
+        let is_worth_a_try = self.survey.is_none() && helps_to_locate(raw.pattern);
         self.waiting.push(raw);
         let Some(sensor) = sensor else { return Ok(()) };
-        if self.survey.is_none()
-            && helps_to_locate
-            && let Some(views) = views(&self.waiting).filter(is_enough_to_start)
-            && let Ok(mapping) = locate(&self.panel, &Views { black: None, ..views }, sensor)?
-        {
-            self.survey = Some(Survey::new(self.panel, mapping, sensor));
+        if is_worth_a_try && let Some(views) = views(&self.waiting).filter(is_enough_to_start) {
+            let views = Views { black: None, ..views };
+            self.survey = times.time(Stage::Locate, || Survey::locate(self.panel, &views, sensor))?.ok();
         }
         if let Some(survey) = &mut self.survey {
-            survey.add(std::mem::take(&mut self.waiting), sensor);
+            times.time(Stage::Sample, || survey.add(std::mem::take(&mut self.waiting), sensor));
         }
         Ok(())
     }
 
-    pub fn finish(self, sensor: &SensorCalibration) -> Result<Result<Survey, Unlocated>, VisionError> {
-        let mut survey = match self.survey {
-            Some(survey) => survey,
-            None => {
-                match views(&self.waiting).map(|views| locate(&self.panel, &views, sensor)).transpose()? {
-                    Some(Ok(mapping)) => Survey::new(self.panel, mapping, sensor),
-                    failure => {
-                        return Ok(Err(Unlocated {
-                            raws: self.waiting,
-                            lost: failure.and_then(Result::err),
-                        }));
-                    }
-                }
-            }
+    pub fn finish(
+        self,
+        sensor: &SensorCalibration,
+        times: &mut StageTimes,
+    ) -> Result<Result<Survey, Unlocated>, VisionError> {
+        let mut locate = |views| times.time(Stage::Locate, || Survey::locate(self.panel, &views, sensor));
+        let located = match self.survey {
+            Some(survey) => Some(Ok(survey)),
+            None => views(&self.waiting).map(&mut locate).transpose()?,
         };
-        survey.add(self.waiting, sensor);
+        let Some(Ok(mut survey)) = located else {
+            return Ok(Err(Unlocated { raws: self.waiting, lost: located.and_then(Result::err) }));
+        };
+        times.time(Stage::Sample, || survey.add(self.waiting, sensor));
         survey.set_aside_clipped_grays();
         Ok(Ok(survey))
     }
@@ -124,16 +141,63 @@ pub(crate) fn is_clipped(raw: &Raw) -> bool {
 }
 
 impl Survey {
-    fn new(panel: PanelGeometry, mapping: Mapping, sensor: &SensorCalibration) -> Self {
-        Self { panel, sampler: Sampler::new(mapping, sensor), shots: Vec::new(), others: Vec::new() }
+    fn locate(
+        panel: PanelGeometry,
+        views: &Views,
+        sensor: &SensorCalibration,
+    ) -> Result<Result<Self, Lost>, VisionError> {
+        let sampler = locate(&panel, views, sensor)?.map(|mapping| Sampler::new(mapping, sensor));
+        Ok(sampler.map(|sampler| Self { panel, sampler, shots: Vec::new(), others: Vec::new() }))
     }
 
     fn add(&mut self, raws: Vec<Raw>, sensor: &SensorCalibration) {
-        let (others, usable): (Vec<_>, Vec<_>) =
-            raws.into_iter().partition(|raw| raw.pattern == Pattern::Align || is_clipped(raw));
-        let shots: Vec<Shot> = usable.into_par_iter().map(|raw| self.shoot(raw, sensor)).collect();
-        self.shots.extend(shots);
-        self.others.extend(others);
+        let taken: Vec<Taken> = raws.into_par_iter().map(|raw| self.take(raw, sensor)).collect();
+        self.file(taken);
+    }
+
+    /// Adds frames that are read only as threads come free, and releases all the samples that naming and
+    /// sizing defects will not need. White must be in already.
+    pub fn add_sparingly(
+        &mut self,
+        indices: &[usize],
+        read: impl Fn(usize) -> Option<Raw> + Sync,
+        sensor: &SensorCalibration,
+    ) -> Option<()> {
+        let white = self.shot(Pattern::White)?.brightest_light();
+        let spare = |raw: &mut Raw| match raw.pattern {
+            Pattern::Red | Pattern::Green | Pattern::Blue => {}
+            Pattern::Black if SHORT_BLACK_LEVELS.contains(&(white * raw.seconds)) => {}
+            _ => raw.release(),
+        };
+        self.shots.iter_mut().map(|shot| &mut shot.raw).chain(&mut self.others).for_each(spare);
+        let take = |&index: &usize| {
+            let mut taken = self.take(read(index)?, sensor);
+            match &mut taken {
+                Taken::Sampled(Shot { raw, .. }) | Taken::Other(raw) => spare(raw),
+            }
+            Some((index, taken))
+        };
+        let mut taken: Vec<_> = indices.iter().par_bridge().map(take).collect::<Option<_>>()?;
+        taken.sort_by_key(|(index, _)| *index);
+        self.file(taken.into_iter().map(|(_, taken)| taken));
+        Some(())
+    }
+
+    fn take(&self, raw: Raw, sensor: &SensorCalibration) -> Taken {
+        if raw.pattern == Pattern::Align || is_clipped(&raw) {
+            Taken::Other(raw)
+        } else {
+            Taken::Sampled(self.shoot(raw, sensor))
+        }
+    }
+
+    fn file(&mut self, frames: impl IntoIterator<Item = Taken>) {
+        for taken in frames {
+            match taken {
+                Taken::Sampled(shot) => self.shots.push(shot),
+                Taken::Other(raw) => self.others.push(raw),
+            }
+        }
     }
 
     /// Sets aside grays that clip where black shows no bright defect to account for it.
@@ -143,14 +207,14 @@ impl Survey {
         let Some(black) = self.short_black().map(|black| &black.raw) else {
             return self.set_aside_grays(|gray| gray.clipped_share());
         };
-        let floor = median(black.probes().map(f32::from));
+        let floor = median(black.probes().iter().copied().map(f32::from));
         let stuck: Vec<f32> =
-            black.probes().map(|sample| (f32::from(sample) - floor) / black.seconds).collect();
+            black.probes().iter().map(|&sample| (f32::from(sample) - floor) / black.seconds).collect();
         self.set_aside_grays(|gray| {
-            let is_unexplained = |&(sample, stuck): &(u16, &f32)| {
+            let is_unexplained = |&(&sample, stuck): &(&u16, &f32)| {
                 sample >= gray.clip_level() && stuck * gray.seconds < LEAST_STUCK_LEVEL * gray.full_scale
             };
-            gray.probes().zip(&stuck).filter(is_unexplained).count() as f32 / stuck.len() as f32
+            gray.probes().iter().zip(&stuck).filter(is_unexplained).count() as f32 / stuck.len() as f32
         });
     }
 
@@ -209,10 +273,9 @@ impl Survey {
 
     /// Black at an exposure that neither clips a stuck subpixel badly nor loses it in the noise.
     pub fn short_black(&self) -> Option<&Shot> {
-        const USABLE_WHITE_LEVELS: std::ops::Range<f32> = 0.03..1.5;
         let white = self.shot(Pattern::White)?.brightest_light();
         let blacks = self.shots.iter().filter(|shot| shot.raw.pattern == Pattern::Black);
-        let usable = blacks.filter(|black| USABLE_WHITE_LEVELS.contains(&(white * black.raw.seconds)));
+        let usable = blacks.filter(|black| SHORT_BLACK_LEVELS.contains(&(white * black.raw.seconds)));
         let misfit = |black: &Shot| (white * black.raw.seconds / 0.4).ln().abs();
         usable.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
     }

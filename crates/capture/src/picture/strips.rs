@@ -1,7 +1,11 @@
 //! Uncompressed TIFF strips: the usual raw frame, which is read straight into place, and the packed and
 //! palette images that the `tiff` crate does not decode.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::{
+    fs::File,
+    io::{self, BufReader, Read, Seek, SeekFrom},
+    mem::MaybeUninit,
+};
 
 use tiff::tags::{ByteOrder, Tag};
 
@@ -11,8 +15,8 @@ use super::{
     used_bits,
 };
 
-/// 128 KiB: small enough to stay in the cache while it is cleared, filled and checked, so that a frame
-/// crosses the memory bus once.
+/// 128 KiB: small enough to stay in the cache while it is filled and checked, so that a frame crosses
+/// the memory bus once.
 const BLOCK_SAMPLES: usize = 1 << 16;
 
 // Values of tags, from TIFF 6.0.
@@ -73,9 +77,13 @@ impl Strips {
         }))
     }
 
-    pub(super) fn read(&self, reader: &mut (impl Read + Seek), file_length: u64) -> Decoded<Image> {
+    pub(super) fn read(&self, reader: &mut BufReader<File>, file_length: u64) -> Decoded<Image> {
         let spans = self.spans(file_length)?;
-        if self.bits == 16 { self.read_words(reader, &spans) } else { self.read_packed(reader, &spans) }
+        if self.bits == 16 {
+            self.read_words(reader.get_ref(), &spans)
+        } else {
+            self.read_packed(reader, &spans)
+        }
     }
 
     fn row_samples(&self) -> usize {
@@ -102,19 +110,22 @@ impl Strips {
         strips.map(span).collect()
     }
 
-    fn read_words(&self, reader: &mut (impl Read + Seek), spans: &[(u64, usize)]) -> Decoded<Image> {
-        let mut samples: Vec<u16> = Vec::with_capacity(self.row_samples() * self.size.1);
-        let (mut used, mut position) = (0, None);
-        for &(offset, rows) in spans {
-            if position != Some(offset) {
-                reader.seek(SeekFrom::Start(offset))?;
-            }
-            position = Some(offset + (rows * self.row_bytes()) as u64);
-            let end = samples.len() + rows * self.row_samples();
-            for start in (samples.len()..end).step_by(BLOCK_SAMPLES) {
-                samples.resize(end.min(start + BLOCK_SAMPLES), 0);
+    fn read_words(&self, file: &File, spans: &[(u64, usize)]) -> Decoded<Image> {
+        // Writers cut a frame into thousands of strips that follow each other, and each read has its price.
+        let runs =
+            spans.chunk_by(|&(offset, rows), &(next, _)| offset + (rows * self.row_bytes()) as u64 == next);
+        let (mut samples, mut used) = (Vec::with_capacity(self.row_samples() * self.size.1), 0);
+        for run in runs {
+            let count = run.iter().map(|&(_, rows)| rows * self.row_samples()).sum();
+            for done in (0..count).step_by(BLOCK_SAMPLES) {
+                let start = samples.len();
+                append_words(
+                    file,
+                    run[0].0 + 2 * done as u64,
+                    BLOCK_SAMPLES.min(count - done),
+                    &mut samples,
+                )?;
                 let block = &mut samples[start..];
-                reader.read_exact(bytemuck::cast_slice_mut(block))?;
                 if self.is_byte_swapped {
                     block.iter_mut().for_each(|sample| *sample = sample.swap_bytes());
                 }
@@ -171,4 +182,26 @@ impl Strips {
             |&index: &u16| [0, 1, 2].map(|channel| palette[channel * colours + usize::from(index)] >> 8);
         Ok(Image::new(self.size, 3, 8, indices.iter().flat_map(colour).collect()))
     }
+}
+
+/// Reads into memory that was not cleared first. Clearing it would add a quarter to a frame's time.
+#[expect(unsafe_code)]
+fn append_words(file: &File, offset: u64, count: usize, words: &mut Vec<u16>) -> io::Result<()> {
+    words.reserve(count);
+    let spare = &mut words.spare_capacity_mut()[..count];
+    // SAFETY: these are the bytes of `spare`, which is not used again, and they may hold anything.
+    let bytes =
+        unsafe { std::slice::from_raw_parts_mut(spare.as_mut_ptr().cast::<MaybeUninit<u8>>(), 2 * count) };
+    let mut filled = 0;
+    while filled < bytes.len() {
+        match rustix::io::pread(file, &mut bytes[filled..], offset + filled as u64) {
+            Ok(([], _)) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Ok((read, _)) => filled += read.len(),
+            Err(rustix::io::Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    // SAFETY: the loop has filled all `count` words, and any bits make a `u16`.
+    unsafe { words.set_len(words.len() + count) };
+    Ok(())
 }

@@ -23,7 +23,7 @@ use super::{
     choice::{CalibrationFile, Method},
     fingerprint,
 };
-use crate::Inspected;
+use crate::{Inspector, PipelineError};
 
 /// Three 12 MP units fit in 1 GiB, and each is spread over all the cores.
 const USUAL_UNITS_AT_ONCE: usize = 3;
@@ -100,18 +100,23 @@ impl Workbench {
 
     /// The record, or a message that names the set.
     pub fn inspect(&self, order: &WorkOrder) -> Result<Record, String> {
-        self.with_inspected(order, |inspected| inspected.record)
+        self.carry_out(order, Inspector::record_of)
     }
 
     /// The page of a stored record, which may hold a person's entries.
     pub(super) fn draw_page(&self, order: &WorkOrder, record: Record) -> Result<String, String> {
-        self.with_inspected(order, |mut inspected| {
+        self.carry_out(order, |inspector, set| {
+            let mut inspected = inspector.inspect_set(set)?;
             inspected.record = record;
-            panelsight_report::unit_report(&inspected.record, &inspected.evidence())
+            Ok(panelsight_report::unit_report(&inspected.record, &inspected.evidence()))
         })
     }
 
-    fn with_inspected<T>(&self, order: &WorkOrder, then: impl FnOnce(Inspected) -> T) -> Result<T, String> {
+    fn carry_out<T>(
+        &self,
+        order: &WorkOrder,
+        work: impl FnOnce(&Inspector, &CaptureSet) -> Result<T, PipelineError>,
+    ) -> Result<T, String> {
         let folder = order.folder.display();
         let attempt = || {
             let method = self.method(order).map_err(|cause| format!("{folder}: {cause}"))?;
@@ -120,7 +125,7 @@ impl Workbench {
             if fingerprint::contents(&set) != order.contents {
                 return Err(format!("{folder}: it has changed since the batch began; run the batch again"));
             }
-            method.inspector.inspect_set(&set).map(then).map_err(|error| error.to_string())
+            work(&method.inspector, &set).map_err(|error| error.to_string())
         };
         catch_unwind(AssertUnwindSafe(attempt))
             .unwrap_or_else(|_| Err(format!("{folder}: the inspection broke down; please report this")))

@@ -23,22 +23,27 @@ impl BlockMap {
         Self::new(1, Array2::from_elem((1, 1), value))
     }
 
-    /// Interpolated between the blocks' centres.
-    #[inline]
-    pub fn at(&self, sensor: [f32; 2]) -> Colours {
+    /// Between the blocks' centres at each point, into a row of `values` for each colour.
+    pub fn interpolate(&self, xs: &[f32], ys: &[f32], values: &mut [f32]) {
         let (rows, columns) = self.blocks.dim();
+        let (blocks, per_px) = (self.blocks.as_slice().unwrap_or_default(), 1.0 / self.block_px as f32);
+        // The block before a point, the step to the one after, and the share of that step.
         let neighbours = |at: f32, count: usize| {
-            let position = ((at + 0.5) / self.block_px as f32 - 0.5).max(0.0).min((count - 1) as f32);
-            let first = position as i32;
-            (first as usize, (first as usize + 1).min(count - 1), position - first as f32)
+            let position = (at + 0.5) * per_px - 0.5;
+            let first = (position as i32).min(count as i32 - 1).max(0);
+            (first as usize, usize::from(first + 1 < count as i32), (position - first as f32).clamp(0.0, 1.0))
         };
-        let ((left, right, across), (top, bottom, down)) =
-            (neighbours(sensor[0], columns), neighbours(sensor[1], rows));
         let mix = |a: Colours, b: Colours, share: f32| -> Colours {
             std::array::from_fn(|i| a[i] + (b[i] - a[i]) * share)
         };
-        let along = |row: usize| mix(self.blocks[[row, left]], self.blocks[[row, right]], across);
-        mix(along(top), along(bottom), down)
+        for (point, (&x, &y)) in xs.iter().zip(ys).enumerate() {
+            let ((left, right, across), (top, below, down)) = (neighbours(x, columns), neighbours(y, rows));
+            let along =
+                |row: usize| mix(blocks[row * columns + left], blocks[row * columns + left + right], across);
+            for (colour, value) in mix(along(top), along(top + below), down).into_iter().enumerate() {
+                values[colour * xs.len() + point] = value;
+            }
+        }
     }
 
     /// The block that holds a point, for quantities that barely change from one to the next.
@@ -98,8 +103,9 @@ mod tests {
         let map =
             BlockMap::new(4, Array2::from_shape_vec((1, 2), vec![[1.0, 0.0, 0.5], [2.0, 0.0, 0.7]]).unwrap());
         let reread = BlockMap::try_from(Stored::from(map)).unwrap();
-        for (x, expected) in [(-9.0, 1.0), (1.5, 1.0), (2.5, 1.25), (99.0, 2.0)] {
-            assert!((reread.at([x, 0.0])[0] - expected).abs() < 1e-4);
-        }
+        let mut values = [0.0; 12];
+        reread.interpolate(&[-9.0, 1.5, 2.5, 99.0], &[0.0; 4], &mut values);
+        let expected = [1.0, 1.0, 1.25, 2.0, 0.0, 0.0, 0.0, 0.0, 0.5, 0.5, 0.55, 0.7];
+        assert!(values.iter().zip(expected).all(|(value, expected)| (value - expected).abs() < 1e-4));
     }
 }

@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 use self::photometric::Pair;
 pub(crate) use self::{
     photometric::Photometric,
-    sensor::{Response, SensorCalibration},
+    sensor::{DarkLevel, SensorCalibration},
 };
 use crate::{
-    VisionError,
+    StageTimes, VisionError,
     camera::Camera,
     detect, health,
     inspection::check_panel,
@@ -79,13 +79,13 @@ impl Calibration {
             .partition(|raw| matches!(raw.pattern, Pattern::Dark | Pattern::Flat));
         let sensor = measure_sensor(&mut of_sensor)?;
 
-        let mut intake = Intake::new(unit.panel);
+        let (mut intake, times) = (Intake::new(unit.panel), &mut StageTimes::default());
         for mut raw in of_panel {
             sensor.mend(&mut raw);
-            intake.push(raw, None)?;
+            intake.push(raw, None, times)?;
         }
         let survey = intake
-            .finish(&sensor)?
+            .finish(&sensor, times)?
             .map_err(|unlocated| health::diagnose(&unlocated, &unit.panel, &sensor, None))?;
         health::check(&survey, None)?;
         if let Some(fault) = health::stray_light(&survey) {
@@ -98,7 +98,8 @@ impl Calibration {
             white_light: white.light(),
             side_light: survey.shot(Pattern::Sidelight).map(Shot::light),
         };
-        let photometric = measure_photometric(&unit, &survey, &detect::detect(&survey, true)?.covered)?;
+        let photometric =
+            measure_photometric(&unit, &survey, &detect::detect(&survey, true, times)?.covered)?;
         let (model, reference_unit) = (unit.model.into(), unit.serial.into());
         Ok(Self {
             format: Self::FORMAT,

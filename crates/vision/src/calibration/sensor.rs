@@ -36,21 +36,18 @@ pub(crate) struct SensorCalibration {
     dead_pixels: Vec<usize>,
 }
 
-/// How the sensor responds at one place.
+/// What the sensor reads at one place without light.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Response {
+pub(crate) struct DarkLevel {
     offset: Colours,
     rate: Colours,
-    gain: Colours,
 }
 
-impl Response {
-    /// `(dark, scale)` such that `(sample − dark) × scale` is light in shares of full scale a second.
+impl DarkLevel {
+    /// In the frame's own numbers.
     #[inline]
-    pub fn for_frame(&self, raw: &Raw) -> (Colours, Colours) {
-        let to_light = 1.0 / (raw.full_scale * raw.seconds);
-        let dark = std::array::from_fn(|i| (self.offset[i] + self.rate[i] * raw.seconds) * raw.full_scale);
-        (dark, self.gain.map(|gain| gain * to_light))
+    pub fn of(&self, raw: &Raw) -> Colours {
+        std::array::from_fn(|i| (self.offset[i] + self.rate[i] * raw.seconds) * raw.full_scale)
     }
 }
 
@@ -105,12 +102,13 @@ impl SensorCalibration {
     }
 
     #[inline]
-    pub fn response(&self, at: [f32; 2]) -> Response {
-        Response {
-            offset: self.dark_offset.nearest(at),
-            rate: self.dark_rate.nearest(at),
-            gain: self.gain.at(at),
-        }
+    pub fn dark_level(&self, at: [f32; 2]) -> DarkLevel {
+        DarkLevel { offset: self.dark_offset.nearest(at), rate: self.dark_rate.nearest(at) }
+    }
+
+    /// The flat field's correction at each of a row of points, into a row for each colour.
+    pub fn gains(&self, xs: &[f32], ys: &[f32], gains: &mut [f32]) {
+        self.gain.interpolate(xs, ys, gains);
     }
 
     /// Whether a long, dim exposure lacks the hot pixels that this sensor has: a camera's fingerprint.
@@ -156,10 +154,8 @@ impl SensorCalibration {
     /// Hot pixels, and those too hot for their rate to be measured.
     fn find_hot_pixels(&self, short: &Raw, long: &Raw) -> (Vec<(usize, f32, f32)>, Vec<usize>) {
         let excess = |raw: &Raw, sample: Sample| {
-            let at = [sample.x as f32, sample.y as f32];
-            let dark = self.dark_offset.nearest(at)[sample.colour]
-                + self.dark_rate.nearest(at)[sample.colour] * raw.seconds;
-            f32::from(raw.samples[sample.index]) / raw.full_scale - dark
+            let dark = self.dark_level([sample.x as f32, sample.y as f32]).of(raw)[sample.colour];
+            (f32::from(raw.samples[sample.index]) - dark) / raw.full_scale
         };
         let mut middle = Vec::new();
         let centre = [long.width as f64 / 2.0, long.height as f64 / 2.0];
@@ -200,7 +196,7 @@ impl SensorCalibration {
         const LEAST_LEVEL: f32 = 0.03;
         let mut light = block_means(flat, FLAT_BLOCK_PX);
         for ((row, column), block) in light.indexed_iter_mut() {
-            let (dark, _) = self.response([column, row].map(|i| (i * FLAT_BLOCK_PX) as f32)).for_frame(flat);
+            let dark = self.dark_level([column, row].map(|i| (i * FLAT_BLOCK_PX) as f32)).of(flat);
             *block = std::array::from_fn(|colour| block[colour] - dark[colour] / flat.full_scale);
         }
         let typical: Colours = std::array::from_fn(|colour| median(light.iter().map(|block| block[colour])));
@@ -237,6 +233,6 @@ fn between_neighbours(raw: &Raw, index: usize) -> u16 {
         let [before, after] = [index.checked_sub(step), Some(index + step)].map(|at| raw.samples.get(at?));
         Some((*before.or(after)?, *after.or(before)?))
     };
-    let best = [step, step * raw.width].into_iter().filter_map(pair).min_by_key(|(a, b)| a.abs_diff(*b));
+    let best = [step, step * raw.row_step()].into_iter().filter_map(pair).min_by_key(|(a, b)| a.abs_diff(*b));
     best.map_or(0, |(a, b)| a.midpoint(b))
 }

@@ -2,7 +2,7 @@
 
 use panelsight_model::{Dot, Polarity};
 
-use super::patch::{Entry, Patch};
+use super::patch::Patch;
 
 /// Sound subpixels differ by a percent or two; no datasheet counts one below a third.
 const LEAST_FRACTION: f32 = 0.08;
@@ -24,40 +24,34 @@ pub(crate) struct DotFit {
 struct Chosen {
     subpixel: usize,
     fraction: f32,
-    /// Its weight in each sample that sees it.
-    column: Vec<(usize, f32)>,
+
     norm: f32,
 }
 
 pub(crate) fn fit_dots(patch: &Patch, values: &[f32], most_dots: usize) -> DotFit {
-    let entries = patch.entries();
-    let usual = pursue(patch, &entries, values, most_dots, MOST_FRACTION);
+    let usual = pursue(patch, values, most_dots, MOST_FRACTION);
     let is_at_limit = usual.dots.iter().any(|dot| dot.fraction >= f64::from(MOST_FRACTION));
     if patch.polarity == Polarity::Dark || !is_at_limit {
         return usual;
     }
-    let brighter = pursue(patch, &entries, values, most_dots, MOST_BRIGHT_FRACTION);
+    let brighter = pursue(patch, values, most_dots, MOST_BRIGHT_FRACTION);
     if brighter.cost < usual.cost && brighter.dots.len() <= usual.dots.len() { brighter } else { usual }
 }
 
 /// Greedy pursuit: add the subpixel that explains most, then fit all again and drop those not needed.
-fn pursue(patch: &Patch, entries: &[Entry], values: &[f32], most_dots: usize, most_fraction: f32) -> DotFit {
-    let mut norms = vec![0.0; patch.subpixel_count()];
-    entries.iter().for_each(|entry| norms[entry.subpixel] += entry.weight * entry.weight);
+fn pursue(patch: &Patch, values: &[f32], most_dots: usize, most_fraction: f32) -> DotFit {
+    let norms: Vec<f32> = patch.subpixels.iter().map(|subpixel| subpixel.norm()).collect();
     let (mut residuals, mut chosen) = (values.to_vec(), Vec::<Chosen>::new());
     let variance = |residuals: &[f32]| crate::math::spread(residuals.iter().copied().step_by(3)).powi(2);
     while chosen.len() < most_dots {
-        let Some((subpixel, gain)) = best_addition(entries, &norms, &residuals, &chosen, most_fraction)
-        else {
+        let Some((subpixel, gain)) = best_addition(patch, &norms, &residuals, &chosen, most_fraction) else {
             break;
         };
         if gain < SIGNIFICANCE * variance(&residuals) {
             break;
         }
-        let seen_by = entries.iter().filter(|entry| entry.subpixel == subpixel);
-        let column = seen_by.map(|entry| (entry.sample, entry.weight)).collect();
-        chosen.push(Chosen { subpixel, fraction: 0.0, column, norm: norms[subpixel] });
-        refit(&mut chosen, &mut residuals, most_fraction);
+        chosen.push(Chosen { subpixel, fraction: 0.0, norm: norms[subpixel] });
+        refit(patch, &mut chosen, &mut residuals, most_fraction);
     }
     // Compression and demosaicing smear colour in ways that no blur models. What the fit leaves beyond
     // noise says how much of a faint neighbour may be such a smear.
@@ -65,8 +59,8 @@ fn pursue(patch: &Patch, entries: &[Entry], values: &[f32], most_dots: usize, mo
         - variance(&residuals) * residuals.len() as f32;
     while let Some(index) = least_needed(patch, &chosen, misfit.max(0.0)) {
         let dropped = chosen.swap_remove(index);
-        dropped.column.iter().for_each(|&(sample, weight)| residuals[sample] += weight * dropped.fraction);
-        refit(&mut chosen, &mut residuals, most_fraction);
+        patch.subpixels[dropped.subpixel].subtract(-dropped.fraction, &mut residuals);
+        refit(patch, &mut chosen, &mut residuals, most_fraction);
     }
     chosen.sort_by_key(|dot| dot.subpixel);
     DotFit {
@@ -77,14 +71,13 @@ fn pursue(patch: &Patch, entries: &[Entry], values: &[f32], most_dots: usize, mo
 
 /// The subpixel that would explain most of the residuals, and how much.
 fn best_addition(
-    entries: &[Entry],
+    patch: &Patch,
     norms: &[f32],
     residuals: &[f32],
     chosen: &[Chosen],
     most_fraction: f32,
 ) -> Option<(usize, f32)> {
-    let mut overlaps = vec![0.0; norms.len()];
-    entries.iter().for_each(|entry| overlaps[entry.subpixel] += entry.weight * residuals[entry.sample]);
+    let mut overlaps: Vec<f32> = patch.subpixels.iter().map(|subpixel| subpixel.overlap(residuals)).collect();
     chosen.iter().for_each(|dot| overlaps[dot.subpixel] = 0.0);
     // A subpixel that few samples see could explain their noise with any fraction.
     let least_norm =
@@ -99,13 +92,14 @@ fn best_addition(
 }
 
 /// Coordinate descent, which keeps each fraction within its bounds.
-fn refit(chosen: &mut [Chosen], residuals: &mut [f32], most_fraction: f32) {
+fn refit(patch: &Patch, chosen: &mut [Chosen], residuals: &mut [f32], most_fraction: f32) {
     for _ in 0..30 {
         let mut largest_change = 0.0f32;
         for dot in chosen.iter_mut().rev() {
-            let overlap: f32 = dot.column.iter().map(|&(sample, weight)| weight * residuals[sample]).sum();
-            let change = (dot.fraction + overlap / dot.norm).clamp(0.0, most_fraction) - dot.fraction;
-            dot.column.iter().for_each(|&(sample, weight)| residuals[sample] -= weight * change);
+            let subpixel = &patch.subpixels[dot.subpixel];
+            let change = (dot.fraction + subpixel.overlap(residuals) / dot.norm).clamp(0.0, most_fraction)
+                - dot.fraction;
+            subpixel.subtract(change, residuals);
             dot.fraction += change;
             largest_change = largest_change.max(change.abs());
         }

@@ -4,6 +4,7 @@
 //! candidate, be it stuck subpixels or a particle, predicts the samples, and explanations can compete.
 
 mod dots;
+mod figure;
 mod patch;
 mod shapes;
 mod stripe;
@@ -139,7 +140,7 @@ impl<'a> Loupe<'a> {
     /// One sample in how many is enough, when `share` of a frame's samples are of use.
     fn stride(&self, bounds: Bounds, share: f64) -> usize {
         let [across, down] = self.survey.mapping().middle().pitch_px();
-        let planes = self.primaries[0].raw.layout.samples_per_pixel();
+        let planes = self.primaries[0].raw.plane_count();
         let samples = (bounds.size()[0] * bounds.size()[1] * planes) as f64 * across * down * share;
         (samples / MOST_SAMPLES).round().max(1.0) as usize
     }
@@ -213,8 +214,7 @@ impl<'a> Loupe<'a> {
 
     #[inline]
     fn light(&self, raw: &Raw, cell: Cell, value: u16, colour: usize) -> f32 {
-        let (dark, scale) = self.survey.sampler.response(cell).for_frame(raw);
-        (f32::from(value) - dark[colour]) * scale[colour]
+        self.survey.sampler.light(raw, cell, colour, f32::from(value))
     }
 }
 

@@ -1,17 +1,16 @@
 //! The samples around a candidate, each as a weighted sum of points on the subpixels' apertures.
 
+use fearless_simd::{Level, dispatch};
 use panelsight_model::{Channel, Dot, Polarity};
 
 use super::stripe::{Slit, Stripe};
 use crate::{regions::Bounds, survey::Survey};
 
 /// Points across and down each aperture.
-const POINTS: [usize; 2] = [2, 6];
+pub(super) const ACROSS: usize = 2;
+pub(super) const DOWN: usize = 6;
 /// A sample sees its own pixel and one more each way; beyond that even the worst blur is spent.
 const NEIGHBOURS: usize = 3;
-const SEEN: [usize; 2] = [NEIGHBOURS * POINTS[0], NEIGHBOURS * POINTS[1]];
-/// Pixels of padding around a patch, which its outermost samples see into.
-const PADDING: usize = 3;
 /// A weight below this share of a stripe's mean light changes no fit.
 const NEGLIGIBLE: f32 = 3e-3;
 
@@ -24,76 +23,50 @@ pub(crate) struct Patch {
     /// What there is to explain, a value for each sample.
     values: Vec<f32>,
     panel_cells: [usize; 2],
-    terms: Vec<Term>,
-    /// Of each colour's points across and down, in mm from the panel's corner.
-    pub(super) points: [[Vec<f32>; 2]; 3],
+    /// Row by row, and red, green and blue within a pixel.
+    pub(super) subpixels: Vec<Subpixel>,
 }
 
-/// What one sample sees of one colour.
-struct Term {
-    sample: usize,
-    colour: usize,
-    /// The first pixel seen, counted from the padding's corner.
-    first: [usize; 2],
-    across: [f32; SEEN[0]],
-    down: [f32; SEEN[1]],
+pub(super) struct Subpixel {
+    /// Its points across and down, in mm from the panel's corner.
+    pub xs: [f32; ACROSS],
+    pub ys: [f32; DOWN],
+    pub sights: Vec<Sight>,
 }
 
-/// For each point, the share of its light that is missing or wrongly on.
-pub(super) struct Scene {
-    /// Colour by colour, then column by column, padding included.
-    shares: Vec<f32>,
-    size: [usize; 2],
-}
-
-impl Scene {
-    fn start(&self, colour: usize, [across, down]: [usize; 2]) -> usize {
-        (colour * self.size[0] + across) * self.size[1] + down
-    }
-
-    /// One column of a colour's points within the patch.
-    pub fn column(&mut self, colour: usize, index: usize) -> &mut [f32] {
-        let start = self.start(colour, [PADDING * POINTS[0] + index, PADDING * POINTS[1]]);
-        &mut self.shares[start..start + self.size[1] - 2 * PADDING * POINTS[1]]
-    }
-}
-
-/// How strongly a sample sees a whole subpixel.
-pub(super) struct Entry {
-    pub sample: usize,
-    pub subpixel: usize,
+/// How strongly one sample sees a subpixel: all of it, and each point as a product of two factors.
+pub(super) struct Sight {
+    pub sample: u32,
     pub weight: f32,
+    pub across: [f32; ACROSS],
+    pub down: [f32; DOWN],
+}
+
+/// Evenly spread over one pixel's slit, in mm.
+fn points<const COUNT: usize>(slit: Slit, pixel: usize, pitch_mm: f64) -> [f32; COUNT] {
+    let within = |i: usize| slit.centre + slit.size * ((i as f32 + 0.5) / COUNT as f32 - 0.5);
+    std::array::from_fn(|i| (pixel as f32 + within(i)) * pitch_mm as f32)
 }
 
 impl Patch {
     pub(super) fn new(bounds: Bounds, survey: &Survey, stripes: &[Stripe; 3], polarity: Polarity) -> Self {
         let cell_mm = survey.cell_mm();
-        let points_along = |slit: Slit, axis: usize| {
-            let within =
-                move |i: usize| slit.centre + slit.size * ((i as f32 + 0.5) / POINTS[axis] as f32 - 0.5);
-            let pixels = bounds.start[axis]..bounds.end[axis];
-            pixels
-                .flat_map(|pixel| {
-                    (0..POINTS[axis]).map(move |i| (pixel as f32 + within(i)) * cell_mm[axis] as f32)
-                })
-                .collect()
-        };
-        let points =
-            stripes.each_ref().map(|stripe| [0, 1].map(|axis| points_along(stripe.slits[axis], axis)));
-        let blur_mm = stripes
-            .iter()
-            .map(|stripe| f64::from(stripe.slits[0].blur) * cell_mm[0])
-            .fold(f64::MAX, f64::min);
-        let panel_cells = survey.mapping().cells();
+        let subpixels = bounds.cells().flat_map(|[column, row]| {
+            stripes.iter().map(move |stripe| Subpixel {
+                xs: points(stripe.slits[0], column, cell_mm[0]),
+                ys: points(stripe.slits[1], row, cell_mm[1]),
+                sights: Vec::new(),
+            })
+        });
+        let blurs = stripes.iter().map(|stripe| f64::from(stripe.slits[0].blur) * cell_mm[0]);
         Self {
             bounds,
             polarity,
             cell_mm,
-            blur_mm,
+            blur_mm: blurs.fold(f64::MAX, f64::min),
             values: Vec::new(),
-            panel_cells,
-            terms: Vec::new(),
-            points,
+            panel_cells: survey.mapping().cells(),
+            subpixels: subpixels.collect(),
         }
     }
 
@@ -102,44 +75,64 @@ impl Patch {
         if stripe.across(point[0]) * scale.min(1.0) < NEGLIGIBLE {
             return 0.0;
         }
-        let (first_across, mut across) = self.weights::<{ SEEN[0] }>(stripe.slits[0], 0, point[0]);
-        let (first_down, down) = self.weights::<{ SEEN[1] }>(stripe.slits[1], 1, point[1]);
-        let scale = scale * stripe.texture(point);
-        across = across.map(|weight| if weight > NEGLIGIBLE { weight * scale } else { 0.0 });
-        self.terms.push(Term {
-            sample: self.values.len(),
-            colour: channel.index(),
-            first: [first_across, first_down],
-            across,
-            down,
+        let ((left, mut across), (top, down)) = dispatch!(Level::new(), _ => {
+            (self.weights::<ACROSS>(stripe.slits[0], 0, point[0]), self.weights::<DOWN>(stripe.slits[1], 1, point[1]))
         });
-        across.iter().sum::<f32>() * down.iter().sum::<f32>()
+        let scale = scale * stripe.texture(point);
+        for weight in across.as_flattened_mut() {
+            *weight = if *weight > NEGLIGIBLE { *weight * scale } else { 0.0 };
+        }
+        let of_columns: [f32; NEIGHBOURS] = std::array::from_fn(|i| across[i].iter().sum());
+        let of_rows: [f32; NEIGHBOURS] = std::array::from_fn(|j| down[j].iter().sum());
+        let ([columns, rows], sample) = (self.bounds.size(), self.values.len() as u32);
+        for i in 0..NEIGHBOURS {
+            let column = (left + i as isize).cast_unsigned();
+            if !(column < columns && of_columns[i] > 0.0) {
+                continue;
+            }
+            for j in 0..NEIGHBOURS {
+                let row = (top + j as isize).cast_unsigned();
+                if row < rows && of_rows[j] > NEGLIGIBLE {
+                    let sight = Sight {
+                        sample,
+                        weight: of_columns[i] * of_rows[j],
+                        across: across[i],
+                        down: down[j],
+                    };
+                    self.subpixels[3 * (row * columns + column) + channel.index()].sights.push(sight);
+                }
+            }
+        }
+        of_columns.iter().sum::<f32>() * of_rows.iter().sum::<f32>()
     }
 
     pub(super) fn end_sample(&mut self, value: f32) {
         self.values.push(value);
     }
 
-    /// The first pixel that a sample sees along one axis, and the weights of the points from there on.
-    #[inline]
-    fn weights<const COUNT: usize>(&self, slit: Slit, axis: usize, at: f64) -> (usize, [f32; COUNT]) {
-        let points = COUNT / NEIGHBOURS;
-        let padded = (at - self.bounds.start[axis] as f64) as f32 + PADDING as f32;
-        let nearest = (padded - slit.centre + 0.5) as usize;
-        let first = nearest.clamp(1, self.bounds.size()[axis] + 2 * PADDING - 2) - 1;
-        let step = slit.size / points as f32;
-        let starts: [f32; COUNT] = std::array::from_fn(|i| {
-            (i / points) as f32 + (i % points) as f32 * step + slit.centre - slit.size / 2.0
-        });
-        let point = padded - first as f32;
-        let mut weights = [0.0; COUNT];
-        for (weight, start) in weights.iter_mut().zip(starts) {
-            *weight = (slit.share_before(start + step, point) - slit.share_before(start, point)) / slit.size;
-        }
-        for (i, weights) in weights.chunks_mut(points).enumerate() {
-            let pixel = (self.bounds.start[axis] + first + i).checked_sub(PADDING);
-            if pixel.is_none_or(|pixel| pixel >= self.panel_cells[axis]) {
-                weights.fill(0.0);
+    /// The first pixel that a sample sees along one axis, counted from the patch's corner, and the weights
+    /// of the points from there on.
+    #[inline(always)]
+    fn weights<const POINTS: usize>(
+        &self,
+        slit: Slit,
+        axis: usize,
+        at: f64,
+    ) -> (isize, [[f32; POINTS]; NEIGHBOURS]) {
+        /// The edges of a pixel's points, and more to fill a vector.
+        const EDGES: [f32; 8] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+        let within = (at - self.bounds.start[axis] as f64) as f32;
+        let first = (within - slit.centre + 0.5).floor() as isize - 1;
+        let mut weights = [[0.0; POINTS]; NEIGHBOURS];
+        for (pixel, weights) in (first..).zip(&mut weights) {
+            let (start, mut shares) = (pixel as f32 + slit.centre - slit.size / 2.0, EDGES);
+            for share in &mut shares {
+                *share = slit.share_before(start + *share * (slit.size / POINTS as f32), within);
+            }
+            let is_on_panel = self.bounds.start[axis].wrapping_add_signed(pixel) < self.panel_cells[axis];
+            let scale = if is_on_panel { 1.0 / slit.size } else { 0.0 };
+            for (i, weight) in weights.iter_mut().enumerate() {
+                *weight = (shares[i + 1] - shares[i]) * scale;
             }
         }
         (first, weights)
@@ -159,43 +152,9 @@ impl Patch {
         &self.values
     }
 
-    pub fn sample_count(&self) -> usize {
-        self.values.len()
-    }
-
-    pub(super) fn empty_scene(&self) -> Scene {
-        let size = [0, 1].map(|axis| (self.bounds.size()[axis] + 2 * PADDING) * POINTS[axis]);
-        Scene { shares: vec![0.0; 3 * size[0] * size[1]], size }
-    }
-
     /// The distance between neighbouring points, in mm.
     pub(super) fn point_spacing_mm(&self) -> f32 {
-        (self.cell_mm[0] + self.cell_mm[1]) as f32 / (2 * POINTS[1]) as f32
-    }
-
-    /// Appends what a scene leaves of each value.
-    pub(super) fn residuals(&self, scene: &Scene, into: &mut Vec<f32>) {
-        let first = into.len();
-        into.extend(&self.values);
-        for term in &self.terms {
-            let mut sums = [0.0; SEEN[1]];
-            let start = scene.start(term.colour, [0, 1].map(|axis| term.first[axis] * POINTS[axis]));
-            for (i, &weight) in term.across.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-                let shares = &scene.shares[start + i * scene.size[1]..][..SEEN[1]];
-                sums.iter_mut().zip(shares).for_each(|(sum, share)| *sum += weight * share);
-            }
-            let by_pixel = |i: usize| {
-                (0..NEIGHBOURS)
-                    .map(|pixel| sums[pixel * POINTS[1] + i] * term.down[pixel * POINTS[1] + i])
-                    .sum()
-            };
-            into[first + term.sample] -=
-                std::array::from_fn::<f32, { POINTS[1] }, _>(by_pixel).iter().sum::<f32>();
-        }
-    }
-
-    pub(super) fn subpixel_count(&self) -> usize {
-        3 * self.bounds.size()[0] * self.bounds.size()[1]
+        (self.cell_mm[0] + self.cell_mm[1]) as f32 / (2 * DOWN) as f32
     }
 
     pub(super) fn dot(&self, subpixel: usize, fraction: f32) -> Dot {
@@ -209,37 +168,32 @@ impl Patch {
         }
     }
 
-    /// The same weights, summed over each subpixel of the patch.
-    pub(super) fn entries(&self) -> Vec<Entry> {
-        let [columns, rows] = self.bounds.size();
-        let mut entries = Vec::with_capacity(3 * self.terms.len());
-        for term in &self.terms {
-            let downs: [f32; NEIGHBOURS] =
-                std::array::from_fn(|j| term.down[j * POINTS[1]..][..POINTS[1]].iter().sum());
-            for (i, across) in
-                term.across.chunks(POINTS[0]).map(|weights| weights.iter().sum::<f32>()).enumerate()
-            {
-                for (j, down) in
-                    downs.into_iter().enumerate().filter(|(_, down)| across > 0.0 && *down > NEGLIGIBLE)
-                {
-                    let [column, row] =
-                        [term.first[0] + i, term.first[1] + j].map(|at| at.wrapping_sub(PADDING));
-                    if column < columns && row < rows {
-                        let subpixel = 3 * (row * columns + column) + term.colour;
-                        entries.push(Entry { sample: term.sample, subpixel, weight: across * down });
-                    }
-                }
-            }
-        }
-        entries
-    }
-
     /// Takes dots that are already known out of the values.
     pub fn subtract(&mut self, dots: &[Dot]) {
-        for entry in self.entries() {
-            let seen = self.dot(entry.subpixel, 0.0);
-            let known = dots.iter().find(|dot| Dot { fraction: 0.0, ..**dot } == seen);
-            self.values[entry.sample] -= known.map_or(0.0, |dot| entry.weight * dot.fraction as f32);
+        for dot in dots {
+            let cell = [dot.column as usize, dot.row as usize];
+            if self.bounds.contains(cell) {
+                let [column, row] = [0, 1].map(|axis| cell[axis] - self.bounds.start[axis]);
+                let subpixel = 3 * (row * self.bounds.size()[0] + column) + dot.channel.index();
+                self.subpixels[subpixel].subtract(dot.fraction as f32, &mut self.values);
+            }
         }
+    }
+}
+
+impl Subpixel {
+    /// Takes a fraction of its light out of each sample that sees it.
+    pub fn subtract(&self, fraction: f32, values: &mut [f32]) {
+        self.sights.iter().for_each(|sight| values[sight.sample as usize] -= sight.weight * fraction);
+    }
+
+    /// The product of its weights and `values`.
+    pub fn overlap(&self, values: &[f32]) -> f32 {
+        self.sights.iter().map(|sight| sight.weight * values[sight.sample as usize]).sum()
+    }
+
+    /// The product of its weights and themselves.
+    pub fn norm(&self) -> f32 {
+        self.sights.iter().map(|sight| sight.weight * sight.weight).sum()
     }
 }

@@ -4,8 +4,11 @@ use std::f64::consts::PI;
 
 use panelsight_model::{PointMm, Polarity};
 
-use super::patch::Patch;
-use crate::math::{Parameter, minimise};
+use super::{
+    figure::{Figure, Fitted},
+    patch::Patch,
+};
+use crate::math::Parameter;
 
 /// A shape narrower than this many standard deviations of blur cannot show its depth.
 const RESOLVED_BLURS: f64 = 3.5;
@@ -102,37 +105,11 @@ fn any_depth(patch: &Patch, start: f64) -> Parameter {
 
 /// One too small to show its depth is taken to be opaque.
 fn choose_depth(patch: &Patch, opaque: ShapeFit, free: ShapeFit) -> ShapeFit {
-    let noise = 12.0 * free.cost / patch.sample_count().max(1) as f64;
+    let noise = 12.0 * free.cost / patch.values().len().max(1) as f64;
     let is_clearly_better = opaque.cost - free.cost > noise + DEPTH_GAIN * (patch.energy() - free.cost);
     let is_large = free.width_mm > 3.0 * RESOLVED_BLURS * patch.blur_mm;
     let is_resolved = free.width_mm > RESOLVED_BLURS * patch.blur_mm;
     if is_resolved && is_clearly_better || is_large && free.cost < opaque.cost { free } else { opaque }
-}
-
-/// Fits `parameters`, of which `share` makes the share of light affected at each point.
-fn fit<const N: usize, Share: Fn(f32, f32) -> f32>(
-    patch: &Patch,
-    parameters: [Parameter; N],
-    share: impl Fn(&[f64; N]) -> Share,
-    penalties: impl Fn(&[f64; N]) -> [f64; 2],
-) -> ([f64; N], f64, Vec<f32>) {
-    let mut scene = patch.empty_scene();
-    let mut render = |trial: &[f64; N], residuals: &mut Vec<f32>| {
-        let share = share(trial);
-        for (colour, [xs, ys]) in patch.points.iter().enumerate() {
-            for (index, &x) in xs.iter().enumerate() {
-                scene.column(colour, index).iter_mut().zip(ys).for_each(|(point, &y)| *point = share(x, y));
-            }
-        }
-        patch.residuals(&scene, residuals);
-    };
-    let (fitted, cost) = minimise(parameters, |trial, residuals| {
-        render(trial, residuals);
-        residuals.extend(penalties(trial).map(|penalty| penalty as f32));
-    });
-    let mut residuals = Vec::new();
-    render(&fitted, &mut residuals);
-    (fitted, cost, residuals)
 }
 
 fn fit_round(
@@ -143,9 +120,9 @@ fn fit_round(
     depth: Parameter,
 ) -> ShapeFit {
     const MOST_STRETCH: f64 = 0.62;
-    let (pitch, spacing) = (patch.cell_mm[0], patch.point_spacing_mm());
+    let pitch = patch.cell_mm[0];
     let place = |at: f64| Parameter::within(at, 0.01 * pitch, at - 2.0 * pitch, at + 2.0 * pitch);
-    // Two components of stretch stay smooth through a circle, where an angle would not.
+
     let stretch = Parameter::within(0.0, 0.01, -MOST_STRETCH, MOST_STRETCH);
     let radius = Parameter::within(
         diameter_mm / 2.0,
@@ -154,44 +131,13 @@ fn fit_round(
         patch.bounds.longer_side() as f64 * pitch,
     );
     let parameters = [place(centre.x_mm), place(centre.y_mm), radius, stretch, stretch, depth];
-    let stretch_weight = (STRETCH_COST * patch.energy()).sqrt() / 0.3;
-    let penalties = |trial: &[f64; 6]| [trial[3], trial[4]].map(|stretch| stretch * stretch_weight);
-    let to_unit_circle = |trial: &[f64; 6]| {
-        let [x0, y0, radius, plus, cross, _] = trial.map(|value| value as f32);
-        let [a, b, c] = [1.0 + plus, cross, 1.0 - plus].map(|entry| entry / radius);
-        (move |x: f32, y: f32| [a * (x - x0) + b * (y - y0), b * (x - x0) + c * (y - y0)], [a, b, c])
-    };
-    let sharp = |trial: &[f64; 6]| {
-        let ((unit, [a, b, c]), depth) = (to_unit_circle(trial), trial[5] as f32);
-        move |x: f32, y: f32| {
-            let [s, t] = unit(x, y);
-            let radius = (s * s + t * t + 1e-12).sqrt();
-            let slope = ((a * s + b * t).powi(2) + (b * s + c * t).powi(2) + 1e-12).sqrt();
-            depth * (0.5 - (radius - 1.0) * radius / (slope * spacing)).clamp(0.0, 1.0)
-        }
-    };
-    let soft = |trial: &[f64; 6]| {
-        let ((unit, _), depth) = (to_unit_circle(trial), trial[5] as f32);
-        move |x: f32, y: f32| {
-            let [s, t] = unit(x, y);
-            depth * half_to_the(s * s + t * t)
-        }
-    };
-    let ([x_mm, y_mm, radius, plus, cross, depth], cost, residuals) = match outline {
-        Outline::Soft => fit(patch, parameters, soft, penalties),
-        _ => fit(patch, parameters, sharp, penalties),
-    };
+    let stretch_weight = ((STRETCH_COST * patch.energy()).sqrt() / 0.3) as f32;
+    let Fitted { parameters: [x_mm, y_mm, radius, plus, cross, depth], cost, residuals } =
+        Figure::Ellipse { is_soft: outline == Outline::Soft, stretch_weight }.fit(patch, parameters);
     let stretch = plus.hypot(cross);
     let (length_mm, width_mm) = (2.0 * radius / (1.0 - stretch), 2.0 * radius / (1.0 + stretch));
     let angle = (cross.atan2(plus) + PI) / 2.0;
     ShapeFit { outline, centre: PointMm { x_mm, y_mm }, length_mm, width_mm, angle, depth, cost, residuals }
-}
-
-/// 2⁻ˣ within 1e-3, in a form that vectorises.
-#[inline]
-fn half_to_the(x: f32) -> f32 {
-    let y = x * std::f32::consts::LN_2 / 4.0;
-    (1.0 + y * (1.0 + y * (0.5 + y * (1.0 / 6.0 + y / 24.0)))).powi(-4)
 }
 
 fn fit_bar(
@@ -201,32 +147,20 @@ fn fit_bar(
     length_mm: Option<f64>,
     opaque_width_mm: f64,
 ) -> ShapeFit {
-    let (pitch, spacing) = (patch.cell_mm[0], patch.point_spacing_mm());
+    let pitch = patch.cell_mm[0];
     let span = 2.0 * patch.bounds.longer_side() as f64 * pitch;
     let shift = Parameter::within(0.0, 0.01 * pitch, -2.0 * pitch, 2.0 * pitch);
     let (slide, length) = match length_mm {
         Some(length_mm) => (shift, Parameter::within(length_mm, 0.02 * pitch, 0.3 * pitch, span)),
         None => (Parameter::fixed(0.0), Parameter::fixed(span)),
     };
-    let share = |trial: &[f64; 6]| {
-        let [aside, slide, angle, length, width, depth] = trial.map(|value| value as f32);
-        let ((sin, cos), x0, y0) = (angle.sin_cos(), centre.x_mm as f32, centre.y_mm as f32);
-        // The share of a point's own small square that a strip covers, however thin the strip.
-        let covered = move |at: f32, size: f32| {
-            (0.5 + (size / 2.0 - at) / spacing).clamp(0.0, 1.0)
-                - (0.5 - (size / 2.0 + at) / spacing).clamp(0.0, 1.0)
-        };
-        move |x: f32, y: f32| {
-            let (along, across) = ((x - x0) * cos + (y - y0) * sin, (y - y0) * cos - (x - x0) * sin);
-            depth * covered(along - slide, length) * covered(across - aside, width)
-        }
-    };
+    let bar = Figure::Bar { origin: [centre.x_mm as f32, centre.y_mm as f32] };
     let fit_with = |width_mm: f64, depth: Parameter| {
         let width = Parameter::within(width_mm, 0.005 * pitch, 0.005 * pitch, span);
         let parameters =
             [shift, slide, Parameter::within(angle, 5e-3, angle - 0.5, angle + 0.5), length, width, depth];
-        let ([aside, slide, fitted_angle, length_mm, width_mm, depth], cost, residuals) =
-            fit(patch, parameters, share, |_| [0.0; 2]);
+        let Fitted { parameters: [aside, slide, fitted_angle, length_mm, width_mm, depth], cost, residuals } =
+            bar.fit(patch, parameters);
         let (sin, cos) = fitted_angle.sin_cos();
         let centre = PointMm {
             x_mm: centre.x_mm + slide * cos - aside * sin,
@@ -249,14 +183,4 @@ fn fit_bar(
     // Dimming a stripe or two looks the same as covering a part of each.
     let hides_its_depth = angle.sin().abs() > ALONG_STRIPES && free.width_mm < 2.0 / 3.0 * pitch;
     if hides_its_depth { opaque } else { choose_depth(patch, opaque, free) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_fast_power_of_a_half_is_close() {
-        assert!((0..200).map(|i| i as f32 / 10.0).all(|x| (half_to_the(x) - 0.5f32.powf(x)).abs() < 1e-3));
-    }
 }

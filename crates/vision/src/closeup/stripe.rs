@@ -1,5 +1,6 @@
 //! One colour's aperture and blur, measured on clean pixels.
 
+use fearless_simd::{Level, dispatch};
 use panelsight_model::Channel;
 
 use crate::math::{Parameter, minimise};
@@ -59,28 +60,27 @@ pub(super) struct Slit {
 
 impl Slit {
     /// The share of a point's blur that lies before `edge`.
-    #[inline]
+    #[inline(always)]
     pub fn share_before(&self, edge: f32, point: f32) -> f32 {
         // Abramowitz and Stegun 7.1.27, good to 5e-4.
-        let z = (edge - point) / (self.blur * std::f32::consts::SQRT_2);
+        let z = (edge - point) * (std::f32::consts::FRAC_1_SQRT_2 / self.blur);
         let x = z.abs();
         let base = 1.0 + x * (0.278_393 + x * (0.230_389 + x * (0.000_972 + x * 0.078_108)));
         0.5 + (0.5 - 0.5 / (base * base * base * base)).copysign(z)
     }
 
-    /// The light at a phase from 0 to 1, with a mean of 1.
-    #[inline]
-    fn light(&self, phase: f32) -> f32 {
-        let through = |pixel: f32| {
-            let start = pixel + self.centre - self.size / 2.0;
-            self.share_before(start + self.size, phase) - self.share_before(start, phase)
-        };
-        [-2.0, -1.0, 0.0, 1.0, 2.0].map(through).iter().sum::<f32>() / self.size
-    }
-
-    /// [`Self::light`] at evenly spaced phases, for interpolation.
+    /// The light at evenly spaced phases from 0 to 1, with a mean of 1.
     fn profile(&self) -> Profile {
-        Profile(std::array::from_fn(|i| self.light(i as f32 / PROFILE_STEPS as f32)))
+        let mut lights = [0.0; PROFILE_STEPS + 1];
+        dispatch!(Level::new(), _ => for pixel in [-2.0, -1.0, 0.0, 1.0, 2.0] {
+            let start = pixel + self.centre - self.size / 2.0;
+            for (step, light) in lights[..PROFILE_STEPS].iter_mut().enumerate() {
+                let phase = step as i32 as f32 / PROFILE_STEPS as f32;
+                *light += (self.share_before(start + self.size, phase) - self.share_before(start, phase)) * (1.0 / self.size);
+            }
+        });
+        lights[PROFILE_STEPS] = lights[0];
+        Profile(lights)
     }
 }
 
@@ -189,10 +189,18 @@ mod tests {
     fn aperture_and_blur_are_recovered() {
         let (across, down) =
             (Slit { centre: 0.52, size: 0.22, blur: 0.07 }, Slit { centre: 0.46, size: 0.75, blur: 0.07 });
+        let light = |slit: Slit, at: f64| {
+            let edge = |pixel: i8, side: f32| f32::from(pixel) + slit.centre + side * slit.size / 2.0;
+            let through = |pixel| {
+                slit.share_before(edge(pixel, 1.0), phase(at))
+                    - slit.share_before(edge(pixel, -1.0), phase(at))
+            };
+            (-2..=2).map(through).sum::<f32>() / slit.size
+        };
         let mut bins = PhaseBins::new();
         for i in 0..4000 {
             let point = [f64::from(i % 63) * 0.127, f64::from(i / 63) * 0.127];
-            bins.add(point, across.light(phase(point[0])) * down.light(phase(point[1])));
+            bins.add(point, light(across, point[0]) * light(down, point[1]));
         }
         let fitted = Stripe::fit(&bins, Channel::Green, 0.12, 1.0);
         for (found, truth) in fitted.slits.iter().zip([across, down]) {

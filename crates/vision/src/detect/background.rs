@@ -3,7 +3,7 @@
 use ndarray::{Array2, Zip};
 use opencv::{core::Mat, imgproc, prelude::*};
 
-use crate::math::{Polynomial, quantile};
+use crate::math::{Polynomial, block_averages, quantile};
 
 /// Cells along a block's side. The median spans five blocks, so it passes over anything under ten cells.
 const BLOCK: usize = 4;
@@ -15,7 +15,7 @@ const FITTED_BLOCKS: f32 = 600.0;
 /// The median follows a large dark patch as readily as it follows mura. Where it falls below
 /// `least_share` of the surface it is held there, so that such a patch still stands out.
 pub(super) fn background(map: &Array2<f32>, least_share: f32) -> opencv::Result<Array2<f32>> {
-    let blocks = block_means(map);
+    let blocks = block_averages::<BLOCK>(map.view());
     let (rows, columns) = blocks.dim();
     let surface = fit_surface(&blocks);
     let flattened: Vec<f32> = blocks.iter().zip(&surface).map(|(block, surface)| block / surface).collect();
@@ -32,19 +32,6 @@ pub(super) fn background(map: &Array2<f32>, least_share: f32) -> opencv::Result<
     Ok(enlarged(&levels, map.dim()))
 }
 
-/// Leftover rows and columns are left out.
-fn block_means(map: &Array2<f32>) -> Array2<f32> {
-    let mut blocks = Array2::zeros((map.nrows() / BLOCK, map.ncols() / BLOCK));
-    for (row, cells) in map.outer_iter().take(blocks.nrows() * BLOCK).enumerate() {
-        Zip::from(blocks.row_mut(row / BLOCK)).and(cells.exact_chunks(BLOCK)).for_each(
-            |block: &mut f32, cells| {
-                *block += (0..BLOCK).map(|i| cells[i]).sum::<f32>() / (BLOCK * BLOCK) as f32;
-            },
-        );
-    }
-    blocks
-}
-
 /// Always positive.
 fn fit_surface(blocks: &Array2<f32>) -> Array2<f32> {
     let (rows, columns) = blocks.dim();
@@ -53,20 +40,24 @@ fn fit_surface(blocks: &Array2<f32>) -> Array2<f32> {
     };
     let step = (blocks.len() as f32 / FITTED_BLOCKS).sqrt().ceil() as usize;
     let is_on_grid = |at: usize, count: usize| at.is_multiple_of(step) || at == count - 1;
-    let grid = || {
-        blocks
-            .indexed_iter()
-            .filter(|((row, column), _)| is_on_grid(*row, rows) && is_on_grid(*column, columns))
-    };
-    let bright = quantile(grid().map(|(_, &block)| block), 0.75).max(1e-9);
+    let on_grid = |count: usize| (0..count).filter(move |&at| is_on_grid(at, count));
+    let grid = || on_grid(rows).flat_map(|row| on_grid(columns).map(move |column| (row, column)));
+    let bright = quantile(grid().map(|cell| blocks[cell]), 0.75).max(1e-9);
     let floor = 0.04 * bright;
     let lit: Vec<_> = grid()
-        .filter(|(_, block)| **block > floor)
-        .map(|(cell, &block)| (place(cell), f64::from(block)))
+        .filter(|&cell| blocks[cell] > floor)
+        .map(|cell| (place(cell), f64::from(blocks[cell])))
         .collect();
     let degree = if rows.min(columns) >= 12 { 4 } else { 2 };
     let surface = Polynomial::fit(degree, &lit, 3).unwrap_or(Polynomial(vec![f64::from(bright)]));
-    Array2::from_shape_fn((rows, columns), |cell| (surface.at(place(cell)) as f32).max(floor))
+    let xs: Vec<f64> = (0..columns).map(|column| place((0, column))[0]).collect();
+    let mut levels = Array2::zeros((rows, columns));
+    for (row, mut levels) in levels.outer_iter_mut().enumerate() {
+        Zip::from(&mut levels)
+            .and(&surface.along(&xs, place((row, 0))[1]))
+            .for_each(|level, &at| *level = (at as f32).max(floor));
+    }
+    levels
 }
 
 /// Linear between the blocks' centres, and on past the outermost ones.
@@ -76,12 +67,18 @@ fn enlarged(blocks: &Array2<f32>, (rows, columns): (usize, usize)) -> Array2<f32
         let first = (position as usize).min(count - 2);
         (first, position - first as f32)
     };
-    let mix = |a: f32, b: f32, share: f32| (a + (b - a) * share).max(0.5 * a.min(b));
+    // Plain comparisons vectorise; `min` and `max` must look out for NaN.
+    let mix = |a: f32, b: f32, share: f32| {
+        let (mixed, least) = (a + (b - a) * share, 0.5 * if a < b { a } else { b });
+        if mixed > least { mixed } else { least }
+    };
     let across: Vec<_> = (0..columns).map(|column| between(column, blocks.ncols())).collect();
-    let wide = Array2::from_shape_fn((blocks.nrows(), columns), |(row, column)| {
-        let (first, share) = across[column];
-        mix(blocks[[row, first]], blocks[[row, first + 1]], share)
-    });
+    let mut wide = Array2::zeros((blocks.nrows(), columns));
+    for (wide, blocks) in wide.outer_iter_mut().zip(blocks.outer_iter()) {
+        Zip::from(wide)
+            .and(&across)
+            .for_each(|cell, &(first, share)| *cell = mix(blocks[first], blocks[first + 1], share));
+    }
     let mut map = Array2::zeros((rows, columns));
     for (row, cells) in map.outer_iter_mut().enumerate() {
         let (first, share) = between(row, blocks.nrows());

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView2, Zip, s};
 use panelsight_model::{Channel, Defect, DefectKind, Line, Orientation, PanelGeometry, Polarity};
 
 use super::maps::{Contrast, Maps, Substance};
 use crate::{
     math::{median, spread},
-    regions::{Bounds, extent},
+    regions::{Bounds, Cell, cells_where, extent},
 };
 
 /// Fewer wrong subpixels in a row than this are listed as dots.
@@ -161,14 +161,13 @@ impl Run {
 }
 
 fn find_runs(map: &Contrast, sign: f32, least: f32) -> Vec<Run> {
-    let mut runs = Vec::new();
-    for axis in 0..2 {
+    let (mut runs, per_cell) = (Vec::new(), least.max(3.0 * map.noise));
+    let above: Vec<Cell> = cells_where(&map.values, |value| sign * value > per_cell).collect();
+    for (axis, means) in clipped_means(&map.values, sign, per_cell).into_iter().enumerate() {
         // Lines are the columns of this view.
         let view = if axis == 0 { map.values.view() } else { map.values.t() };
-        let per_cell = least.max(3.0 * map.noise);
-        let means = clipped_means(&map.values, axis, sign, per_cell);
         let whole_length = least.max(6.0 * spread(means.iter().copied()));
-        for (index, partial) in longest_runs(&map.values, axis, sign, per_cell).into_iter().enumerate() {
+        for (index, partial) in longest_runs(&above, axis, means.len()).into_iter().enumerate() {
             let is_weak_line = means[index] > 0.6 * whole_length.min(per_cell);
             let trials =
                 [(partial, per_cell), (0..if is_weak_line { view.nrows() } else { 0 }, whole_length)];
@@ -191,18 +190,22 @@ fn find_runs(map: &Contrast, sign: f32, least: f32) -> Vec<Run> {
     runs
 }
 
-/// Each line's mean, with no cell counting for more than `most`.
-fn clipped_means(map: &Array2<f32>, axis: usize, sign: f32, most: f32) -> Vec<f32> {
-    let clipped = |value: f32| (sign * value).max(-most).min(most);
-    let sums = match axis {
-        0 => map.fold_axis(ndarray::Axis(0), 0.0, |sum, &value| sum + clipped(value)).to_vec(),
-        _ => map.outer_iter().map(|row| row.fold(0.0, |sum, &value| sum + clipped(value))).collect(),
-    };
-    sums.into_iter().map(|sum| sum / extent(map)[1 - axis] as f32).collect()
+/// Each column's mean and each row's, with no cell counting for more than `most`.
+fn clipped_means(map: &Array2<f32>, sign: f32, most: f32) -> [Array1<f32>; 2] {
+    let (mut of_columns, mut of_rows) = (Array1::zeros(map.ncols()), Array1::zeros(map.nrows()));
+    let mut clipped = of_columns.clone();
+    for (row, of_row) in map.outer_iter().zip(&mut of_rows) {
+        Zip::from(&mut clipped)
+            .and(row)
+            .for_each(|clipped, value| *clipped = (sign * value).max(-most).min(most));
+        of_columns += &clipped;
+        *of_row = clipped.sum();
+    }
+    [of_columns / map.nrows() as f32, of_rows / map.ncols() as f32]
 }
 
-/// For each line, the stretch in which cells above `least` most outnumber the others.
-fn longest_runs(map: &Array2<f32>, axis: usize, sign: f32, least: f32) -> Vec<Range<usize>> {
+/// For each of `count` lines, the stretch in which `cells`, which come row by row, most outnumber the others.
+fn longest_runs(cells: &[Cell], axis: usize, count: usize) -> Vec<Range<usize>> {
     #[derive(Clone, Default)]
     struct Search {
         current: Range<usize>,
@@ -210,16 +213,13 @@ fn longest_runs(map: &Array2<f32>, axis: usize, sign: f32, least: f32) -> Vec<Ra
         best: Range<usize>,
         best_score: usize,
     }
-    let mut searches = vec![Search::default(); extent(map)[axis]];
-    for (row, cells) in map.outer_iter().enumerate() {
-        for (column, _) in cells.iter().enumerate().filter(|(_, value)| sign * **value > least) {
-            let (search, position) =
-                if axis == 0 { (&mut searches[column], row) } else { (&mut searches[row], column) };
-            search.score = search.score.saturating_sub(2 * (position - search.current.end)) + 1;
-            search.current = if search.score == 1 { position } else { search.current.start }..position + 1;
-            if search.score > search.best_score {
-                (search.best, search.best_score) = (search.current.clone(), search.score);
-            }
+    let mut searches = vec![Search::default(); count];
+    for cell in cells {
+        let (search, position) = (&mut searches[cell[axis]], cell[1 - axis]);
+        search.score = search.score.saturating_sub(2 * (position - search.current.end)) + 1;
+        search.current = if search.score == 1 { position } else { search.current.start }..position + 1;
+        if search.score > search.best_score {
+            (search.best, search.best_score) = (search.current.clone(), search.score);
         }
     }
     searches.into_iter().map(|search| search.best).collect()

@@ -6,8 +6,9 @@ use rayon::prelude::*;
 use super::background::background;
 use crate::{
     math::{median, spread},
-    raw::{Colours, total},
+    raw::{Colours, TOTAL},
     regions::{Bounds, Cell, at, extent},
+    sampling::mixed,
     survey::{Shot, Survey},
 };
 
@@ -49,15 +50,17 @@ impl Maps {
         primaries: [&Shot; 3],
         bands: &[Bounds],
     ) -> opencv::Result<(Self, [Array2<f32>; 3])> {
-        let pixel_loss = |shot: &Shot, value: fn(Colours) -> f32| {
-            Ok::<_, opencv::Error>(loss(bridged(pixel_map(shot, value), bands), 0.0)?.0)
+        let pixel_loss = |shot: &Shot, weights: Colours| {
+            Ok::<_, opencv::Error>(
+                loss(bridged(pixel_map(mixed(&shot.map.planes(), weights)), bands), 0.0)?.0,
+            )
         };
         let (of_primaries, (gray, shadow)) = rayon::join(
             || primaries.par_iter().map(|shot| primary_loss(shot, bands)).collect::<opencv::Result<Vec<_>>>(),
             || {
                 rayon::join(
-                    || survey.gray().map(|gray| pixel_loss(gray, luminance)).transpose(),
-                    || survey.long_black().map(|black| pixel_loss(black, total)).transpose(),
+                    || survey.gray().map(|gray| pixel_loss(gray, LUMINANCE)).transpose(),
+                    || survey.long_black().map(|black| pixel_loss(black, TOTAL)).transpose(),
                 )
             },
         );
@@ -123,13 +126,10 @@ fn three<T>(items: Vec<T>) -> [T; 3] {
 }
 
 /// Roughly as the eye weighs a camera's colours. A mosaic's green also has the least moiré.
-pub(super) fn luminance([red, green, blue]: Colours) -> f32 {
-    0.15 * red + 0.8 * green + 0.05 * blue
-}
+pub(super) const LUMINANCE: Colours = [0.15, 0.8, 0.05];
 
 /// A map of whole pixels. The stripes at its sides are lopsided, so its rim is copied from within.
-pub(super) fn pixel_map(shot: &Shot, value: impl Fn(Colours) -> f32) -> Array2<f32> {
-    let mut map = shot.map.cells().mapv(value);
+pub(super) fn pixel_map(mut map: Array2<f32>) -> Array2<f32> {
     for axis in [Axis(0), Axis(1)] {
         let last = map.len_of(axis) - 1;
         for (rim, inner) in [(0, 1), (last, last - 1)] {
@@ -167,7 +167,7 @@ fn loss(mut map: Array2<f32>, least_share: f32) -> opencv::Result<(Contrast, Arr
 }
 
 fn primary_loss(shot: &Shot, bands: &[Bounds]) -> opencv::Result<(Contrast, Array2<f32>)> {
-    let (mut loss, level) = loss(bridged(shot.map.folded(total), bands), LEAST_BACKGROUND_SHARE)?;
+    let (mut loss, level) = loss(bridged(shot.map.folded(), bands), LEAST_BACKGROUND_SHARE)?;
     // A slight shift of the frame takes from one edge what it gives to the other. A line does not.
     for axis in [Axis(0), Axis(1)] {
         let last = loss.values.len_of(axis) - 1;
@@ -184,7 +184,7 @@ fn primary_loss(shot: &Shot, bands: &[Bounds]) -> opencv::Result<(Contrast, Arra
 fn glow(black: &Shot, white: &Array2<f32>, bands: &[Bounds]) -> opencv::Result<Contrast> {
     /// Lifts black, which is nearly zero, to where ratios are safe.
     const PEDESTAL: f32 = 0.05;
-    let mut shares = bridged(black.map.folded(total), bands);
+    let mut shares = bridged(black.map.folded(), bands);
     Zip::from(&mut shares).and(white).for_each(|light, white| *light = *light / white + PEDESTAL);
     let level = background(&shares, 0.0)?;
     // No leak reaches this share of white; a background that does is a block of stuck pixels.

@@ -25,6 +25,7 @@ use self::{
     surface::Surface,
 };
 use crate::{
+    Stage, StageTimes,
     closeup::Loupe,
     health::Unfit,
     regions::{Region, extent},
@@ -43,13 +44,17 @@ pub(crate) struct Detection {
     pub looked_for: BTreeSet<Feature>,
 }
 
-pub(crate) fn detect(survey: &Survey, has_flat_field: bool) -> Result<Detection, Unfit> {
+pub(crate) fn detect(
+    survey: &Survey,
+    has_flat_field: bool,
+    times: &mut StageTimes,
+) -> Result<Detection, Unfit> {
     let [columns, rows] = survey.mapping().cells();
     let mut on_lines = Array2::from_elem((rows, columns), false);
     let Some(primaries) = survey.primaries() else {
         return Ok(Detection { defects: Vec::new(), covered: on_lines, looked_for: BTreeSet::new() });
     };
-    let (maps, levels, lines) = maps_without_lines(survey, primaries)?;
+    let (maps, levels, lines) = times.time(Stage::Search, || maps_without_lines(survey, primaries))?;
     if lines.len() > MOST_LINES {
         return Err(Unfit::Panel(format!("{} rows and columns are driven wrongly", lines.len())));
     }
@@ -57,8 +62,8 @@ pub(crate) fn detect(survey: &Survey, has_flat_field: bool) -> Result<Detection,
         on_lines[[row, column]] = true;
     }
 
-    let mean_loss = maps.mean_loss();
-    let candidates = candidates::find(&maps, &mean_loss, primaries)?;
+    let mean_loss = times.time(Stage::Search, || maps.mean_loss());
+    let candidates = times.time(Stage::Search, || candidates::find(&maps, &mean_loss, primaries))?;
     let mut busy = on_lines.clone();
     candidates.dark.iter().chain(&candidates.bright).for_each(|region| region.mark(&mut busy, 1));
     let loupe = Loupe::new(survey, primaries, levels.each_ref(), &busy);
@@ -73,16 +78,14 @@ pub(crate) fn detect(survey: &Survey, has_flat_field: bool) -> Result<Detection,
         bright_dots: &[],
     };
     let mut covered = on_lines.clone();
-    let mut marks = find_marks(&dark, &candidates, &mut covered)?;
-    marks.extend(soft::find_dim_spots(
-        &maps,
-        &survey.panel,
-        &explained(&marks, &survey.panel, &covered),
-        &mut covered,
-    )?);
+    let mut marks = times.time(Stage::Examine, || find_marks(&dark, &candidates, &mut covered))?;
+    let explained = explained(&marks, &survey.panel, &covered);
+    marks.extend(
+        times.time(Stage::Search, || soft::find_dim_spots(&maps, &survey.panel, &explained, &mut covered))?,
+    );
 
-    let wide_faults = soft::find_wide_faults(survey, &covered, has_flat_field);
-    let surface = survey.shot(Pattern::Sidelight).map(|side| Surface::new(side, survey.cell_mm()));
+    let wide_faults = times.time(Stage::Mura, || soft::find_wide_faults(survey, &covered, has_flat_field));
+
     marks.retain(|mark| {
         has_flat_field
             || !matches!(mark.defect.kind, DefectKind::DimSpot { .. })
@@ -91,8 +94,10 @@ pub(crate) fn detect(survey: &Survey, has_flat_field: bool) -> Result<Detection,
     let settled = marks.iter().filter_map(|mark| Some((soft::settle(mark, &wide_faults)?, mark.depth)));
     let found = settled.chain(wide_faults.iter().map(|fault| (fault.clone(), 0.0)));
     let mut defects: Vec<Defect> = lines.iter().map(|line| line.defect(&survey.panel)).collect();
-    match &surface {
-        Some(surface) => defects.extend(surface.review(found.collect(), &mean_loss.values)?),
+    match survey.shot(Pattern::Sidelight) {
+        Some(side) => defects.extend(times.time(Stage::Examine, || {
+            Surface::new(side, survey.cell_mm()).review(found.collect(), &mean_loss.values)
+        })?),
         None => defects.extend(found.map(|(defect, _)| defect)),
     }
     Ok(Detection { defects, covered, looked_for: looked_for(survey, has_flat_field) })

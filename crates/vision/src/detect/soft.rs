@@ -1,16 +1,16 @@
 //! Soft faults that show on gray or on black alone: dim spots, mura and light leaks.
 
-use ndarray::Array2;
+use ndarray::{Array2, Zip};
 use panelsight_model::{Defect, DefectKind, PanelGeometry, Pattern};
 
 use super::{
-    maps::{Contrast, Maps, luminance, pixel_map},
+    maps::{Contrast, LUMINANCE, Maps, pixel_map},
     marks::{LEAST_SOFT_DEPTH, Mark},
 };
 use crate::{
     mura::{find_light_leaks, find_mura, semu},
-    raw::{Colours, total},
     regions::{Blob, at, find_regions},
+    sampling::{copied, mixed},
     survey::{Shot, Survey},
 };
 
@@ -68,29 +68,31 @@ pub(super) fn find_dim_spots(
 pub(super) fn find_wide_faults(survey: &Survey, covered: &Array2<bool>, has_flat_field: bool) -> Vec<Defect> {
     let mura = || {
         let gray = survey.gray().filter(|_| has_flat_field)?;
-        let map_of = |value: &dyn Fn(Colours) -> f32| without_leak(survey, gray, value);
-        let colours =
-            (gray.raw.colour_count() == 3).then(|| [0, 1, 2].map(|colour| map_of(&|cell| cell[colour])));
+        let planes = without_leak(survey, gray);
+        let luminance = mixed(&planes.iter().map(|plane| plane.view()).collect::<Vec<_>>(), LUMINANCE);
         Some(find_mura(
-            &map_of(&luminance),
-            colours.as_ref().map(|maps| maps.each_ref()),
+            &luminance,
+            <&[_; 3]>::try_from(&planes[..]).ok().map(<[_; 3]>::each_ref),
             covered,
             survey.cell_mm(),
         ))
     };
-    let leaks = || Some(find_light_leaks(&pixel_map(survey.long_black()?, total), covered, survey.cell_mm()));
+    let leaks =
+        || Some(find_light_leaks(&pixel_map(survey.long_black()?.map.totals()), covered, survey.cell_mm()));
     let (mura, leaks) = rayon::join(mura, leaks);
     mura.into_iter().chain(leaks).flatten().collect()
 }
 
-/// A leak shines through gray too, where it would be found a second time as mura.
-fn without_leak(survey: &Survey, gray: &Shot, value: &dyn Fn(Colours) -> f32) -> Array2<f32> {
-    let mut map = pixel_map(gray, value);
+/// Gray in each colour. A leak shines through gray too, where it would be found a second time as mura.
+fn without_leak(survey: &Survey, gray: &Shot) -> Vec<Array2<f32>> {
+    let mut planes: Vec<_> = gray.map.planes().into_iter().map(copied).collect();
     if let Some((black, white)) = survey.long_black().zip(survey.shot(Pattern::White)) {
-        let (usual, share_off) = (value(black.typical), 1.0 - gray.light() / white.light());
-        map.zip_mut_with(&pixel_map(black, value), |gray, black| *gray -= share_off * (black - usual));
+        let share_off = 1.0 - gray.light() / white.light();
+        for ((plane, on_black), usual) in planes.iter_mut().zip(black.map.planes()).zip(black.typical) {
+            Zip::from(plane).and(on_black).for_each(|gray, black| *gray -= share_off * (black - usual));
+        }
     }
-    map
+    planes.into_iter().map(pixel_map).collect()
 }
 
 /// A doubtful soft mark's final form: none if it is part of a mura that was found.

@@ -9,7 +9,6 @@ use super::{maps::Contrast, rivalry::WHOLE_FRACTION};
 use crate::{
     health::{Unfit, moved},
     math::median,
-    raw::total,
     regions::{Bounds, at, extent},
     survey::Shot,
 };
@@ -28,7 +27,7 @@ pub(super) struct Surface {
 impl Surface {
     pub fn new(side: &Shot, cell_mm: [f64; 2]) -> Self {
         let level = side.light();
-        let shine = Contrast::new(side.map.cells().mapv(|cell| total(cell) - level));
+        let shine = Contrast::new(side.map.totals() - level);
         let threshold =
             (8.0 * shine.noise).max(0.3 * level).max(LEAST_SHINE * side.raw.unit_total() / side.raw.seconds);
         Self { shine, level, threshold, cell_mm }

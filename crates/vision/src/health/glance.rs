@@ -19,7 +19,7 @@ pub(super) struct Glance<'a> {
 
 impl<'a> Glance<'a> {
     pub fn new(raw: &'a Raw, panel: &PanelGeometry, sensor: &SensorCalibration) -> Self {
-        let (dark, _) = sensor.response([raw.width, raw.height].map(|size| size as f32 / 2.0)).for_frame(raw);
+        let dark = sensor.dark_level([raw.width, raw.height].map(|size| size as f32 / 2.0)).of(raw);
         let Thumbnail { blocks, block_px } = Thumbnail::new(raw, panel);
         Self { raw, levels: blocks - total(dark) / raw.unit_total() / raw.full_scale, block_px }
     }

@@ -1,13 +1,11 @@
 //! Too much light, too little, and light that is not the panel's.
 
-use ndarray::s;
 use panelsight_model::{FaultKind, Pattern, StationFault};
 
 use super::{Unfit, patterns::not_shown};
 use crate::{
     calibration::Reference,
-    math::{median, quantile},
-    raw::total,
+    math::quantile,
     survey::{Shot, Survey},
 };
 
@@ -144,23 +142,14 @@ fn stray_fault(share: f32, of: &str) -> StationFault {
 
 /// Light just outside the active area on black, beyond the share that glare puts there on white.
 fn surrounding_light(survey: &Survey, white: &Shot, black: &Shot) -> f32 {
-    let outside = |shot: &Shot| {
-        let cells = &shot.map.with_margin;
-        let sides = [
-            cells.slice(s![0, ..]),
-            cells.slice(s![-1, ..]),
-            cells.slice(s![.., 0]),
-            cells.slice(s![.., -1]),
-        ];
-        sides.map(|side| median(side.iter().copied().map(total)))
-    };
-    let (glare, seen) = (outside(white), outside(black));
+    let seen = black.map.surroundings();
     if seen.iter().all(|&light| light < MOST_STRAY_SHARE * black.light()) {
         return 0.0;
     }
     // Bright defects add to the glare, and show their whole light only on the short exposure.
-    let mean = |shot: &Shot| shot.map.cells().mapv(total).mean().unwrap_or(0.0);
+    let mean = |shot: &Shot| shot.map.totals().mean().unwrap_or(0.0);
     let glaring = survey.short_black().map_or(0.0, mean).max(black.light()) / white.light();
+    let glare = white.map.surroundings();
     // The second highest side: a leak from the backlight may brighten one, a lamp lights two or more.
     quantile((0..4).map(|side| seen[side] - glaring * glare[side]), 0.67)
 }

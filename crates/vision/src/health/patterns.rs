@@ -5,7 +5,8 @@ use panelsight_model::{Channel, FaultKind, Pattern, align_marks};
 use super::{Unfit, position::moved};
 use crate::{
     math::{median, spread},
-    raw::{Colours, Raw, strongest, total},
+    raw::{Raw, strongest, total},
+    regions::{at, cells_where},
     survey::{Shot, Survey},
 };
 
@@ -37,7 +38,7 @@ pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a Raw>) -> Re
     let shows_light = |raw: &&Raw| (0.01..0.99).contains(&raw.share_above(0.1));
     let lit: Vec<&Raw> = raws.filter(shows_light).collect();
     for (i, a) in lit.iter().enumerate() {
-        if let Some(b) = lit[..i].iter().find(|b| a.pattern != b.pattern && a.probes().eq(b.probes())) {
+        if let Some(b) = lit[..i].iter().find(|b| a.pattern != b.pattern && a.probes() == b.probes()) {
             return Err(wrong_pattern(format!(
                 "the {} and {} frames are the same picture",
                 b.pattern, a.pattern
@@ -125,24 +126,21 @@ pub(super) fn check_blacks_agree(survey: &Survey) -> Result<(), Unfit> {
     else {
         return Ok(());
     };
-    let (on_short, on_long) = (short.map.cells(), long.map.cells());
-    let noise = spread(on_short.row(on_short.nrows() / 2).iter().map(|&cell| total(cell) - short.light()));
-    let least = long.light() + (LEAST_GLOW * white.light()).max(12.0 * noise);
-    let is_lost = |(cell, &light): ((usize, usize), &Colours)| {
-        total(light) > least && total(on_short[cell]) - short.light() < 0.3 * (total(light) - long.light())
-    };
-    match on_long.indexed_iter().any(is_lost) {
+    let [columns, rows] = survey.mapping().cells();
+    let on_short = |cell| total(short.map.at(cell)) - short.light();
+    let noise = spread((0..columns).map(|column| on_short([column, rows / 2])));
+    let (on_long, least) = (long.map.totals(), long.light() + (LEAST_GLOW * white.light()).max(12.0 * noise));
+    let mut glowing = cells_where(&on_long, |light| light > least);
+    match glowing.any(|cell| on_short(cell) < 0.3 * (at(&on_long, cell) - long.light())) {
         true => Err(wrong_pattern("the two exposures of black do not show the same picture".into())),
         false => Ok(()),
     }
 }
 
 fn shows_marks(survey: &Survey, shot: &Shot, white: &Shot) -> bool {
-    let cells = shot.map.cells();
-    let marks = align_marks(&survey.panel)
-        .into_iter()
-        .filter_map(|(column, row)| cells.get([row as usize, column as usize]));
-    median(marks.copied().map(total)) - shot.light() > 0.05 * white.light()
+    let marks = align_marks(&survey.panel).into_iter();
+    median(marks.map(|(column, row)| total(shot.map.at([column as usize, row as usize])))) - shot.light()
+        > 0.05 * white.light()
 }
 
 pub(super) fn check_stripes(survey: &Survey) -> Result<(), Unfit> {
@@ -164,8 +162,7 @@ pub(super) fn check_stripes(survey: &Survey) -> Result<(), Unfit> {
     // The side light falls on the bezel too, and the backlight does not.
     if let Some(side) = survey.shot(Pattern::Sidelight)
         && (shows_marks(survey, side, white)
-            || side.light() > 0.05 * white.light()
-                && median(side.map.with_margin.row(0).iter().copied().map(total)) < 0.2 * side.light())
+            || side.light() > 0.05 * white.light() && side.map.surroundings()[0] < 0.2 * side.light())
     {
         return Err(wrong_pattern("the sidelight frame shows the panel's own light".into()));
     }

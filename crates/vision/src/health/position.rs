@@ -86,9 +86,9 @@ pub(super) fn check_stillness(survey: &Survey) -> Result<(), Unfit> {
 ///
 /// With the light of `stuck` taken off, a bright line counts as a dead one.
 fn largest_shift(shot: &Shot, stuck: Option<&Shot>) -> f32 {
-    let (rows, columns) = shot.map.with_margin.dim();
+    let (rows, columns) = shot.map.dim_with_margin();
     let light = |cell: [usize; 2]| {
-        total(shot.map.with_margin[cell]) - stuck.map_or(0.0, |stuck| total(stuck.map.with_margin[cell]))
+        total(shot.map.with_margin(cell)) - stuck.map_or(0.0, |stuck| total(stuck.map.with_margin(cell)))
     };
     let shift_of = |axis: usize, half: usize| {
         let (depth, length) = if axis == 0 { (rows, columns) } else { (columns, rows) };

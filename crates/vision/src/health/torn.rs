@@ -2,13 +2,13 @@
 //!
 //! Whatever is wrong with a panel, its primaries add up to its white in every place.
 
-use ndarray::{Array2, ArrayView2};
 use panelsight_model::Pattern;
 
 use super::{Unfit, patterns::wrong_pattern};
 use crate::{
-    math::median,
+    math::{block_averages, median},
     raw::{Colours, total},
+    regions::cells_where,
     survey::{Shot, Survey},
 };
 
@@ -29,10 +29,15 @@ pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
     };
     let on_white = blocks(white);
     // Stuck subpixels may clip, and then nothing adds up.
-    let cells = black.map.cells();
-    let is_plain = |block: ArrayView2<Colours>| block.iter().all(|&cell| total(cell) < 4.0 * black.light());
-    let of_black = cells.exact_chunks((BLOCK, BLOCK)).into_iter().enumerate();
-    let plain: Vec<usize> = of_black.filter_map(|(i, block)| is_plain(block).then_some(i)).collect();
+    let ([columns, rows], least_stuck) =
+        (survey.mapping().cells().map(|cells| cells / BLOCK), 4.0 * black.light());
+    let mut is_plain = vec![true; columns * rows];
+    let on_black = black.map.totals();
+    let stuck = cells_where(&on_black, |light| light >= least_stuck).map(|cell| cell.map(|i| i / BLOCK));
+    for [column, row] in stuck.filter(|&[column, row]| column < columns && row < rows) {
+        is_plain[row * columns + column] = false;
+    }
+    let plain: Vec<usize> = (0..is_plain.len()).filter(|&i| is_plain[i]).collect();
     let is_torn = |value: &dyn Fn(usize) -> f32, is_near: &dyn Fn(f32, f32) -> bool| {
         let typical = median(plain.iter().map(|&i| value(i)));
         plain.iter().filter(|&&i| !is_near(value(i), typical)).count() > MOST_BLOCKS
@@ -67,15 +72,10 @@ pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
 
 /// The mean light of each whole block.
 fn blocks(shot: &Shot) -> Vec<Colours> {
-    let cells = shot.map.cells();
-    let mut means = Array2::<Colours>::default((cells.nrows() / BLOCK, cells.ncols() / BLOCK));
-    for (row, cells) in cells.outer_iter().take(means.nrows() * BLOCK).enumerate() {
-        for (mean, cells) in means.row_mut(row / BLOCK).iter_mut().zip(cells.exact_chunks(BLOCK)) {
-            let add = |sum: Colours, cell: &Colours| {
-                std::array::from_fn(|i| sum[i] + cell[i] / (BLOCK * BLOCK) as f32)
-            };
-            *mean = cells.fold(*mean, add);
-        }
+    let planes: Vec<_> = shot.map.planes().into_iter().map(block_averages::<BLOCK>).collect();
+    let mut blocks = vec![[0.0; 3]; planes[0].len()];
+    for (colour, plane) in planes.iter().enumerate() {
+        blocks.iter_mut().zip(plane).for_each(|(block, &mean)| block[colour] = mean);
     }
-    means.into_iter().collect()
+    blocks
 }

@@ -150,7 +150,7 @@ fn best_colour(raw: &Raw, light: [f32; 3]) -> usize {
 }
 
 fn measure_site(raw: &Raw, sensor: &SensorCalibration, local: &Local) -> Option<Site> {
-    let (dark, _) = sensor.response(local.sensor.map(|at| at as f32)).for_frame(raw);
+    let dark = sensor.dark_level(local.sensor.map(|at| at as f32)).of(raw);
     let mut mean = [[0.0; 3]];
     tent_means(raw, &[local.tent([0.0; 2])], &mut mean);
     let colour = best_colour(raw, std::array::from_fn(|colour| mean[0][colour] - dark[colour]));

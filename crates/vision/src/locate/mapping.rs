@@ -7,7 +7,7 @@ use opencv::{core::Point2f, core::Vector, imgproc, prelude::*};
 use panelsight_model::{Channel, PanelGeometry};
 
 use crate::{
-    math::{NormalEquations, Parameter, Polynomial, cauchy_weight, minimise, spread},
+    math::{LinearFit, Parameter, Polynomial, cauchy_weight, minimise, spread},
     raw::Raw,
     sampling::Tent,
 };
@@ -149,15 +149,17 @@ impl Mapping {
     pub fn fit_remainder(&mut self, sightings: &[Sighting]) {
         /// A term is expected to move the picture by about this many sensor pixels.
         const PRIOR_PX: f64 = 0.3;
-        let count = Polynomial::term_count(REMAINDER_DEGREE);
-        let mut equations = NormalEquations::new(2 * count);
-        for (sighting, weight) in sightings.iter().zip(self.robust_weights(sightings)) {
-            let terms = Polynomial::terms(self.normalised(sighting.panel), count);
-            let row: Vec<f64> =
-                (0..2 * count).map(|i| terms[i % count] * sighting.scaled_normal[i / count]).collect();
-            equations.add(&row, sighting.miss(self), weight);
-        }
-        if let Some(factors) = equations.solve(PRIOR_PX.powi(-2)) {
+        let points: Vec<_> = sightings.iter().map(|sighting| self.normalised(sighting.panel)).collect();
+        let terms = Polynomial::terms(REMAINDER_DEGREE, &points);
+        let along = |axis: usize, term: &Vec<f64>| {
+            term.iter().zip(sightings).map(|(term, sighting)| term * sighting.scaled_normal[axis]).collect()
+        };
+        let fit = LinearFit::new(
+            sightings.iter().map(|sighting| sighting.miss(self)).collect(),
+            (0..2).flat_map(|axis| terms.iter().map(move |term| along(axis, term))).collect(),
+        );
+        if let Some(factors) = fit.solve(&self.robust_weights(sightings), PRIOR_PX.powi(-2)) {
+            let count = terms.len();
             self.remainder = [Polynomial(factors[..count].to_vec()), Polynomial(factors[count..].to_vec())];
         }
     }

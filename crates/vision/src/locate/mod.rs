@@ -109,7 +109,7 @@ fn refine(
         return Err(Lost::NoOutline);
     }
     if let Some(align) = views.align {
-        let (dark, _) = sensor.response(mapping.middle().sensor.map(|at| at as f32)).for_frame(views.white);
+        let dark = sensor.dark_level(mapping.middle().sensor.map(|at| at as f32)).of(views.white);
         let marks = Marks::new(panel, align, views.white, total(dark));
         let Some(oriented) = marks.orient(&mapping) else {
             return Err(if marks.are_displaced(&mapping) {

@@ -1,9 +1,13 @@
-//! Statistics and fitting that know nothing of panels.
+//! Statistics, filters and fitting that know nothing of panels.
 
-mod least_squares;
+mod blocks;
+mod linear_fit;
+mod minimise;
 mod polynomial;
 mod robust;
 
-pub(crate) use least_squares::{NormalEquations, Parameter, minimise};
+pub(crate) use blocks::block_averages;
+pub(crate) use linear_fit::LinearFit;
+pub(crate) use minimise::{Parameter, Slopes, descend, minimise};
 pub(crate) use polynomial::Polynomial;
 pub(crate) use robust::{cauchy_weight, median, quantile, spread};

@@ -2,31 +2,22 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{NormalEquations, cauchy_weight, spread};
-
-const MAX_DEGREE: usize = 6;
-const MAX_TERMS: usize = (MAX_DEGREE + 1) * (MAX_DEGREE + 2) / 2;
+use super::LinearFit;
 
 /// A polynomial in x and y, both scaled to about ±1. Terms run 1, x, y, x², xy, y², x³ and so on.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Polynomial(pub Vec<f64>);
 
 impl Polynomial {
-    pub fn term_count(degree: usize) -> usize {
-        (degree + 1) * (degree + 2) / 2
-    }
-
-    /// Valid up to `count`.
-    pub fn terms([x, y]: [f64; 2], count: usize) -> [f64; MAX_TERMS] {
-        let mut terms = [1.0; MAX_TERMS];
-        let (mut degree, mut first) = (1, 1);
-        while first < count.min(MAX_TERMS) {
-            for i in first..first + degree {
-                terms[i] = terms[i - degree] * x;
+    /// Each term up to `degree`, at every point.
+    pub fn terms(degree: usize, points: &[[f64; 2]]) -> Vec<Vec<f64>> {
+        let mut terms = vec![vec![1.0; points.len()]];
+        for degree in 1..=degree {
+            for power_of_y in 0..=degree {
+                let axis = usize::from(power_of_y == degree);
+                let lower = &terms[terms.len() - degree - axis];
+                terms.push(lower.iter().zip(points).map(|(term, point)| term * point[axis]).collect());
             }
-            terms[first + degree] = terms[first - 1] * y;
-            degree += 1;
-            first += degree;
         }
         terms
     }
@@ -43,21 +34,30 @@ impl Polynomial {
         sum
     }
 
+    /// At each of `xs` along one `y`.
+    pub fn along(&self, xs: &[f64], y: f64) -> Vec<f64> {
+        let powers = (0..).flat_map(|degree| (0..=degree).map(move |of_y| (degree - of_y, of_y)));
+        let mut of_x = Vec::new();
+        for (factor, (power, of_y)) in self.0.iter().zip(powers) {
+            of_x.resize(of_x.len().max(power + 1), 0.0);
+            of_x[power] += factor * y.powi(of_y as i32);
+        }
+        let mut values = vec![0.0; xs.len()];
+        for factor in of_x.into_iter().rev() {
+            values.iter_mut().zip(xs).for_each(|(value, x)| *value = *value * x + factor);
+        }
+        values
+    }
+
     /// Fits values at points, giving outliers less weight in each of `reweightings` further rounds.
     pub fn fit(degree: usize, samples: &[([f64; 2], f64)], reweightings: usize) -> Option<Self> {
-        let count = Self::term_count(degree);
-        let solve = |weight: &dyn Fn(usize) -> f64| {
-            let mut equations = NormalEquations::new(count);
-            for (i, (point, value)) in samples.iter().enumerate() {
-                equations.add(&Self::terms(*point, count)[..count], *value, weight(i));
-            }
-            equations.solve(1e-9).map(Self)
-        };
-        (0..reweightings).try_fold(solve(&|_| 1.0)?, |surface, _| {
-            let misses: Vec<f64> = samples.iter().map(|(point, value)| value - surface.at(*point)).collect();
-            let deviation = f64::from(spread(misses.iter().map(|&miss| miss as f32))).max(1e-12);
-            solve(&|i| cauchy_weight(misses[i], deviation))
-        })
+        const RIDGE: f64 = 1e-9;
+        let (points, values): (Vec<_>, Vec<_>) = samples.iter().copied().unzip();
+        let fit = LinearFit::new(values, Self::terms(degree, &points));
+        let plain = fit.solve(&vec![1.0; points.len()], RIDGE)?;
+        (0..reweightings)
+            .try_fold(plain, |factors, _| fit.solve_past_outliers(&factors, 1.0, RIDGE))
+            .map(Self)
     }
 }
 
@@ -73,5 +73,6 @@ mod tests {
         samples[60].1 = 9.0;
         let fitted = Polynomial::fit(3, &samples, 3).unwrap();
         assert!((fitted.at([0.1, -0.3]) - cubic([0.1, -0.3])).abs() < 1e-4);
+        assert!((fitted.along(&[0.5, 0.1], -0.3)[1] - fitted.at([0.1, -0.3])).abs() < 1e-12);
     }
 }

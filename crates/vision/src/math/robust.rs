@@ -2,9 +2,12 @@
 
 /// The value below which `share` of them lie; 0 when there are none.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
-    let mut values: Vec<f32> = values.into_iter().collect();
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by((last as f32 * share).round() as usize, f32::total_cmp).1
+    // Whole numbers in the order of `f32::total_cmp`, which compare several times faster. It is its own inverse.
+    let ordered = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
+    let mut keys: Vec<i32> = values.into_iter().map(|value| ordered(value.to_bits().cast_signed())).collect();
+    let Some(last) = keys.len().checked_sub(1) else { return 0.0 };
+    let (_, key, _) = keys.select_nth_unstable((last as f32 * share).round() as usize);
+    f32::from_bits(ordered(*key).cast_unsigned())
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
@@ -29,6 +32,7 @@ mod tests {
     fn an_outlier_moves_neither_median_nor_spread() {
         assert_eq!(median([3.0, 1e9, 1.0, 2.0, -5.0]), 2.0);
         assert_eq!(spread([1.0, -1.0, 1e9]), 1.4826);
+        assert_eq!(median([-3.0, -0.5, -2.0]), -2.0);
         assert_eq!(median([]), 0.0);
     }
 }

@@ -15,11 +15,11 @@ pub(crate) fn block_means(raw: &Raw, size: usize) -> Array2<Colours> {
         let rows = block_row * size..height.min((block_row + 1) * size);
         let mut counts = vec![[0.0f32; 3]; means.len()];
         let mut column_sums = vec![0u32; width];
-        for (index, plane) in raw.planes().enumerate() {
-            for (parity, colours) in raw.site_colours(index).into_iter().enumerate() {
+        for plane in 0..raw.plane_count() {
+            for (parity, colours) in raw.site_colours(plane).into_iter().enumerate() {
                 column_sums.fill(0);
                 for y in rows.clone().skip(parity).step_by(2) {
-                    let row = &plane[y * raw.width..][..width];
+                    let row = &raw.samples[raw.index(plane, 0, y)..][..width];
                     column_sums.iter_mut().zip(row).for_each(|(sum, &sample)| *sum += u32::from(sample));
                 }
                 for ((mean, count), sums) in means.iter_mut().zip(&mut counts).zip(column_sums.chunks(size)) {

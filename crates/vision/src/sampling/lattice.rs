@@ -1,9 +1,11 @@
 //! Where each cell lies on the sensor, worked out once for all of a unit's frames.
+//!
+//! Cells are taken in strands: the rows or columns, whichever run most nearly along the sensor's rows. A
+//! strand's cells count from the sensor's left, and the margin is included.
 
-use ndarray::{Array2, ArrayBase, ArrayView2, Axis, Ix2, RawData, s};
-use rayon::prelude::*;
+use ndarray::{Array2, ArrayBase, Axis, Ix2, RawData};
 
-use super::{MARGIN, Tent};
+use super::MARGIN;
 use crate::{
     locate::{Mapping, Registration},
     regions::Cell,
@@ -11,83 +13,153 @@ use crate::{
 
 /// The mapping is smooth enough to be computed at every fourth cell and interpolated between.
 const KNOT_SPACING: usize = 4;
+/// The cells that a vector holds. Strands are padded to a multiple of it.
+pub(super) const GROUP: usize = 8;
 
-/// Cells count from the margin's corner.
 pub(super) struct Lattice {
-    /// The pixels' centres as `[row, column]`, with one more of each to take steps to.
-    centres: Array2<[f32; 2]>,
-    /// The panel's axis that runs most nearly along the sensor's rows, and whether it runs leftwards.
+    /// The x and the y of the pixels' centres as `[strand, index]`, with more of each to take steps to.
+    centres: [Array2<f32>; 2],
+    /// The number of strands, and of cells in each.
+    pub strands: usize,
+    pub length: usize,
+    /// The panel's axis that strands run along, and whether they run against it.
     strand_axis: usize,
     is_reversed: bool,
 }
 
+/// One strand's tents, padded to whole groups. It is kept to be used again.
+#[derive(Default)]
+pub(super) struct Tents {
+    /// Without the padding. At least 2.
+    pub count: usize,
+    /// In sensor pixels.
+    pub xs: Vec<f32>,
+    pub ys: Vec<f32>,
+    /// To the next cell of the strand, and straight down to the next strand.
+    pub half_widths: Vec<f32>,
+    pub half_heights: Vec<f32>,
+}
+
 impl Lattice {
     pub fn new(mapping: &Mapping) -> Self {
-        let [columns, rows] = mapping.cells().map(|cells| cells + 2 * MARGIN + 1);
-        let mut centres = Array2::default((rows, columns));
-        centres.outer_iter_mut().into_par_iter().enumerate().for_each(|(row, mut centres)| {
-            let knot =
-                |column: usize| mapping.to_sensor([column, row].map(|i| i as f64 + 0.5 - MARGIN as f64));
-            let (mut here, mut next) = (knot(0), knot(0));
-            for (column, centre) in centres.iter_mut().enumerate() {
-                if column % KNOT_SPACING == 0 {
-                    (here, next) = (next, knot(column + KNOT_SPACING));
-                }
-                let share = (column % KNOT_SPACING) as f64 / KNOT_SPACING as f64;
-                *centre = std::array::from_fn(|axis| (here[axis] + share * (next[axis] - here[axis])) as f32);
-            }
-        });
         let rightwards = mapping.middle().forward[0];
         let strand_axis = usize::from(rightwards[1].abs() > rightwards[0].abs());
-        Self { centres, strand_axis, is_reversed: rightwards[strand_axis] < 0.0 }
+        let cells = mapping.cells().map(|cells| cells + 2 * MARGIN);
+        let mut lattice = Self {
+            centres: Default::default(),
+            strands: cells[1 - strand_axis],
+            length: cells[strand_axis],
+            strand_axis,
+            is_reversed: rightwards[strand_axis] < 0.0,
+        };
+        let shape = (lattice.strands / KNOT_SPACING + 2, lattice.padded_length() / KNOT_SPACING + 2);
+        let knots = Array2::from_shape_fn(shape, |(strand, index)| {
+            mapping.to_sensor(lattice.pixel(strand * KNOT_SPACING, index * KNOT_SPACING).map(|at| at + 0.5))
+        });
+        lattice.centres = [0, 1].map(|axis| between_knots(&knots.mapv(|knot| knot[axis] as f32)));
+        lattice
     }
 
-    pub fn centres(&self) -> ArrayView2<'_, [f32; 2]> {
-        self.centres.slice(s![..-1, ..-1])
+    pub fn padded_length(&self) -> usize {
+        self.length.next_multiple_of(GROUP)
     }
 
-    /// A `[row, column]` map turned so that its rows are strands, each from the sensor's left.
-    pub fn in_strands<S: RawData>(&self, map: ArrayBase<S, Ix2>) -> ArrayBase<S, Ix2> {
-        let mut map = if self.strand_axis == 0 { map } else { map.reversed_axes() };
+    /// The panel's column and row at a cell of a strand. They are negative in the margin.
+    fn pixel(&self, strand: usize, index: usize) -> [f64; 2] {
+        let along = if self.is_reversed { (self.length - 1) as f64 - index as f64 } else { index as f64 };
+        let mut pixel = [strand as f64; 2];
+        pixel[self.strand_axis] = along;
+        pixel.map(|at| at - MARGIN as f64)
+    }
+
+    /// The strand and index of a pixel of the panel, or of the nearest one that was sampled.
+    #[inline]
+    pub fn place_of(&self, pixel: Cell) -> (usize, usize) {
+        let along = (pixel[self.strand_axis] + MARGIN).min(self.length - 1);
+        let strand = (pixel[1 - self.strand_axis] + MARGIN).min(self.strands - 1);
+        (strand, if self.is_reversed { self.length - 1 - along } else { along })
+    }
+
+    /// A `[strand, index]` map without padding, turned to `[row, column]`.
+    pub fn upright<S: RawData>(&self, mut map: ArrayBase<S, Ix2>) -> ArrayBase<S, Ix2> {
         if self.is_reversed {
             map.invert_axis(Axis(1));
         }
-        map
+        if self.strand_axis == 0 { map } else { map.reversed_axes() }
     }
 
-    pub fn cell(&self, strand: usize, index: usize) -> Cell {
-        let length = self.centres.len_of(Axis(1 - self.strand_axis)) - 1;
-        let along = if self.is_reversed { length - 1 - index } else { index };
-        if self.strand_axis == 0 { [along, strand] } else { [strand, along] }
+    /// The x and the y of a strand's pixels, padding included, from `first` on.
+    #[inline]
+    pub fn centres(&self, strand: usize, first: usize) -> [&[f32]; 2] {
+        let start = strand * self.centres[0].ncols() + first;
+        self.centres
+            .each_ref()
+            .map(|all| &all.as_slice().unwrap_or_default()[start..][..self.padded_length()])
+    }
+
+    /// How far one frame's light lies from a pixel's centre, in cells along the strand and to the next one.
+    #[inline]
+    fn offsets(&self, strand: usize, index: usize, registration: Registration) -> [f32; 2] {
+        let pixel = self.pixel(strand, index);
+        let centre = registration.cell_centre(pixel);
+        let offset = |axis: usize| (centre[axis] - pixel[axis] - 0.5) as f32;
+        let along = offset(self.strand_axis);
+        [if self.is_reversed { -along } else { along }, offset(1 - self.strand_axis)]
+    }
+
+    /// The centre of one cell's tent.
+    pub fn tent_centre(&self, strand: usize, index: usize, registration: Registration) -> [f32; 2] {
+        let [along, aside] = self.offsets(strand, index, registration);
+        self.centres.each_ref().map(|centres| {
+            let here = centres[[strand, index]];
+            here + along * (centres[[strand, index + 1]] - here)
+                + aside * (centres[[strand + 1, index]] - here)
+        })
     }
 
     /// One strand's tents, centred on the light of one frame.
-    pub fn tents(&self, strand: usize, registration: Registration, tents: &mut Vec<Tent>) {
-        let line =
-            |view| self.in_strands::<ndarray::ViewRepr<&[f32; 2]>>(view).index_axis_move(Axis(0), strand);
-        let (rights, belows) =
-            (line(self.centres.slice(s![..-1, 1..])), line(self.centres.slice(s![1.., ..-1])));
-        let offset_at = |index: usize| {
-            let cell = self.cell(strand, index).map(|i| i as f64 - MARGIN as f64);
-            let centre = registration.cell_centre(cell);
-            [0, 1].map(|axis| (centre[axis] - cell[axis] - 0.5) as f32)
-        };
-        let (first, second) = (offset_at(0), offset_at(1));
-        let growth = [second[0] - first[0], second[1] - first[1]];
-        let centres = line(self.centres());
-        let tent = |index: usize| {
-            let ([x, y], right, below) = (centres[index], rights[index], belows[index]);
-            let steps = [[right[0] - x, right[1] - y], [below[0] - x, below[1] - y]];
-            let (u, v) = (first[0] + growth[0] * index as f32, first[1] + growth[1] * index as f32);
-            let (along, aside) =
-                if self.strand_axis == 0 { (steps[0], steps[1]) } else { (steps[1], steps[0]) };
-            Tent {
-                centre: [x + u * steps[0][0] + v * steps[1][0], y + u * steps[0][1] + v * steps[1][1]],
-                // To the next cell of the strand, and straight down to the next strand.
-                half_width: [along[0].abs(), (aside[1] - aside[0] * along[1] / along[0]).abs()],
+    #[inline(always)]
+    pub fn tents(&self, strand: usize, registration: Registration, tents: &mut Tents) {
+        let padded = self.padded_length();
+        let [along, aside] = self.offsets(strand, 0, registration);
+        let growth = registration.growth as f32;
+        let ([x, y], [next_x, next_y], [below_x, below_y]) =
+            (self.centres(strand, 0), self.centres(strand, 1), self.centres(strand + 1, 0));
+        tents.count = self.length;
+        let Tents { xs, ys, half_widths, half_heights, .. } = tents;
+        for values in [&mut *xs, &mut *ys, &mut *half_widths, &mut *half_heights] {
+            values.resize(padded, 0.0);
+        }
+        // A loop for each, since the compiler vectorises none that might write where it reads.
+        for (centres, here, next, below) in [(xs, x, next_x, below_x), (ys, y, next_y, below_y)] {
+            for ((((centre, here), next), below), index) in
+                centres.iter_mut().zip(here).zip(next).zip(below).zip(0..i32::MAX)
+            {
+                *centre = here + (along + growth * index as f32) * (next - here) + aside * (below - here);
             }
-        };
-        tents.clear();
-        tents.extend((0..centres.len()).map(tent));
+        }
+        for ((half_width, x), next) in half_widths.iter_mut().zip(x).zip(next_x) {
+            *half_width = (next - x).abs();
+        }
+        // The pass down the columns takes one height for a group or more.
+        for i in (0..padded).step_by(GROUP) {
+            let slope = (next_y[i] - y[i]) / (next_x[i] - x[i]);
+            half_heights[i..i + GROUP].fill((below_y[i] - y[i] - (below_x[i] - x[i]) * slope).abs());
+        }
     }
+}
+
+/// Linear interpolation, [`KNOT_SPACING`] times finer each way.
+fn between_knots(knots: &Array2<f32>) -> Array2<f32> {
+    let shares: [f32; KNOT_SPACING] = std::array::from_fn(|step| step as f32 / KNOT_SPACING as f32);
+    let shape = [knots.nrows(), knots.ncols()].map(|count| (count - 1) * KNOT_SPACING);
+    let mut values = Vec::with_capacity(shape[0] * shape[1]);
+    for row in 0..shape[0] {
+        let (above, below) = (knots.row(row / KNOT_SPACING), knots.row(row / KNOT_SPACING + 1));
+        let line = (&above + (&below - &above) * shares[row % KNOT_SPACING]).to_vec();
+        for pair in line.windows(2) {
+            values.extend(shares.map(|share| pair[0] + share * (pair[1] - pair[0])));
+        }
+    }
+    Array2::from_shape_vec(shape, values).expect("each row was filled")
 }

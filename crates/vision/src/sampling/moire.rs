@@ -4,153 +4,226 @@
 //! for every cell, so the beat can be told from anything on the panel, however slow it is, and divided
 //! out. Green sites lie in every row and column, and hardly alias.
 
-use std::{f32::consts::TAU, sync::LazyLock};
+use std::f32::consts::PI;
 
-use ndarray::ArrayView2;
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use ndarray::Array3;
 
+use super::{
+    MARGIN,
+    lattice::{GROUP, Lattice, Tents},
+};
 use crate::{
-    locate::{Mapping, Registration},
-    math::{NormalEquations, Polynomial, cauchy_weight, median, spread},
+    locate::Registration,
+    math::{LinearFit, Polynomial, median, spread},
     raw::Colours,
-    regions::Cell,
 };
 
-/// Cycles across one period of the mosaic, in x and y.
-const HARMONICS: [[i32; 2]; 6] = [[1, 0], [0, 1], [2, 0], [0, 2], [1, 1], [1, -1]];
+/// Cycles across one period of the mosaic are, in x and y: 1 0, 0 1, 2 0, 0 2, 1 1 and 1 −1.
+const HARMONICS: usize = 6;
 /// A weaker beat changes no finding and no measurement.
 const LEAST_STRENGTH: f64 = 0.004;
-/// Cells that show whether there is a beat, and cells that it is fitted on.
-const PROBES: [usize; 2] = [300, 2000];
-/// Focus changes over the field and the beat's strength with it, as a quadratic.
-const FIELD_TERMS: usize = 6;
-const PHASE_STEPS: usize = 256;
+/// Cells that show whether there is a beat, and cells that it is fitted on. Both fill whole vectors.
+const PROBES: [usize; 2] = [304, 2000];
+/// Focus changes over the field and the beat's strength with it.
+const FIELD_DEGREE: usize = 2;
+/// No beat takes away more of a cell's light than leaves this.
+const LEAST_FACTOR: f32 = 0.3;
 
 /// One sensor colour's beat in one frame.
 pub(super) struct Beat {
     pub colour: usize,
     /// Each harmonic that matters, with the strengths of its cosine and sine over the field.
-    waves: Vec<([i32; 2], [Polynomial; 2])>,
+    waves: Vec<(usize, [Polynomial; 2])>,
 }
 
-struct Probe {
-    /// On the panel, from −1 to 1.
-    place: [f64; 2],
-    sensor: [f32; 2],
-    /// Relative to the smooth trend.
-    deviation: f64,
+/// Cells from all over the panel.
+struct Probes {
+    lights: Vec<Colours>,
+    places: Vec<[f64; 2]>,
+    /// The cosine and the sine of each harmonic.
+    phasors: [[Vec<f32>; 2]; HARMONICS],
 }
 
 impl Beat {
-    /// `least_light` is the light below which a colour is mostly noise.
-    pub fn measure(
-        cells: ArrayView2<Colours>,
-        mapping: &Mapping,
+    /// The beats in a `[strand, colour, index]` map. Below `least_light` a colour is mostly noise.
+    pub fn find(
+        map: &Array3<f32>,
+        lattice: &Lattice,
         registration: Registration,
-        colour: usize,
         least_light: f32,
-    ) -> Option<Self> {
-        let probes = |count| probes(cells, mapping, registration, colour, least_light, count);
-        let survey = probes(PROBES[0])?;
-        // Sound subpixels vary, and a few hundred of them mimic a small beat.
-        let chance = 0.3 * f64::from(spread(survey.iter().map(|probe| probe.deviation as f32)));
-        let mut waves = fit(&survey, &HARMONICS, 1)?;
-        waves.retain(|(_, [cos, sin])| cos.0[0].hypot(sin.0[0]) > LEAST_STRENGTH.max(chance.min(0.008)));
-        let harmonics: Vec<_> = waves.into_iter().map(|(harmonic, _)| harmonic).collect();
-        if harmonics.is_empty() {
-            return None;
-        }
-        Some(Self { colour, waves: fit(&probes(PROBES[1])?, &harmonics, FIELD_TERMS)? })
+    ) -> Vec<Self> {
+        let few = Probes::new(map, lattice, registration, PROBES[0]);
+        let is_lit = [0, 1, 2].map(|c| median(few.lights.iter().map(|light| light[c])) > least_light);
+        // Against green, the backlight's shape, mura and most defects cancel.
+        let least_green = is_lit[1].then_some(0.1 * least_light);
+        let mut many = None;
+        let measure = |colour: usize| {
+            let deviations = few.deviations(colour, least_green)?;
+            // Sound subpixels vary, and a few hundred of them mimic a small beat.
+            let chance = 0.3 * f64::from(spread(deviations.iter().map(|&deviation| deviation as f32)));
+            let mut waves = few.fit(deviations, (0..HARMONICS).collect(), 0)?;
+            waves.retain(|(_, [cos, sin])| cos.0[0].hypot(sin.0[0]) > LEAST_STRENGTH.max(chance.min(0.008)));
+            if waves.is_empty() {
+                return None;
+            }
+            let many = many.get_or_insert_with(|| Probes::new(map, lattice, registration, PROBES[1]));
+            let harmonics = waves.into_iter().map(|(harmonic, _)| harmonic).collect();
+            Some(Self {
+                colour,
+                waves: many.fit(many.deviations(colour, least_green)?, harmonics, FIELD_DEGREE)?,
+            })
+        };
+        [0, 2].into_iter().filter(|&colour| is_lit[colour]).filter_map(measure).collect()
     }
 
-    /// The factor on the light of cells around a `place`, as a function of their centres on the sensor.
-    pub fn near(&self, place: [f64; 2]) -> impl Fn([f32; 2]) -> f32 {
-        let mut strengths = [([0; 2], [0.0; 2]); HARMONICS.len()];
-        for (local, (harmonic, fields)) in strengths.iter_mut().zip(&self.waves) {
-            *local = (*harmonic, fields.each_ref().map(|field| field.at(place) as f32));
-        }
-        let count = self.waves.len();
-        move |sensor| {
-            let wave = |&(harmonic, [a, b]): &([i32; 2], [f32; 2])| {
-                let [cos, sin] = phasor(harmonic, sensor);
-                a * cos + b * sin
-            };
-            (1.0 + strengths[..count].iter().map(wave).sum::<f32>()).max(0.3)
+    /// Divides it out of one strand's cells of its colour.
+    #[inline(always)]
+    pub fn remove<S: Simd>(
+        &self,
+        simd: S,
+        lattice: &Lattice,
+        strand: usize,
+        tents: &Tents,
+        cells: &mut [f32],
+    ) {
+        let middle = |group: usize| place(lattice, strand, group * GROUP + GROUP / 2);
+        let middles: Vec<f64> = (0..cells.len() / GROUP).map(|group| middle(group)[0]).collect();
+        let along = |field: &Polynomial| field.along(&middles, middle(0)[1]);
+        let waves: Vec<_> =
+            self.waves.iter().map(|(harmonic, fields)| (*harmonic, fields.each_ref().map(along))).collect();
+        for (group, cells) in cells.chunks_exact_mut(GROUP).enumerate() {
+            let phasors = phasors(simd, &tents.xs[group * GROUP..], &tents.ys[group * GROUP..]);
+            let mut factors = f32x8::splat(simd, 1.0);
+            for (harmonic, [of_cos, of_sin]) in &waves {
+                let [cos, sin] = phasors[*harmonic];
+                factors += cos.mul_add(of_cos[group] as f32, sin * of_sin[group] as f32);
+            }
+            (f32x8::from_slice(simd, cells) / factors.max(LEAST_FACTOR)).store_slice(cells);
         }
     }
 }
 
-#[inline]
-fn phasor([m, n]: [i32; 2], [x, y]: [f32; 2]) -> [f32; 2] {
-    static TABLE: LazyLock<[[f32; 2]; PHASE_STEPS]> = LazyLock::new(|| {
-        std::array::from_fn(|step| TAU * step as f32 / PHASE_STEPS as f32)
-            .map(|angle| [angle.cos(), angle.sin()])
-    });
-    let steps = |at: f32| (at * (PHASE_STEPS / 2) as f32) as i32;
-    TABLE[m.wrapping_mul(steps(x)).wrapping_add(n.wrapping_mul(steps(y))) as usize % PHASE_STEPS]
+/// A cell's place along its strand and among the strands, from −1 to 1.
+fn place(lattice: &Lattice, strand: usize, index: usize) -> [f64; 2] {
+    [(index, lattice.length), (strand, lattice.strands)]
+        .map(|(at, count)| (2 * at + 1) as f64 / count as f64 - 1.0)
 }
 
-fn probes(
-    cells: ArrayView2<Colours>,
-    mapping: &Mapping,
-    registration: Registration,
-    colour: usize,
-    least_light: f32,
-    count: usize,
-) -> Option<Vec<Probe>> {
-    // Steps of the plastic number cover the panel evenly and fall in with no beat.
-    let shares =
-        (0..count).map(|i| [0.754_877_666_2, 0.569_840_291].map(|step: f64| (step * i as f64).fract()));
-    let inner =
-        |shares: [f64; 2]| [0, 1].map(|axis| 2 + (shares[axis] * (mapping.size()[axis] - 4.0)) as usize);
-    let chosen: Vec<_> = shares.map(inner).map(|cell @ [column, row]| (cell, cells[[row, column]])).collect();
-    let is_lit = |colour: usize| median(chosen.iter().map(|(_, light)| light[colour])) > least_light;
-    if !is_lit(colour) {
-        return None;
-    }
-    // Against green, the backlight's shape, mura and most defects cancel.
-    let has_green = is_lit(1);
-    let ratio = |light: Colours| {
-        f64::from(light[colour] / if has_green { light[1].max(0.1 * least_light) } else { 1.0 })
-    };
-    let place = |cell: [usize; 2]| mapping.normalised(cell.map(|i| i as f64));
-    let samples: Vec<_> = chosen.iter().map(|&(cell, light)| (place(cell), ratio(light))).collect();
-    let trend = Polynomial::fit(if has_green { 1 } else { 4 }, &samples, 1)?;
-    let probe = |(cell, (place, value)): (Cell, ([f64; 2], f64))| Probe {
-        place,
-        sensor: mapping.to_sensor(registration.cell_centre(cell.map(|i| i as f64))).map(|at| at as f32),
-        deviation: value / trend.at(place) - 1.0,
-    };
-    Some(chosen.iter().map(|&(cell, _)| cell).zip(samples).map(probe).collect())
+/// The cosine and sine of each harmonic at a group of points on the sensor.
+#[inline(always)]
+fn phasors<S: Simd>(simd: S, xs: &[f32], ys: &[f32]) -> [[f32x8<S>; 2]; HARMONICS] {
+    let x @ [cos_x, sin_x] = fundamental(f32x8::from_slice(simd, &xs[..GROUP]));
+    let y @ [cos_y, sin_y] = fundamental(f32x8::from_slice(simd, &ys[..GROUP]));
+    let (cosines, sines, sin_cos, cos_sin) = (cos_x * cos_y, sin_x * sin_y, sin_x * cos_y, cos_x * sin_y);
+    [x, y, doubled(x), doubled(y), [cosines - sines, sin_cos + cos_sin], [cosines + sines, sin_cos - cos_sin]]
 }
 
-fn fit(
-    probes: &[Probe],
-    harmonics: &[[i32; 2]],
-    field_terms: usize,
-) -> Option<Vec<([i32; 2], [Polynomial; 2])>> {
-    // The last unknown is a constant, for what the trend got wrong.
-    let unknowns = 2 * harmonics.len() * field_terms + 1;
-    let mut design = Vec::with_capacity(probes.len() * unknowns);
-    for probe in probes {
-        let field = Polynomial::terms(probe.place, field_terms);
-        for wave in harmonics.iter().flat_map(|&harmonic| phasor(harmonic, probe.sensor)) {
-            design.extend(field[..field_terms].iter().map(|term| term * f64::from(wave)));
-        }
-        design.push(1.0);
-    }
-    let rows = || design.chunks(unknowns).zip(probes);
-    let strengths = (0..2).try_fold(vec![0.0; unknowns], |strengths, _| {
-        let predicted =
-            |row: &[f64]| row.iter().zip(&strengths).map(|(term, strength)| term * strength).sum::<f64>();
-        let misses: Vec<f64> = rows().map(|(row, probe)| probe.deviation - predicted(row)).collect();
-        let deviation = 2.0 * f64::from(spread(misses.iter().map(|&miss| miss as f32))).max(1e-6);
-        let mut equations = NormalEquations::new(unknowns);
-        rows().zip(misses).for_each(|((row, probe), miss)| {
-            equations.add(row, probe.deviation, cauchy_weight(miss, deviation))
+/// The cosine and sine of π times a place, within 0.002, from Taylor's series at half the angle.
+#[inline(always)]
+fn fundamental<S: Simd>(at: f32x8<S>) -> [f32x8<S>; 2] {
+    let turns = at * 0.5;
+    let half = (turns - turns.round_ties_even()) * PI;
+    let square = half * half;
+    let cos = square.mul_add(-1.0 / 720.0, 1.0 / 24.0).mul_add(square, -0.5).mul_add(square, 1.0);
+    let sin =
+        square.mul_add(-1.0 / 5040.0, 1.0 / 120.0).mul_add(square, -1.0 / 6.0).mul_add(square, 1.0) * half;
+    doubled([cos, sin])
+}
+
+#[inline(always)]
+fn doubled<S: Simd>([cos, sin]: [f32x8<S>; 2]) -> [f32x8<S>; 2] {
+    [cos * cos - sin * sin, cos * sin * 2.0]
+}
+
+impl Probes {
+    fn new(map: &Array3<f32>, lattice: &Lattice, registration: Registration, count: usize) -> Self {
+        // Steps of the plastic number's powers, in 32 bits, cover the panel evenly and fall in with no beat.
+        const STEPS: [u32; 2] = [0x91E1_0DA5, 0xC13F_A9A9];
+        const RIM: usize = MARGIN + 2;
+        let inner =
+            |turn: u32, cells: usize| RIM + ((u64::from(turn) * (cells - 2 * RIM) as u64) >> 32) as usize;
+        let cell = |i: u32| {
+            (
+                inner(i.wrapping_mul(STEPS[0]), lattice.strands),
+                inner(i.wrapping_mul(STEPS[1]), lattice.length),
+            )
+        };
+        let cells: Vec<_> = (0..count as u32).map(cell).collect();
+        let (xs, ys): (Vec<f32>, Vec<f32>) = cells
+            .iter()
+            .map(|&(strand, index)| <(f32, f32)>::from(lattice.tent_centre(strand, index, registration)))
+            .unzip();
+        let mut all: [[Vec<f32>; 2]; HARMONICS] =
+            std::array::from_fn(|_| [vec![0.0; count], vec![0.0; count]]);
+        dispatch!(Level::new(), simd => for first in (0..count).step_by(GROUP) {
+            let of_group = phasors(simd, &xs[first..], &ys[first..]);
+            for (wave, values) in all.as_flattened_mut().iter_mut().zip(of_group.as_flattened()) {
+                values.store_slice(&mut wave[first..first + GROUP]);
+            }
         });
-        equations.solve(1e-3 * probes.len() as f64)
-    })?;
-    let fields =
-        |strengths: &[f64]| [0, 1].map(|i| Polynomial(strengths[i * field_terms..][..field_terms].to_vec()));
-    Some(harmonics.iter().copied().zip(strengths.chunks_exact(2 * field_terms).map(fields)).collect())
+        Self {
+            lights: cells.iter().map(|&(strand, index)| [0, 1, 2].map(|c| map[[strand, c, index]])).collect(),
+            places: cells.iter().map(|&(strand, index)| place(lattice, strand, index)).collect(),
+            phasors: all,
+        }
+    }
+
+    /// Each probe's light of one colour, relative to the smooth trend. With `least_green`, against green.
+    fn deviations(&self, colour: usize, least_green: Option<f32>) -> Option<Vec<f64>> {
+        const RIDGE: f64 = 1e-9;
+        let ratio =
+            |light: &Colours| f64::from(light[colour] / least_green.map_or(1.0, |least| light[1].max(least)));
+        let ratios: Vec<f64> = self.lights.iter().map(ratio).collect();
+        let degree = if least_green.is_some() { 1 } else { 4 };
+        let fit = LinearFit::new(ratios.clone(), Polynomial::terms(degree, &self.places));
+        let trend = fit.solve_past_outliers(&fit.solve(&vec![1.0; ratios.len()], RIDGE)?, 1.0, RIDGE)?;
+        Some(fit.misses(&trend).into_iter().zip(ratios).map(|(miss, ratio)| miss / (ratio - miss)).collect())
+    }
+
+    fn fit(
+        &self,
+        deviations: Vec<f64>,
+        harmonics: Vec<usize>,
+        degree: usize,
+    ) -> Option<Vec<(usize, [Polynomial; 2])>> {
+        let field = Polynomial::terms(degree, &self.places);
+        let times = |wave: &[f32], term: &[f64]| {
+            wave.iter().zip(term).map(|(&wave, term)| f64::from(wave) * term).collect()
+        };
+        let waves = harmonics.iter().flat_map(|&harmonic| &self.phasors[harmonic]);
+        let terms = waves.flat_map(|wave| field.iter().map(move |term| times(wave, term)));
+        // The last term is a constant, for what the trend got wrong.
+        let fit = LinearFit::new(deviations, terms.chain([field[0].clone()]).collect());
+        let ridge = 1e-3 * self.places.len() as f64;
+        let strengths =
+            (0..2).try_fold(Vec::new(), |strengths, _| fit.solve_past_outliers(&strengths, 2.0, ridge))?;
+        let fields =
+            |both: &[f64]| [0, 1].map(|i| Polynomial(both[i * field.len()..][..field.len()].to_vec()));
+        Some(harmonics.into_iter().zip(strengths.chunks_exact(2 * field.len()).map(fields)).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_phasors_are_close() {
+        let cycles: [[f64; 2]; HARMONICS] =
+            [[1.0, 0.0], [0.0, 1.0], [2.0, 0.0], [0.0, 2.0], [1.0, 1.0], [1.0, -1.0]];
+        for start in 0..100 {
+            let line =
+                |step: f32| -> Vec<f32> { (0..GROUP).map(|i| step * (start * GROUP + i) as f32).collect() };
+            let (xs, ys) = (line(5.137), line(-0.291));
+            let fast = dispatch!(Level::new(), simd => phasors(simd, &xs, &ys).map(|wave| wave.map(|part| part.to_array())));
+            for (([cos, sin], [m, n]), i) in
+                fast.into_iter().zip(cycles).flat_map(|wave| (0..GROUP).map(move |i| (wave, i)))
+            {
+                let (true_sin, true_cos) =
+                    (std::f64::consts::PI * (m * f64::from(xs[i]) + n * f64::from(ys[i]))).sin_cos();
+                assert!((f64::from(cos[i]) - true_cos).hypot(f64::from(sin[i]) - true_sin) < 0.005);
+            }
+        }
+    }
 }

@@ -1,144 +1,298 @@
 //! The one pass that touches every sample of the panel: the means under a whole strand of tents.
 //!
-//! A strand is the row or column of cells that runs most nearly along the sensor's rows. Its tents are
-//! sheared to follow it. So they share one weighted sum down each column of samples, and each sample is
-//! read twice, where tents of their own would read it four times.
+//! A strand's tents are sheared to follow it. So they share one weighted sum down each column of samples, and
+//! each sample is read twice, where tents of their own would read it four times.
+//!
+//! No loop's length here changes from one cell to the next: weights of zero pad it instead. A mispredicted
+//! branch would cost more than a whole cell.
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use fearless_simd::{f32x4, f32x8, i32x8, prelude::*};
 
-use super::tent::{LANES, PAIR_STEPS, Tent, even_and_odd};
-use crate::raw::{Colours, Raw};
+use super::{
+    lattice::{GROUP, Tents},
+    tent::{LANES, PAIR_STEPS, even_and_odd},
+};
+use crate::raw::Raw;
 
 /// The pairs of columns that a vector holds.
 const PAIRS: usize = LANES / 2;
+/// No lens bends a strand by more than a hundredth of a sensor pixel within this many cells.
+const STRAIGHT_CELLS: usize = 2 * GROUP;
+/// A narrower tent could fall between the samples of one colour.
+const LEAST_HALF_WIDTH: f32 = 1.5;
+const STEPS: [f32; GROUP] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
 
-/// The mean down each pair of columns, as `[colour][x % 2][x / 2]`. It is kept to be used again.
-pub(super) struct Profile([[Vec<f32>; 2]; 3]);
+/// The means down the sensor's columns. It is kept to be used again.
+///
+/// A mosaic has a line for each site, at `2 * (y % 2) + x % 2`, with a value for each pair of columns. Other
+/// sensors have a line for each plane.
+pub(super) struct Profile([Vec<f32>; 4]);
 
 impl Profile {
     pub fn new(raw: &Raw) -> Self {
-        Self(std::array::from_fn(|_| std::array::from_fn(|_| vec![0.0; raw.width / 2 + 2 * PAIRS])))
+        // A padded loop may run on for the width of the widest tent.
+        Self(std::array::from_fn(|_| vec![0.0; 2 * (raw.width + LANES)]))
     }
 }
 
-/// Each tent's mean, in the frame's own numbers. A tent beyond the frame reads the frame's edge.
-///
-/// There are at least two `tents`, from left to right.
-pub(super) fn strand_means(raw: &Raw, tents: &[Tent], profile: &mut Profile, means: &mut [Colours]) {
-    dispatch!(Level::new(), simd => {
-        sum_down(simd, raw, tents, profile);
-        sum_across(simd, raw, tents, profile, means);
-    });
-}
-
-/// A tent's place along the row, moved in until the whole of it lies on pairs of columns.
+/// Each tent's mean in the frame's own numbers, into a row of `means` for each of the sensor's colours.
+/// A tent beyond the frame reads the frame's edge.
 #[inline(always)]
-fn place_inside(raw: &Raw, tent: &Tent) -> (f32, f32) {
-    let last = (raw.width / 2 * 2 - 1) as f32;
-    let half_width = tent.half_width[0].max(1.5).min(last / 2.0);
-    (tent.centre[0].max(half_width).min(last - half_width), half_width)
-}
-
-#[inline(always)]
-fn sum_down<S: Simd>(simd: S, raw: &Raw, tents: &[Tent], profile: &mut Profile) {
-    let (first, last) = (place_inside(raw, &tents[0]), place_inside(raw, &tents[tents.len() - 1]));
-    let columns = (first.0 - first.1) as usize / 2 * 2..(last.0 + last.1) as usize + 1;
-    let (zero, pair_steps) = (f32x8::splat(simd, 0.0), f32x8::from_slice(simd, &PAIR_STEPS));
-    let (bayer_sites, last_row) = (raw.layout.bayer_sites(), (raw.height - 1) as f32);
-    let mut before = 0;
-    for left in columns.step_by(LANES).map(|left| left.min(raw.width / 2 * 2 - LANES)) {
-        while before + 2 < tents.len() && tents[before + 1].centre[0] < (left + PAIRS) as f32 {
-            before += 1;
+pub(super) fn strand_means<S: Simd>(
+    simd: S,
+    raw: &Raw,
+    tents: &Tents,
+    profile: &mut Profile,
+    means: &mut [f32],
+) {
+    match (raw.layout.bayer_sites(), raw.plane_count()) {
+        (Some(sites), _) => {
+            sum_down::<S, 1, true>(simd, raw, tents, profile);
+            sum_across_mosaic(simd, raw, sites, tents, profile, means);
         }
-        let ([x, y], [next_x, next_y]) = (tents[before].centre, tents[before + 1].centre);
-        let slope = ((next_y - y) / (next_x - x)).clamp(-2.0, 2.0);
-        let half_height = tents[before].half_width[1].max(1.5).min(last_row / 2.0);
-        // The two columns of a pair share the weights of the line between them.
-        let at_left = y + slope * (left as f32 + 0.5 - x);
-        let centres = pair_steps.mul_add(slope, at_left).max(zero).min(last_row);
-        let ends = [at_left, at_left + slope * (LANES - 2) as f32].map(|y| y.max(0.0).min(last_row));
-        let top = (ends[0].min(ends[1]) - half_height + 1.0) as usize;
-        let rows = top..raw.height.min((ends[0].max(ends[1]) + half_height) as usize + 1);
-        for (index, plane) in raw.planes().enumerate() {
-            // Even and odd columns, and the weights, of every other row.
-            let mut halves = [[zero; 3]; 2];
-            for (parity, half) in halves.iter_mut().enumerate() {
-                let mut y = rows.start + (rows.start + parity) % 2;
-                let mut offsets = -centres + y as f32;
-                let [mut evens, mut odds, mut weights] = [zero; 3];
-                while y < rows.end {
+        (None, 1) => {
+            sum_down::<S, 1, false>(simd, raw, tents, profile);
+            sum_across::<S, 1>(simd, raw, tents, profile, means);
+        }
+        (None, _) => {
+            sum_down::<S, 3, false>(simd, raw, tents, profile);
+            sum_across::<S, 3>(simd, raw, tents, profile, means);
+        }
+    }
+}
+
+/// The last column that is one of a pair.
+#[inline(always)]
+fn last_column(raw: &Raw) -> f32 {
+    (raw.width / 2 * 2 - 1) as f32
+}
+
+/// A tent's place along the row and its half-width, moved in until the whole of it lies on pairs of columns.
+#[inline(always)]
+fn place_inside(raw: &Raw, tents: &Tents, index: usize) -> (f32, f32) {
+    let last = last_column(raw);
+    let half_width = tents.half_widths[index].max(LEAST_HALF_WIDTH).min(last / 2.0);
+    (tents.xs[index].max(half_width).min(last - half_width), half_width)
+}
+
+#[inline(always)]
+fn sum_down<S: Simd, const PLANES: usize, const IS_MOSAIC: bool>(
+    simd: S,
+    raw: &Raw,
+    tents: &Tents,
+    profile: &mut Profile,
+) {
+    let (first, last) = (place_inside(raw, tents, 0), place_inside(raw, tents, tents.count - 1));
+    let (mut next_left, end) = ((first.0 - first.1) as usize / 2 * 2, (last.0 + last.1) as usize + 1);
+    let (zero, pair_steps) = (f32x8::splat(simd, 0.0), f32x8::from_slice(simd, &PAIR_STEPS));
+    let (last_row, last_left) = ((raw.height - 1) as f32, raw.width / 2 * 2 - LANES);
+    let (samples, width, row_step) = (&raw.samples[..], raw.width, raw.row_step());
+    for from in (0..tents.count - 1).step_by(STRAIGHT_CELLS) {
+        let to = (from + STRAIGHT_CELLS).min(tents.count - 1);
+        let (x, y) = (tents.xs[from], tents.ys[from]);
+        let slope = ((tents.ys[to] - y) / (tents.xs[to] - x)).clamp(-2.0, 2.0);
+        let half_height = tents.half_heights[from.midpoint(to)].max(LEAST_HALF_WIDTH).min(last_row / 2.0);
+        let rise = slope * (LANES - 2) as f32;
+        let row_pairs = (((2.0 * half_height + rise.abs()) as usize + 2) / 2).min(raw.height / 2);
+        let last_top = (raw.height - 2 * row_pairs) as i32;
+        let stop =
+            if to + 1 == tents.count { end } else { ((tents.xs[to] - PAIRS as f32) as usize).min(end) };
+        while next_left < stop {
+            let left = next_left.min(last_left);
+            next_left += LANES;
+            // The two columns of a pair share the weights of the line between them.
+            let at_left = y + slope * (left as i32 as f32 + 0.5 - x);
+            let top = ((at_left + rise.min(0.0) - half_height + 1.0) as i32).clamp(0, last_top);
+            let mut offsets = -pair_steps.mul_add(slope, at_left).max(zero).min(last_row) + top as f32;
+            let top = top as usize;
+            // Of a mosaic's two kinds of row apart, as `[row][plane][column]`.
+            let (mut sums, mut weights) = ([[[zero; 2]; PLANES]; 2], [zero; 2]);
+            let mut start = top * row_step + left;
+            for _ in 0..row_pairs {
+                for row in [0, usize::from(IS_MOSAIC)] {
                     let weight = (-offsets.abs() + half_height).max(zero);
-                    let [even, odd] = even_and_odd(simd, &plane[y * raw.width + left..][..LANES]);
-                    (evens, odds, weights) =
-                        (even.mul_add(weight, evens), odd.mul_add(weight, odds), weights + weight);
-                    (y, offsets) = (y + 2, offsets + 2.0);
-                }
-                *half = [evens, odds, weights];
-            }
-            let [upper, lower] = halves;
-            for column in 0..2 {
-                let mut store = |colour: usize, mean: f32x8<S>| {
-                    mean.store_slice(&mut profile.0[colour][column][left / 2..][..PAIRS]);
-                };
-                match bayer_sites {
-                    Some(sites) => {
-                        store(sites[0][column], upper[column] / upper[2]);
-                        store(sites[1][column], lower[column] / lower[2]);
+                    for (plane, sums) in sums[row].iter_mut().enumerate() {
+                        let first = start + plane * width;
+                        let [even, odd] = even_and_odd(simd, &samples[first..first + LANES]);
+                        *sums = [even.mul_add(weight, sums[0]), odd.mul_add(weight, sums[1])];
                     }
-                    None => store(index, (upper[column] + lower[column]) / (upper[2] + lower[2])),
+                    weights[row] += weight;
+                    (start, offsets) = (start + row_step, offsets + 1.0);
+                }
+            }
+            if IS_MOSAIC {
+                for row in 0..2 {
+                    let scale = weights[row].recip();
+                    for column in 0..2 {
+                        let line = &mut profile.0[2 * ((top + row) % 2) + column];
+                        (sums[row][0][column] * scale).store_slice(&mut line[left / 2..left / 2 + PAIRS]);
+                    }
+                }
+            } else {
+                let scale = weights[0].recip();
+                for (line, [even, odd]) in profile.0.iter_mut().zip(sums[0]) {
+                    let (low, high) = (even * scale).interleave(odd * scale);
+                    let line = &mut line[left..left + LANES];
+                    low.store_slice(&mut line[..PAIRS]);
+                    high.store_slice(&mut line[PAIRS..]);
                 }
             }
         }
     }
 }
 
-#[inline(always)]
-fn sum_across<S: Simd>(simd: S, raw: &Raw, tents: &[Tent], profile: &Profile, means: &mut [Colours]) {
-    let (zero, pair_steps) = (f32x8::splat(simd, 0.0), f32x8::from_slice(simd, &PAIR_STEPS));
-    // Whether even and odd columns have each colour. Where they do not, the profile stays at zero.
-    let has: [[f32; 2]; 3] = std::array::from_fn(|colour| {
-        [0, 1].map(|x| {
-            f32::from(raw.layout.bayer_sites().is_none_or(|sites| sites.iter().any(|row| row[x] == colour)))
-        })
-    });
-    let colours = raw.colour_count();
-    for (tent, mean) in tents.iter().zip(means) {
-        let (centre, half_width) = place_inside(raw, tent);
-        let mut pair = (centre - half_width + 1.0) as i32 as usize / 2;
-        let (mut sums, mut weights) = ([zero; 3], [zero; 2]);
-        while ((2 * pair) as f32) < centre + half_width {
-            for column in 0..2 {
-                let offsets = pair_steps + ((2 * pair + column) as f32 - centre);
-                let weight = (-offsets.abs() + half_width).max(zero);
-                weights[column] += weight;
-                for (sum, profile) in sums.iter_mut().zip(&profile.0).take(colours) {
-                    *sum = f32x8::from_slice(simd, &profile[column][pair..][..PAIRS]).mul_add(weight, *sum);
-                }
-            }
-            pair += PAIRS;
+/// A group of tents on the columns at `phase + step * n`. Its lengths count such columns.
+struct Combs<S: Simd> {
+    /// Each tent's first column, and how far that lies from its centre.
+    firsts: [i32; GROUP],
+    offsets: [f32; GROUP],
+    half_widths: [f32; GROUP],
+    /// The vectors that cover the widest.
+    vectors: usize,
+    /// The sum of each one's weights.
+    weights: f32x8<S>,
+}
+
+impl<S: Simd> Combs<S> {
+    #[inline(always)]
+    fn new(simd: S, raw: &Raw, tents: &Tents, group: usize, phase: f32, step: f32) -> Self {
+        let (cells, last) = (group * GROUP..(group + 1) * GROUP, last_column(raw));
+        let half =
+            f32x8::from_slice(simd, &tents.half_widths[cells.clone()]).max(LEAST_HALF_WIDTH).min(last / 2.0);
+        let centre = f32x8::from_slice(simd, &tents.xs[cells]).max(half).min(-half + last);
+        let (centre, half) = ((centre - phase) * (1.0 / step), half * (1.0 / step));
+        let firsts = ((centre - half).floor() + 1.0).max(0.0);
+        let past = centre - centre.floor();
+        Self {
+            firsts: firsts.to_int::<i32x8<S>>().to_array(),
+            offsets: (firsts - centre).to_array(),
+            half_widths: half.to_array(),
+            vectors: (2.0 * half.reduce_max()) as i32 as usize / GROUP + 1,
+            weights: slope_sum(half - past) + slope_sum(half + past - 1.0),
         }
-        let [even, odd] = [weights[0].reduce_sum(), weights[1].reduce_sum()];
-        for colour in 0..3 {
-            mean[colour] = sums[colour].reduce_sum() / (has[colour][0] * even + has[colour][1] * odd);
+    }
+
+    /// Adds one tent's weighted values on each of `lines` to `sums`.
+    #[inline(always)]
+    fn add<const N: usize>(&self, simd: S, cell: usize, lines: [&[f32]; N], sums: &mut [f32x8<S>; N]) {
+        let mut offsets = f32x8::from_slice(simd, &STEPS) + self.offsets[cell];
+        let mut first = self.firsts[cell] as u32 as usize;
+        let mut left = self.vectors;
+        loop {
+            let weight = (-offsets.abs() + self.half_widths[cell]).max(0.0);
+            for (sum, line) in sums.iter_mut().zip(lines) {
+                *sum = f32x8::from_slice(simd, &line[first..first + GROUP]).mul_add(weight, *sum);
+            }
+            left -= 1;
+            if left == 0 {
+                break;
+            }
+            (first, offsets) = (first + GROUP, offsets + GROUP as f32);
+        }
+    }
+}
+
+/// `top + (top − 1) + …` while the terms are positive.
+#[inline(always)]
+fn slope_sum<S: Simd>(top: f32x8<S>) -> f32x8<S> {
+    let count = top.ceil().max(0.0);
+    count * (top - (count - 1.0) * 0.5)
+}
+
+#[inline(always)]
+fn halved<S: Simd>(sum: f32x8<S>) -> f32x4<S> {
+    let (low, high) = sum.split();
+    low + high
+}
+
+/// The sum of each vector's lanes, for less work than reducing each alone.
+#[inline(always)]
+fn totals<S: Simd>([a, b, c, d, e, f, g, h]: [f32x4<S>; GROUP]) -> f32x8<S> {
+    #[inline(always)]
+    fn pairs<S: Simd>(a: f32x4<S>, b: f32x4<S>) -> f32x4<S> {
+        a.unzip_low(b) + a.unzip_high(b)
+    }
+    pairs(pairs(a, b), pairs(c, d)).combine(pairs(pairs(e, f), pairs(g, h)))
+}
+
+#[inline(always)]
+fn sum_across<S: Simd, const PLANES: usize>(
+    simd: S,
+    raw: &Raw,
+    tents: &Tents,
+    profile: &Profile,
+    means: &mut [f32],
+) {
+    let (lines, padded): ([&[f32]; PLANES], _) =
+        (std::array::from_fn(|plane| &profile.0[plane][..]), tents.xs.len());
+    for group in 0..padded / GROUP {
+        let combs = Combs::new(simd, raw, tents, group, 0.0, 1.0);
+        let mut of_planes = [[f32x4::splat(simd, 0.0); GROUP]; PLANES];
+        for cell in 0..GROUP {
+            let mut sums = [f32x8::splat(simd, 0.0); PLANES];
+            combs.add(simd, cell, lines, &mut sums);
+            for (of_plane, sum) in of_planes.iter_mut().zip(sums) {
+                of_plane[cell] = halved(sum);
+            }
+        }
+        for (plane, sums) in of_planes.into_iter().enumerate() {
+            (totals(sums) / combs.weights).store_slice(&mut means[plane * padded + group * GROUP..][..GROUP]);
+        }
+    }
+}
+
+#[inline(always)]
+fn sum_across_mosaic<S: Simd>(
+    simd: S,
+    raw: &Raw,
+    sites: [[usize; 2]; 2],
+    tents: &Tents,
+    profile: &Profile,
+    means: &mut [f32],
+) {
+    const GREEN: usize = 1;
+    // Even and odd columns each have green in one kind of row, and red or blue in the other.
+    let green_rows = [0, 1].map(|column| usize::from(sites[1][column] == GREEN));
+    let lines = [0, 1].map(|x| [1 - green_rows[x], green_rows[x]].map(|row| &profile.0[2 * row + x][..]));
+    let (others, padded) = ([0, 1].map(|column| sites[1 - green_rows[column]][column]), tents.xs.len());
+    for group in 0..padded / GROUP {
+        let even = Combs::new(simd, raw, tents, group, 0.0, 2.0);
+        let odd = Combs::new(simd, raw, tents, group, 1.0, 2.0);
+        let [mut of_even, mut of_odd, mut of_green] = [[f32x4::splat(simd, 0.0); GROUP]; 3];
+        for cell in 0..GROUP {
+            let zero = f32x8::splat(simd, 0.0);
+            let mut sums = [zero; 2];
+            even.add(simd, cell, lines[0], &mut sums);
+            (of_even[cell], sums[0]) = (halved(sums[0]), zero);
+            odd.add(simd, cell, lines[1], &mut sums);
+            (of_odd[cell], of_green[cell]) = (halved(sums[0]), halved(sums[1]));
+        }
+        for (colour, mean) in [
+            (others[0], totals(of_even) / even.weights),
+            (others[1], totals(of_odd) / odd.weights),
+            (GREEN, totals(of_green) / (even.weights + odd.weights)),
+        ] {
+            mean.store_slice(&mut means[colour * padded + group * GROUP..][..GROUP]);
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-
+    use fearless_simd::{Level, dispatch};
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::{super::tent::tests::random_frames, *};
+    use crate::raw::Colours;
 
     /// The plain version, for one tent of a straight strand.
-    fn plain_mean(raw: &Raw, tent: &Tent, slope: f32) -> Colours {
-        let (centre, half_width) = place_inside(raw, tent);
+    fn plain_mean(raw: &Raw, tents: &Tents, index: usize, slope: f32) -> Colours {
+        let (centre, half_width) = place_inside(raw, tents, index);
         let mut columns = vec![[[0.0f32; 2]; 3]; raw.width];
         raw.visit(&raw.whole(), [true; 3], |sample| {
-            let line = tent.centre[1] + slope * ((sample.x / 2 * 2) as f32 + 0.5 - tent.centre[0]);
+            let line = tents.ys[index] + slope * ((sample.x / 2 * 2) as f32 + 0.5 - tents.xs[index]);
             let offset = sample.y as f32 - line.clamp(0.0, (raw.height - 1) as f32);
-            let weight = (tent.half_width[1] - offset.abs()).max(0.0);
+            let weight = (tents.half_heights[index] - offset.abs()).max(0.0);
             let [sum, weights] = &mut columns[sample.x][sample.colour];
             (*sum, *weights) = (*sum + weight * f32::from(sample.value), *weights + weight);
         });
@@ -153,25 +307,34 @@ mod tests {
     }
 
     #[test]
-    fn the_vector_pass_equals_the_plain_one() {
+    fn the_vector_pass_equals_the_plain_one_in_every_instruction_set() {
         let mut random = StdRng::seed_from_u64(1);
         for raw in random_frames(&mut random) {
             let mut profile = Profile::new(&raw);
-            for _ in 0..20 {
+            for level in [Level::new(), Level::baseline()].repeat(10) {
                 let [x, y, slope, pitch] =
                     [-9.0..30.0, -5.0..82.0, -1.0..1.0, 2.2..20.0].map(|range| random.random_range(range));
-                let tent = |i: u8| {
-                    let along = pitch * f32::from(i);
-                    Tent { centre: [x + along, y + slope * along], half_width: [pitch, 1.1 * pitch] }
+                let count = (95.0 / pitch) as usize;
+                let padded = count.next_multiple_of(GROUP);
+                let line = |start: f32, step: f32| (0..padded).map(|i| start + step * i as f32).collect();
+                let (half_widths, half_heights) = (line(pitch, 0.0), line(1.1 * pitch, 0.0));
+                let tents = Tents {
+                    count,
+                    xs: line(x, pitch),
+                    ys: line(y, slope * pitch),
+                    half_widths,
+                    half_heights,
                 };
-                let tents: Vec<Tent> = (0..(95.0 / pitch) as u8).map(tent).collect();
-                let mut means = vec![[0.0; 3]; tents.len()];
-                strand_means(&raw, &tents, &mut profile, &mut means);
-                for (tent, fast) in tents.iter().zip(means) {
-                    let plain = plain_mean(&raw, tent, slope);
+                let mut means = vec![0.0; 3 * padded];
+                dispatch!(level, simd => strand_means(simd, &raw, &tents, &mut profile, &mut means));
+                for index in 0..count {
+                    let (fast, plain) = (
+                        [0, 1, 2].map(|c| means[c * padded + index]),
+                        plain_mean(&raw, &tents, index, slope),
+                    );
                     assert!(
                         (0..3).all(|c| (fast[c] - plain[c]).abs() < 2.0),
-                        "{:?} {tent:?}: {fast:?}, {plain:?}",
+                        "{:?}, cell {index} at a pitch of {pitch}: {fast:?}, {plain:?}",
                         raw.layout
                     );
                 }

@@ -33,10 +33,10 @@ fn vector_means<S: Simd>(simd: S, raw: &Raw, tents: &[Tent], means: &mut [Colour
             continue;
         };
         *mean = [0.0; 3];
-        for (index, plane) in raw.planes().enumerate() {
-            let (sums, weights) = site_sums(simd, plane, raw.width, tent, &span);
+        for plane in 0..raw.plane_count() {
+            let (sums, weights) = site_sums(simd, raw, plane, tent, &span);
             let Some(sites) = bayer_sites else {
-                mean[index] = sums.iter().sum::<f32>() / weights.iter().sum::<f32>();
+                mean[plane] = sums.iter().sum::<f32>() / weights.iter().sum::<f32>();
                 continue;
             };
             let mut colour_weights = [0.0; 3];
@@ -79,31 +79,25 @@ impl Span {
 
 /// Weighted sums and weights of the four sites of a 2×2 mosaic, row by row from the span's corner.
 #[inline(always)]
-fn site_sums<S: Simd>(
-    simd: S,
-    plane: &[u16],
-    width: usize,
-    tent: &Tent,
-    span: &Span,
-) -> ([f32; 4], [f32; 4]) {
+fn site_sums<S: Simd>(simd: S, raw: &Raw, plane: usize, tent: &Tent, span: &Span) -> ([f32; 4], [f32; 4]) {
     let zero = f32x8::splat(simd, 0.0);
     let even_lanes = f32x8::from_slice(simd, &PAIR_STEPS);
     let [across, down] = tent.half_width;
     let (mut sums, mut column_weights, mut row_weights) = ([zero; 4], [zero; 2], [0.0; 2]);
     for left in (span.left..).step_by(LANES).take(span.vectors) {
         let mut columns = [zero; 4];
-        let mut start = span.top * width + left;
+        let mut start = raw.index(plane, left, span.top);
         let mut offset_y = span.top as f32 - tent.centre[1];
         row_weights = [0.0; 2];
         for _ in 0..span.row_pairs {
             for parity in 0..2 {
                 let height = down - offset_y.abs();
                 let weight = if height > 0.0 { height } else { 0.0 };
-                let [even, odd] = even_and_odd(simd, &plane[start..start + LANES]);
+                let [even, odd] = even_and_odd(simd, &raw.samples[start..start + LANES]);
                 columns[2 * parity] = even.mul_add(weight, columns[2 * parity]);
                 columns[2 * parity + 1] = odd.mul_add(weight, columns[2 * parity + 1]);
                 row_weights[parity] += weight;
-                (start, offset_y) = (start + width, offset_y + 1.0);
+                (start, offset_y) = (start + raw.row_step(), offset_y + 1.0);
             }
         }
         for parity in 0..2 {

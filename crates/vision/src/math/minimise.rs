@@ -1,36 +1,6 @@
-//! Linear and non-linear least squares.
+//! Non-linear least squares.
 
 use nalgebra::{DMatrix, DVector};
-
-/// A linear fit, fed an observation at a time.
-pub(crate) struct NormalEquations {
-    /// Only the lower triangle is filled.
-    gram: DMatrix<f64>,
-    moments: DVector<f64>,
-}
-
-impl NormalEquations {
-    pub fn new(unknowns: usize) -> Self {
-        Self { gram: DMatrix::zeros(unknowns, unknowns), moments: DVector::zeros(unknowns) }
-    }
-
-    pub fn add(&mut self, terms: &[f64], value: f64, weight: f64) {
-        let columns = self.gram.as_mut_slice().chunks_exact_mut(terms.len());
-        for (i, (column, term)) in columns.zip(terms).enumerate() {
-            let scaled = weight * term;
-            self.moments[i] += scaled * value;
-            column[i..].iter_mut().zip(&terms[i..]).for_each(|(sum, other)| *sum += scaled * other);
-        }
-    }
-
-    /// `ridge` draws every unknown towards zero, as one observation of that weight would.
-    pub fn solve(&self, ridge: f64) -> Option<Vec<f64>> {
-        let unknowns = self.moments.len();
-        let solution =
-            (&self.gram + DMatrix::identity(unknowns, unknowns) * ridge).cholesky()?.solve(&self.moments);
-        solution.iter().all(|value| value.is_finite()).then(|| solution.data.into())
-    }
-}
 
 /// One unknown of a non-linear fit.
 #[derive(Clone, Copy)]
@@ -61,6 +31,14 @@ const MAX_DAMPINGS: usize = 5;
 /// A fit has converged once an iteration removes less than this share of the cost.
 const LEAST_GAIN: f64 = 2e-3;
 
+/// How the residuals change with one step of each parameter.
+pub(crate) struct Slopes<const N: usize> {
+    /// The products of each two parameters' changes. Only `[i][j]` with `j <= i` is read.
+    pub gram: [[f64; N]; N],
+    /// The product of each parameter's change and the residuals.
+    pub uphill: [f64; N],
+}
+
 /// Levenberg–Marquardt within bounds. Returns the parameters and their sum of squared residuals.
 ///
 /// `residuals` appends to an empty vector, the same number of values each time.
@@ -68,34 +46,49 @@ pub(crate) fn minimise<const N: usize>(
     parameters: [Parameter; N],
     mut residuals: impl FnMut(&[f64; N], &mut Vec<f32>),
 ) -> ([f64; N], f64) {
-    let mut evaluate = |at: &[f64; N], into: &mut Vec<f32>| {
-        into.clear();
-        residuals(at, into);
-        dot(into, into)
-    };
+    let mut current = Vec::new();
+    let mut changes: [Vec<f32>; N] = std::array::from_fn(|_| Vec::new());
+    descend(parameters, |at, wanted_below| {
+        current.clear();
+        residuals(at, &mut current);
+        let cost = dot(&current, &current);
+        let slopes = (cost < wanted_below).then(|| {
+            for (i, parameter) in parameters.iter().enumerate().filter(|(_, p)| p.min < p.max) {
+                let mut nudged = *at;
+                nudged[i] += parameter.step;
+                changes[i].clear();
+                residuals(&nudged, &mut changes[i]);
+                changes[i].iter_mut().zip(&current).for_each(|(change, residual)| *change -= residual);
+            }
+            let lower = |i: usize, j: usize| if j <= i { dot(&changes[i], &changes[j]) } else { 0.0 };
+            Slopes {
+                gram: std::array::from_fn(|i| std::array::from_fn(|j| lower(i, j))),
+                uphill: changes.each_ref().map(|change| dot(change, &current)),
+            }
+        });
+        (cost, slopes)
+    })
+}
+
+/// [`minimise`] for a model that works out its own slopes.
+///
+/// `evaluate` gives the cost at a point, and its slopes if the cost is below the second argument.
+pub(crate) fn descend<const N: usize>(
+    parameters: [Parameter; N],
+    mut evaluate: impl FnMut(&[f64; N], f64) -> (f64, Option<Slopes<N>>),
+) -> ([f64; N], f64) {
     let mut best = parameters.map(|parameter| parameter.start);
-    let (mut current, mut trial) = (Vec::new(), Vec::new());
-    let mut cost = evaluate(&best, &mut current);
-    let mut slopes: [Vec<f32>; N] = std::array::from_fn(|_| Vec::new());
+    let (mut cost, mut slopes) = evaluate(&best, f64::INFINITY);
     let mut damping = 1e-3;
     for _ in 0..MAX_ITERATIONS {
-        let mut movable = Vec::new();
-        for (i, parameter) in parameters.iter().enumerate().filter(|(_, p)| p.min < p.max) {
-            let mut nudged = best;
-            nudged[i] += parameter.step;
-            evaluate(&nudged, &mut slopes[i]);
-            slopes[i].iter_mut().zip(&current).for_each(|(slope, residual)| *slope -= residual);
-            let uphill = dot(&slopes[i], &current);
-            if !(best[i] <= parameter.min && uphill > 0.0 || best[i] >= parameter.max && uphill < 0.0) {
-                movable.push(i);
-            }
-        }
-        let count = movable.len();
-        let lower =
-            |i: usize, j: usize| if i >= j { dot(&slopes[movable[i]], &slopes[movable[j]]) } else { 0.0 };
-        let gram = DMatrix::from_fn(count, count, lower);
-        let downhill = DVector::from_fn(count, |i, _| -dot(&slopes[movable[i]], &current));
-        let cost_before = cost;
+        let Some(Slopes { gram, uphill }) = slopes.take() else { break };
+        let is_held = |i: usize| {
+            let Parameter { min, max, .. } = parameters[i];
+            min >= max || best[i] <= min && uphill[i] > 0.0 || best[i] >= max && uphill[i] < 0.0
+        };
+        let movable: Vec<usize> = (0..N).filter(|&i| !is_held(i)).collect();
+        let gram = DMatrix::from_fn(movable.len(), movable.len(), |i, j| gram[movable[i]][movable[j]]);
+        let downhill = DVector::from_fn(movable.len(), |i, _| -uphill[movable[i]]);
         for _ in 0..MAX_DAMPINGS {
             let damped =
                 &gram + DMatrix::from_diagonal(&gram.diagonal().map(|d| d * damping + 1e-9 * cost + 1e-30));
@@ -105,16 +98,12 @@ pub(crate) fn minimise<const N: usize>(
                 let Parameter { step, min, max, .. } = parameters[i];
                 candidate[i] = (best[i] + steps * step).max(min).min(max);
             }
-            let candidate_cost = evaluate(&candidate, &mut trial);
+            let (candidate_cost, next) = evaluate(&candidate, cost / (1.0 + LEAST_GAIN));
             if candidate_cost < cost {
-                (best, cost, damping) = (candidate, candidate_cost, damping / 10.0);
-                std::mem::swap(&mut current, &mut trial);
+                (best, cost, slopes, damping) = (candidate, candidate_cost, next, damping / 10.0);
                 break;
             }
             damping = (damping * 10.0).max(0.01);
-        }
-        if cost_before - cost <= LEAST_GAIN * cost {
-            break;
         }
     }
     (best, cost)
@@ -138,14 +127,6 @@ mod tests {
         residuals.extend(
             (0..20).map(f64::from).map(|t| (height * (-rate * t).exp() - 3.0 * (-0.2 * t).exp()) as f32),
         );
-    }
-
-    #[test]
-    fn a_line_is_recovered() {
-        let mut fit = NormalEquations::new(2);
-        (0..5).map(f64::from).for_each(|x| fit.add(&[1.0, x], 2.0 - 0.5 * x, 1.0));
-        let line = fit.solve(0.0).unwrap();
-        assert!((line[0] - 2.0).abs() < 1e-12 && (line[1] + 0.5).abs() < 1e-12);
     }
 
     #[test]
