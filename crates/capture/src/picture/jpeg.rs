@@ -1,71 +1,98 @@
-//! JPEG, whose decoders like to fill in what is missing or damaged without a word. That would be blamed on
-//! the panel.
+//! JPEG, whose decoders like to fill in what is missing or damaged with only a warning. That would be blamed
+//! on the panel, so here a warning is an error.
 
 use std::io::Read;
 
-use zune_jpeg::{
-    JpegDecoder,
-    errors::DecodeErrors,
-    zune_core::{bytestream::ZCursor, colorspace::ColorSpace, options::DecoderOptions},
-};
+use turbojpeg::{Colorspace, Decompressor, PixelFormat};
 
-use super::{Decoded, Fault, Image, LARGEST_BUFFER_BYTES, checked_size, used_bits};
+use super::{Decoded, Fault, Image, LARGEST_BUFFER_BYTES, checked_size};
 
-const END_OF_IMAGE: u8 = 0xD9;
-/// Takes the place of the end marker. A whole picture is decoded before these bits, all ones, are reached.
-/// One that lost data on the way, as a webcam's can, runs into them, and no Huffman code is all ones.
-const TRIPWIRE: [u8; 18] =
-    [0xFF, 0, 0xFF, 0, 0xFF, 0, 0xFF, 0, 0xFF, 0, 0xFF, 0, 0xFF, 0, 0xFF, 0, 0xFF, END_OF_IMAGE];
-/// Small enough to stay in the cache while it is widened.
+/// Small enough to stay in the cache between its two passes.
 const BLOCK_SAMPLES: usize = 1 << 12;
+/// Encoders write about ten. Each one more costs a pass over the picture.
+const MOST_SCANS: u32 = 100;
+/// Some webcams round their data up to a whole word or two.
+const MOST_SPARE_BYTES: usize = 16;
 
-impl From<DecodeErrors> for Fault {
-    fn from(error: DecodeErrors) -> Self {
-        Self::Damaged(error.to_string().trim().trim_matches('"').into())
+impl From<turbojpeg::Error> for Fault {
+    fn from(error: turbojpeg::Error) -> Self {
+        match error {
+            turbojpeg::Error::TurboJpegError(how) if how.starts_with("Premature end") => Self::CutOff,
+            turbojpeg::Error::TurboJpegError(how) => Self::Damaged(how),
+            other => Self::Damaged(other.to_string()),
+        }
     }
 }
 
 pub(super) fn decode(reader: impl Read, file_length: u64) -> Decoded<Image> {
-    let mut bytes = Vec::with_capacity(file_length.min(LARGEST_BUFFER_BYTES) as usize + TRIPWIRE.len());
-    reader.take(LARGEST_BUFFER_BYTES).read_to_end(&mut bytes)?;
-    let end = find_end(&bytes).ok_or(Fault::CutOff)?;
-    bytes.truncate(end - 1);
-    bytes.extend(TRIPWIRE);
-    // Webcams pad their headers, which is harmless, so only the picture itself is read strictly.
-    let options =
-        DecoderOptions::default().set_strict_mode(false).set_max_width(usize::MAX).set_max_height(usize::MAX);
-    let mut decoder = JpegDecoder::new_with_options(ZCursor::new(&bytes[..]), options);
-    decoder.decode_headers()?;
-    let size = checked_size(decoder.info().map_or((0, 0), |info| (info.width.into(), info.height.into())))?;
-    let colours =
-        decoder.input_colorspace().filter(|&space| space == ColorSpace::Luma).unwrap_or(ColorSpace::RGB);
-    decoder.set_options(options.set_strict_mode(true).jpeg_set_out_colorspace(colours));
+    let mut stored = Vec::with_capacity(file_length.min(LARGEST_BUFFER_BYTES) as usize);
+    reader.take(LARGEST_BUFFER_BYTES).read_to_end(&mut stored)?;
+    let bytes = with_plain_header(&mut stored).ok_or(Fault::CutOff)?;
+    let mut decoder = Decompressor::new()?;
+    decoder.set_scan_limit(MOST_SCANS)?;
+    let header = decoder.read_header(bytes)?;
+    let (width, height) = checked_size((header.width as u32, header.height as u32))?;
+    let format = match header.colorspace {
+        Colorspace::Gray => PixelFormat::GRAY,
+        Colorspace::RGB | Colorspace::YCbCr => PixelFormat::RGB,
+        _ => return Err(Fault::Unsupported("it holds inks (CMYK), not light".into())),
+    };
 
-    // The bytes go in the frame's second half and are widened from the front, so that there is one buffer.
-    let count = size.0 * size.1 * colours.num_components();
-    let (mut samples, mut used) = (vec![0u16; count], 0);
-    decoder.decode_into(&mut bytemuck::cast_slice_mut(&mut samples)[count..])?;
-    let mut block = [0u8; BLOCK_SAMPLES];
-    for start in (0..count).step_by(BLOCK_SAMPLES) {
-        let length = BLOCK_SAMPLES.min(count - start);
-        block[..length].copy_from_slice(&bytemuck::cast_slice(&samples)[count + start..][..length]);
-        let wide = &mut samples[start..start + length];
-        wide.iter_mut().zip(&block).for_each(|(sample, &byte)| *sample = byte.into());
-        used |= used_bits(wide);
+    let pitch = width * format.size();
+    let mut narrow = vec![0u8; pitch * height];
+    let pixels = &mut narrow[..];
+    match decoder.decompress(bytes, turbojpeg::Image { pixels, width, pitch, height, format }) {
+        Err(turbojpeg::Error::TurboJpegError(warning)) if is_about_padding(&warning, bytes) => {}
+        result => result?,
     }
-    Ok(Image::with_used_bits(size, colours.num_components(), 8, samples, used))
+    let (mut samples, mut used) = (Vec::with_capacity(narrow.len()), 0);
+    for block in narrow.chunks(BLOCK_SAMPLES) {
+        samples.extend(block.iter().copied().map(u16::from));
+        used = block.iter().fold(used, |all, byte| all | byte);
+    }
+    Ok(Image::with_used_bits((width, height), format.size(), 8, samples, used.into()))
 }
 
-/// Steps over each segment (ITU-T T.81, B.1.1), since a thumbnail inside one has an end marker of its own.
-fn find_end(bytes: &[u8]) -> Option<usize> {
-    let mut at = 0;
+/// Bytes left over after a whole picture. More than a few that are not zeros show that it was misread.
+fn is_about_padding(warning: &str, bytes: &[u8]) -> bool {
+    let spare = warning.strip_suffix(" extraneous bytes before marker 0xd9");
+    let Some(spare) = spare.and_then(|start| start.rsplit(' ').next()?.parse::<usize>().ok()) else {
+        return false;
+    };
+    let end = bytes.windows(2).position(|pair| pair == [0xFF, 0xD9]).unwrap_or(0);
+    spare <= MOST_SPARE_BYTES || bytes[end.saturating_sub(spare)..end].iter().all(|&byte| byte == 0)
+}
+
+/// The decoder tells only of its first warning, so one about a harmless quirk of the header would hide damage
+/// to the picture. This keeps only the segments that decoding needs (ITU-T T.81, B.1.1), and mends their quirks.
+fn with_plain_header(bytes: &mut [u8]) -> Option<&[u8]> {
+    const START_OF_SCAN: u8 = 0xDA;
+    /// It says whether the colours are RGB.
+    const ADOBE: u8 = 0xEE;
+    let (mut header, mut at, mut is_sequential) = (vec![0xFF, 0xD8], 2, false);
     loop {
         at += bytes.get(at..)?.iter().position(|&byte| byte == 0xFF)? + 1;
-        match *bytes.get(at)? {
-            END_OF_IMAGE => return Some(at),
-            // A stuffed byte, a marker that stands alone, or padding.
-            0x00 | 0x01 | 0xD0..=0xD8 | 0xFF => {}
-            _ => at += 1 + usize::from(u16::from_be_bytes([*bytes.get(at + 1)?, *bytes.get(at + 2)?])),
+        let marker = *bytes.get(at)?;
+        // Padding, or a marker that stands alone.
+        if matches!(marker, 0x00 | 0x01 | 0xD0..=0xD9 | 0xFF) {
+            continue;
+        }
+        let length = u16::from_be_bytes([*bytes.get(at + 1)?, *bytes.get(at + 2)?]);
+        let segment = bytes.get(at - 1..at + 1 + usize::from(length))?;
+        at += segment.len() - 1;
+        is_sequential |= matches!(marker, 0xC0 | 0xC1);
+        if marker < 0xE0 || marker == ADOBE {
+            header.extend(segment);
+        }
+        if marker == START_OF_SCAN {
+            break;
         }
     }
+    if is_sequential {
+        // Some phones leave zeros where a scan says that it holds all 64 coefficients.
+        *header.last_chunk_mut()? = [0, 63, 0];
+    }
+    let start = at.checked_sub(header.len())?;
+    bytes[start..at].copy_from_slice(&header);
+    Some(&bytes[start..])
 }

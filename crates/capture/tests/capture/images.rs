@@ -108,6 +108,25 @@ fn a_jpeg_is_gray_or_colour_as_it_was_saved() {
 }
 
 #[test]
+fn a_cameras_harmless_quirks_are_read_and_hide_no_damage() {
+    let plain = encoded(colours(), ImageFormat::Jpeg);
+    let (scan, end) = (plain.windows(2).rposition(|marker| marker == [0xFF, 0xDA]).unwrap(), plain.len() - 2);
+    let changed =
+        |at: usize, replaced: usize, by: &[u8]| [&plain[..at], by, &plain[at + replaced..]].concat();
+    let padded_header = changed(scan, 0, &[0; 5]);
+    let unknown_version = changed(11, 1, &[9]);
+    let no_last_coefficient = changed(scan + 12, 1, &[0]);
+    let padded_end = changed(end, 0, &[0; 300]);
+    for mut quirky in [padded_header, unknown_version, no_last_coefficient] {
+        assert_eq!(read(&quirky).unwrap(), read(&plain).unwrap());
+        quirky.drain(scan + 60..quirky.len() - 2);
+        refused(read(&quirky), &["damaged"]);
+    }
+    assert_eq!(read(&padded_end).unwrap(), read(&plain).unwrap());
+    refused(read(&changed(end, 0, &plain[scan + 20..end])), &["damaged"]);
+}
+
+#[test]
 fn compressed_big_and_float_tiffs_are_read() {
     let samples: Vec<u16> = (0..600).map(|at| at * 7).collect();
     for compression in [Compression::Lzw, Compression::Packbits, Compression::Deflate(Default::default())] {
