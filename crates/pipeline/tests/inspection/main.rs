@@ -9,3 +9,4 @@ mod lines;
 mod photometry;
 mod shapes;
 mod soft;
+mod stored;

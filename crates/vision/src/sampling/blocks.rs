@@ -1,5 +1,6 @@
 //! Coarse pictures of a frame.
 
+use fearless_simd::{Level, dispatch};
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -9,7 +10,7 @@ use crate::raw::{Colours, Raw};
 ///
 /// The last block of a row or column is cut short by the frame's edge.
 pub(crate) fn block_means(raw: &Raw, size: usize) -> Array2<Colours> {
-    let (width, height) = (raw.width & !1, raw.height & !1);
+    let (width, height, level) = (raw.width & !1, raw.height & !1, Level::new());
     let mut means = Array2::default((height.div_ceil(size), width.div_ceil(size)));
     means.outer_iter_mut().into_par_iter().enumerate().for_each(|(block_row, mut means)| {
         let rows = block_row * size..height.min((block_row + 1) * size);
@@ -18,10 +19,10 @@ pub(crate) fn block_means(raw: &Raw, size: usize) -> Array2<Colours> {
         for plane in 0..raw.plane_count() {
             for (parity, colours) in raw.site_colours(plane).into_iter().enumerate() {
                 column_sums.fill(0);
-                for y in rows.clone().skip(parity).step_by(2) {
+                dispatch!(level, _ => for y in rows.clone().skip(parity).step_by(2) {
                     let row = &raw.samples[raw.index(plane, 0, y)..][..width];
                     column_sums.iter_mut().zip(row).for_each(|(sum, &sample)| *sum += u32::from(sample));
-                }
+                });
                 for ((mean, count), sums) in means.iter_mut().zip(&mut counts).zip(column_sums.chunks(size)) {
                     let mean: &mut Colours = mean;
                     let add =

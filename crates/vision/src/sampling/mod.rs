@@ -7,7 +7,7 @@ mod moire;
 mod strand;
 mod tent;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use ndarray::{Array2, Array3, s};
 use rayon::prelude::*;
 
@@ -84,7 +84,7 @@ impl Sampler {
             dispatch!(level, simd => {
                 lattice.tents(strand, registration, tents);
                 strand_means(simd, raw, tents, profile, cells);
-                self.correct(raw, strand, cells);
+                self.correct(simd, raw, strand, cells);
             });
         });
         if raw.layout.bayer_sites().is_some() {
@@ -96,15 +96,15 @@ impl Sampler {
 
     /// Turns a strand's means into light.
     #[inline(always)]
-    fn correct(&self, raw: &Raw, strand: usize, cells: &mut [f32]) {
+    fn correct<S: Simd>(&self, simd: S, raw: &Raw, strand: usize, cells: &mut [f32]) {
         let (length, to_light) = (self.lattice.padded_length(), 1.0 / (raw.full_scale * raw.seconds));
-        let gains = &self.gains.as_slice().unwrap_or_default()[3 * strand * length..];
-        for (group, dark) in self.darks.row(strand).iter().enumerate() {
-            for (colour, dark) in dark.of(raw).into_iter().enumerate().take(raw.colour_count()) {
-                let first = colour * length + group * GROUP;
-                for (cell, gain) in cells[first..first + GROUP].iter_mut().zip(&gains[first..first + GROUP]) {
-                    *cell = (*cell - dark) * gain * to_light;
-                }
+        let gains = self.gains.as_slice().unwrap_or_default()[3 * strand * length..].chunks_exact(length);
+        for (colour, (cells, gains)) in cells.chunks_exact_mut(length).zip(gains).enumerate() {
+            let groups = cells.chunks_exact_mut(GROUP).zip(gains.chunks_exact(GROUP));
+            for ((cells, gains), dark) in groups.zip(self.darks.row(strand).to_slice().unwrap_or_default()) {
+                let light =
+                    (f32x8::from_slice(simd, cells) - dark.of(raw)[colour]) * f32x8::from_slice(simd, gains);
+                (light * to_light).store_slice(cells);
             }
         }
     }
