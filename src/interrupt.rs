@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM, for the commands that have a panel to switch off first.
+//! Ctrl-C and SIGTERM, for the commands that have a panel to switch off, or files to remove, first.
 
 use std::sync::{Arc, atomic::AtomicBool};
 

@@ -32,7 +32,7 @@ fn main() -> ExitCode {
     let level = if arguments.verbose { tracing::Level::DEBUG } else { tracing::Level::WARN };
     tracing_subscriber::fmt().with_max_level(level).with_writer(std::io::stderr).init();
     arguments.command.run().unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        output::remark(&format!("error: {error:#}"));
         ExitCode::from(EXIT_ERROR)
     })
 }

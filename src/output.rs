@@ -1,8 +1,12 @@
 //! Standard output, for people and for programs, and remarks beside it.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    time::Duration,
+};
 
 use anyhow::Context;
+use indicatif::ProgressBar;
 
 /// Writes text. A reader that has gone away, as `head` does, is no error.
 pub fn print(text: &str) -> anyhow::Result<()> {
@@ -19,4 +23,15 @@ pub fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
 /// Writes a line to standard error. `eprintln!` would panic if its reader had gone away, and abandon the work.
 pub fn remark(line: &str) {
     let _ = writeln!(io::stderr().lock(), "{line}");
+}
+
+/// Says on a terminal what is being done, while it is.
+pub fn with_spinner<T>(doing: &'static str, work: impl FnOnce() -> T) -> T {
+    let spinner = ProgressBar::new_spinner().with_message(doing);
+    if !spinner.is_hidden() {
+        spinner.enable_steady_tick(Duration::from_millis(100));
+    }
+    let result = work();
+    spinner.finish_and_clear();
+    result
 }

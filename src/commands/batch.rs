@@ -1,6 +1,6 @@
 //! `batch`: every capture set under a folder, to records, a summary and a lot report.
 
-use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode, time::Duration};
+use std::{path::PathBuf, process::ExitCode, time::Duration};
 
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,11 +10,11 @@ use panelsight_model::{Record, Verdict};
 use panelsight_pipeline::{Batch, BatchOptions, BatchSummary};
 
 use super::{
-    flags::JsonFlag,
+    flags::{EffortFlags, JsonFlag},
     loose::{Light, LooseFlags},
     nats::NatsFlags,
 };
-use crate::output;
+use crate::output::{self, with_spinner};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -36,7 +36,7 @@ pub struct Arguments {
     #[arg(long)]
     redo: bool,
     #[command(flatten)]
-    effort: Effort,
+    effort: EffortFlags,
     #[command(flatten)]
     json: JsonFlag,
     #[command(flatten)]
@@ -46,24 +46,6 @@ pub struct Arguments {
     /// How long a worker may be silent before its unit goes to another
     #[arg(long, value_name = "SECONDS", default_value_t = 30, requires = "nats", value_parser = clap::value_parser!(u64).range(1..=3600), help_heading = "NATS")]
     lease: u64,
-}
-
-/// How much of this machine to use.
-#[derive(clap::Args)]
-pub struct Effort {
-    /// How many threads to work on [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
-    /// How many units to hold in memory together [default: one for each thread, up to 3]
-    #[arg(long, value_name = "N")]
-    pub units_at_once: Option<NonZeroUsize>,
-}
-
-impl Effort {
-    pub fn start_threads(&self) -> anyhow::Result<()> {
-        let start = |count: u16| rayon::ThreadPoolBuilder::new().num_threads(count.into()).build_global();
-        Ok(self.threads.map_or(Ok(()), start)?)
-    }
 }
 
 impl Arguments {
@@ -132,16 +114,6 @@ impl Arguments {
         );
         Ok(errors)
     }
-}
-
-fn with_spinner<T>(doing: &'static str, work: impl FnOnce() -> T) -> T {
-    let spinner = ProgressBar::new_spinner().with_message(doing);
-    if !spinner.is_hidden() {
-        spinner.enable_steady_tick(Duration::from_millis(100));
-    }
-    let result = work();
-    spinner.finish_and_clear();
-    result
 }
 
 fn text(summary: &BatchSummary) -> String {

@@ -172,7 +172,7 @@ fn defect(text: &str) -> Result<Defect, String> {
         Some((kind.trim(), size?, PointMm { x_mm: x_mm?, y_mm: y_mm? }))
     };
     let (kind, diameter_mm, centre) = parts().ok_or("write it as bubble:0.3@12,40")?;
-    Ok(Defect { kind: round(kind, diameter_mm)?, centre })
+    Ok(Defect::new(round(kind, diameter_mm)?, centre))
 }
 
 fn finding(text: &str) -> Result<(String, Dimensions), String> {

@@ -4,12 +4,13 @@ use std::{
     fmt::Display,
     fs::File,
     io::{BufReader, Read},
+    num::NonZeroUsize,
     path::{Path, PathBuf},
     str::FromStr,
 };
 
 use anyhow::ensure;
-use panelsight_capture::write_atomic;
+use panelsight_capture::{FrameFile, write_atomic};
 use panelsight_judge::Spec;
 use serde::{Deserialize, Serialize, de::value};
 
@@ -73,6 +74,48 @@ fn is_page_or_blank(path: &Path) -> bool {
     let Ok(file) = File::open(path) else { return false };
     let first = BufReader::new(file).bytes().map_while(Result::ok).find(u8::is_ascii_graphic);
     first.is_none_or(|byte| byte == b'<')
+}
+
+#[derive(clap::Args)]
+pub struct ImageFormatFlag {
+    /// How simulated frames are stored
+    #[arg(long, value_name = "FORMAT", default_value = "tiff")]
+    image_format: ImageFormat,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum ImageFormat {
+    /// Uncompressed, and the quickest to read
+    Tiff,
+    /// Smaller and slower
+    Png,
+}
+
+impl ImageFormatFlag {
+    pub fn frame_file(&self) -> FrameFile {
+        match self.image_format {
+            ImageFormat::Tiff => FrameFile::Tiff,
+            ImageFormat::Png => FrameFile::Png,
+        }
+    }
+}
+
+/// How much of this machine to use.
+#[derive(clap::Args)]
+pub struct EffortFlags {
+    /// How many threads to work on [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// How many units to hold in memory together [default: one for each thread, up to 3]
+    #[arg(long, value_name = "N")]
+    pub units_at_once: Option<NonZeroUsize>,
+}
+
+impl EffortFlags {
+    pub fn start_threads(&self) -> anyhow::Result<()> {
+        let start = |count: u16| rayon::ThreadPoolBuilder::new().num_threads(count.into()).build_global();
+        Ok(self.threads.map_or(Ok(()), start)?)
+    }
 }
 
 /// Refuses an `--out` that names one of the command's own inputs.

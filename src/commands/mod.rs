@@ -1,9 +1,11 @@
 //! A file for each command.
 
 mod batch;
+mod bench;
 mod calibrate;
 mod calibrate_station;
 mod collect;
+mod completions;
 mod demo;
 mod diff;
 mod doctor;
@@ -19,6 +21,7 @@ mod judge;
 mod live;
 mod loose;
 mod lot;
+mod man;
 mod nats;
 mod qualify;
 mod reliability;
@@ -92,6 +95,12 @@ pub enum Command {
     Touch(touch::Arguments),
     /// Qualify a tester by a gauge R&R study
     Gauge(gauge::Arguments),
+    /// Time each stage of the inspection, to size a station's computer
+    Bench(bench::Arguments),
+    /// Print a shell's completions for this program
+    Completions(completions::Arguments),
+    /// Write a man page for each command
+    Man(man::Arguments),
 }
 
 impl Command {
@@ -123,6 +132,9 @@ impl Command {
             Self::Viewing(arguments) => arguments.run(),
             Self::Touch(arguments) => arguments.run(),
             Self::Gauge(arguments) => arguments.run(),
+            Self::Bench(arguments) => arguments.run(),
+            Self::Completions(arguments) => arguments.run(),
+            Self::Man(arguments) => arguments.run(),
         }
     }
 }

@@ -3,11 +3,11 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use panelsight_capture::FrameFile;
 use panelsight_judge::Spec;
 use panelsight_model::Verdict;
 use panelsight_sim::{Lot, LotOptions};
 
+use super::flags::ImageFormatFlag;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -30,17 +30,8 @@ pub struct Arguments {
     /// How many units to make [default: the recipe's]
     #[arg(long, value_name = "N")]
     units: Option<u32>,
-    /// How frames are stored
-    #[arg(long, value_name = "FORMAT", default_value = "tiff")]
-    image_format: ImageFormat,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum ImageFormat {
-    /// Uncompressed, and the quickest to read
-    Tiff,
-    /// Smaller and slower
-    Png,
+    #[command(flatten)]
+    image_format: ImageFormatFlag,
 }
 
 impl Arguments {
@@ -51,11 +42,7 @@ impl Arguments {
         let lot = Lot::draw(&self.recipes, options)?;
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} capture sets, {eta} left")?;
         let progress = ProgressBar::new(lot.unit_count() as u64 + 1).with_style(style);
-        let frame_file = match self.image_format {
-            ImageFormat::Tiff => FrameFile::Tiff,
-            ImageFormat::Png => FrameFile::Png,
-        };
-        let truth = lot.write(&self.out, frame_file, || progress.inc(1));
+        let truth = lot.write(&self.out, self.image_format.frame_file(), || progress.inc(1));
         progress.finish_and_clear();
 
         let truth = truth?;

@@ -5,13 +5,13 @@ use std::process::ExitCode;
 use panelsight_cluster::Link;
 use panelsight_pipeline::Workbench;
 
-use super::{batch::Effort, nats::NatsFlags};
+use super::{flags::EffortFlags, nats::NatsFlags};
 use crate::output;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    effort: Effort,
+    effort: EffortFlags,
     #[command(flatten)]
     nats: NatsFlags,
 }

@@ -89,7 +89,7 @@ impl Clause {
             decided_by,
             severity,
             required: false,
-            limit: Limit { text: limit, ..Limit::default() },
+            limit: Limit::new(limit, None, None),
             unit: String::new(),
             dimensions: BTreeMap::new(),
             rule,
@@ -127,21 +127,14 @@ impl Clause {
     }
 
     pub(crate) fn check(&self, finding: Finding) -> Check {
-        Check {
-            clause: self.id.clone(),
-            title: self.title.clone(),
-            section: self.section.clone(),
-            assumed: self.assumed,
-            decided_by: self.decided_by,
-            severity: self.severity,
-            measurement: if let [only] = self.measurements() { Some(only.clone()) } else { None },
-            limit: self.limit.clone(),
-            value: finding.value,
-            unit: self.unit.clone(),
-            outcome: finding.outcome,
-            explanation: finding.explanation,
-            defects: finding.defects,
-        }
+        let mut check = Check::new(&self.id, self.decided_by, self.severity, finding.outcome);
+        (check.title, check.section, check.assumed) =
+            (self.title.clone(), self.section.clone(), self.assumed);
+        check.measurement = if let [only] = self.measurements() { Some(only.clone()) } else { None };
+        (check.limit, check.unit) = (self.limit.clone(), self.unit.clone());
+        (check.value, check.explanation, check.defects) =
+            (finding.value, finding.explanation, finding.defects);
+        check
     }
 }
 

@@ -28,7 +28,7 @@ pub(crate) struct Panel {
 impl Panel {
     pub(crate) fn geometry(&self) -> PanelGeometry {
         let pitch_y_mm = self.row_pitch_mm.unwrap_or(self.pitch_mm);
-        PanelGeometry { columns: self.columns, rows: self.rows, pitch_x_mm: self.pitch_mm, pitch_y_mm }
+        PanelGeometry::new(self.columns, self.rows, self.pitch_mm, pitch_y_mm)
     }
 
     pub(crate) fn bits_per_colour(&self) -> u8 {
@@ -178,11 +178,11 @@ impl Measuring {
             let shares = points.as_ref().unwrap_or(&Points::Named(usual)).shares().into_iter();
             shares.map(|[x, y]| PointMm { x_mm: x * panel.width_mm(), y_mm: y * panel.height_mm() }).collect()
         };
-        MeasuringPlan {
-            reading_points: place(&self.reading, Layout::Centre),
-            uniformity_points: place(&self.uniformity, Layout::Nine),
-            field_diameter_mm: self.field_diameter_mm,
-        }
+        MeasuringPlan::new(
+            place(&self.reading, Layout::Centre),
+            place(&self.uniformity, Layout::Nine),
+            self.field_diameter_mm,
+        )
     }
 
     pub(crate) fn check(&self, problems: &mut Problems) {

@@ -109,13 +109,18 @@ impl Criteria {
         let mut clause = LimitRule::clause(name, std::slice::from_ref(name), range, Some(""));
         clause.id += "_retained";
         clause.title += ", after over before";
-        self.own(Check { measurement: None, ..clause.check(finding) })
+        let mut check = clause.check(finding);
+        check.measurement = None;
+        self.own(check)
     }
 
     /// Marks a check as one of these criteria, none of which may go untested.
-    fn own(&self, check: Check) -> Check {
-        let outcome = if check.outcome == Outcome::NotTested { Outcome::Missing } else { check.outcome };
-        Check { section: self.section.clone(), assumed: self.assumed, outcome, ..check }
+    fn own(&self, mut check: Check) -> Check {
+        if check.outcome == Outcome::NotTested {
+            check.outcome = Outcome::Missing;
+        }
+        (check.section, check.assumed) = (self.section.clone(), self.assumed);
+        check
     }
 }
 
@@ -254,11 +259,13 @@ fn same_unit_in_order(before: &Record, after: &Record) -> Result<(), SpecError> 
 
 /// A unit that failed a clause beforehand shows nothing about what the stress did to it.
 fn still_holds(before: &Check, after: &Check) -> Check {
-    if before.outcome != Outcome::Fail {
-        return after.clone();
+    let mut check = after.clone();
+    if before.outcome == Outcome::Fail {
+        check.outcome = Outcome::Missing;
+        check.explanation =
+            format!("failed before the test too ({}); stress a good unit", before.explanation);
     }
-    let explanation = format!("failed before the test too ({}); stress a good unit", before.explanation);
-    Check { outcome: Outcome::Missing, explanation, ..after.clone() }
+    check
 }
 
 /// A check that keeps a comparison from passing on a record that cannot be trusted.

@@ -98,7 +98,7 @@ impl Spec {
         }
         let digest = Sha256::digest(canonical(serde_json::json!(table)).to_string());
         let sha256 = digest.iter().map(|byte| format!("{byte:02x}")).collect();
-        let stamp = SpecStamp { model: file.model.clone(), source: file.source.clone(), sha256 };
+        let stamp = SpecStamp::new(file.model.clone(), file.source.clone(), sha256);
         Ok(Self(Arc::new(Parts { layers, table, file, clauses, stamp })))
     }
 

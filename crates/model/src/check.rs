@@ -48,6 +48,7 @@ impl Outcome {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Severity {
     Minor,
     Major,
@@ -62,6 +63,7 @@ impl fmt::Display for Severity {
 /// Who or what decides a clause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Decider {
     Camera,
     Instrument,
@@ -76,6 +78,7 @@ impl fmt::Display for Decider {
 
 /// A clause's limit: as numbers where it has them, and always in words.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Limit {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub min: Option<f64>,
@@ -86,8 +89,15 @@ pub struct Limit {
     pub text: String,
 }
 
+impl Limit {
+    pub fn new(text: impl Into<String>, min: Option<f64>, max: Option<f64>) -> Self {
+        Self { min, typical: None, max, text: text.into() }
+    }
+}
+
 /// One clause of a spec, held against one unit.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Check {
     /// The clause's id in the spec.
     pub clause: String,
@@ -114,11 +124,39 @@ pub struct Check {
     pub defects: Vec<usize>,
 }
 
+impl Check {
+    /// A check with no title, limit or value yet.
+    pub fn new(clause: impl Into<String>, decided_by: Decider, severity: Severity, outcome: Outcome) -> Self {
+        Self {
+            clause: clause.into(),
+            title: String::new(),
+            section: String::new(),
+            assumed: false,
+            decided_by,
+            severity,
+            measurement: None,
+            limit: Limit::default(),
+            value: None,
+            unit: String::new(),
+            outcome,
+            explanation: String::new(),
+            defects: Vec::new(),
+        }
+    }
+}
+
 /// The spec that judged a record.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SpecStamp {
     pub model: String,
     /// The datasheet, by vendor, model and revision.
     pub source: String,
     pub sha256: String,
+}
+
+impl SpecStamp {
+    pub fn new(model: String, source: String, sha256: String) -> Self {
+        Self { model, source, sha256 }
+    }
 }

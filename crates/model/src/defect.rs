@@ -5,11 +5,18 @@ use serde::{Deserialize, Serialize};
 use crate::{Channel, PointMm};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Defect {
     #[serde(flatten)]
     pub kind: DefectKind,
     #[serde(flatten)]
     pub centre: PointMm,
+}
+
+impl Defect {
+    pub fn new(kind: DefectKind, centre: PointMm) -> Self {
+        Self { kind, centre }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,6 +93,7 @@ impl DefectKind {
 
 /// One subpixel that is wrongly on or off.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Dot {
     pub column: u32,
     pub row: u32,
@@ -94,8 +102,15 @@ pub struct Dot {
     pub fraction: f64,
 }
 
+impl Dot {
+    pub fn new(column: u32, row: u32, channel: Channel, fraction: f64) -> Self {
+        Self { column, row, channel, fraction }
+    }
+}
+
 /// A row or column that is driven wrongly, over all or part of its length.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Line {
     #[serde(flatten)]
     pub orientation: Orientation,
@@ -107,6 +122,13 @@ pub struct Line {
     pub fraction: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub length_mm: Option<f64>,
+}
+
+impl Line {
+    /// A line of every colour, whose strength and length are not known.
+    pub fn new(orientation: Orientation, polarity: Polarity) -> Self {
+        Self { orientation, polarity, channel: None, fraction: None, length_mm: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,6 +9,7 @@ use crate::Pattern;
 /// How colours are laid out on the sensor. A Bayer order reads the top-left 2×2 sites row by row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Layout {
     Mono,
     Rgb,
@@ -38,6 +39,7 @@ impl Layout {
 /// How stored numbers relate to light.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Transfer {
     Linear,
     Srgb,

@@ -38,12 +38,23 @@ pub fn ntsc_percent(values: &Measurements) -> Option<f64> {
 
 /// Where a datasheet has its optical values read.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct MeasuringPlan {
     /// Luminance, contrast and colour are means over these points.
     pub reading_points: Vec<PointMm>,
     pub uniformity_points: Vec<PointMm>,
     /// The diameter of the circle around each point.
     pub field_diameter_mm: f64,
+}
+
+impl MeasuringPlan {
+    pub fn new(
+        reading_points: Vec<PointMm>,
+        uniformity_points: Vec<PointMm>,
+        field_diameter_mm: f64,
+    ) -> Self {
+        Self { reading_points, uniformity_points, field_diameter_mm }
+    }
 }
 
 /// A spot meter's reading of one pattern at one place.

@@ -47,6 +47,7 @@ impl fmt::Display for Channel {
 
 /// The pixel grid of the active area.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct PanelGeometry {
     pub columns: u32,
     pub rows: u32,
@@ -55,6 +56,10 @@ pub struct PanelGeometry {
 }
 
 impl PanelGeometry {
+    pub const fn new(columns: u32, rows: u32, pitch_x_mm: f64, pitch_y_mm: f64) -> Self {
+        Self { columns, rows, pitch_x_mm, pitch_y_mm }
+    }
+
     pub fn width_mm(&self) -> f64 {
         f64::from(self.columns) * self.pitch_x_mm
     }

@@ -134,10 +134,17 @@ pub enum Feature {
 
 /// The calibration that a record was measured with.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct CalibrationStamp {
     pub made_at: Timestamp,
     /// The serial of the unit that it was made with.
     pub reference_unit: String,
+}
+
+impl CalibrationStamp {
+    pub fn new(made_at: Timestamp, reference_unit: String) -> Self {
+        Self { made_at, reference_unit }
+    }
 }
 
 /// Where and how a unit was tested live. Devices are named as they identify themselves.
@@ -183,10 +190,17 @@ impl Origin {
 
 /// Something wrong with the capture rather than the panel.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct StationFault {
     pub kind: FaultKind,
     pub cause: String,
     pub remedy: String,
+}
+
+impl StationFault {
+    pub fn new(kind: FaultKind, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { kind, cause: cause.into(), remedy: remedy.into() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,6 +1,7 @@
 //! From frames to a judged record, for one unit or a folder of them.
 //!
-//! The live station, re-analysis and the benchmarks all inspect through [`Inspector`].
+//! The live station, re-analysis and the benchmarks all inspect through [`Inspector`]. A program that only
+//! inspects needs no other of these crates: `examples/inspect.rs` is one.
 
 mod batch;
 mod calibration;
@@ -11,4 +12,7 @@ pub use batch::{Batch, BatchError, BatchOptions, BatchSummary, WorkOrder, Workbe
 pub use calibration::{calibrate, calibrate_set, read_calibration, write_calibration};
 pub use error::PipelineError;
 pub use inspector::{Inspected, Inspector, Unit, spec_for};
+pub use panelsight_capture::CaptureSet;
+pub use panelsight_judge::Spec;
+pub use panelsight_model as model;
 pub use panelsight_vision::{Calibration, Stage, StageTimes, instruction_set};

@@ -203,8 +203,7 @@ fn the_truth_follows_the_definitions() {
     assert_near(contrast_percent, -8.0 * 0.7213, 0.01);
 
     let points = vec![PointMm { x_mm: 9.5, y_mm: 6.3 }];
-    let plan =
-        MeasuringPlan { reading_points: points.clone(), uniformity_points: points, field_diameter_mm: 10.0 };
+    let plan = MeasuringPlan::new(points.clone(), points, 10.0);
     let values = scene(ideal(), &[Fault::particle(9.5, 6.3, 3.0)]).measurements(&plan);
     for (name, expected) in [("luminance", 500.0), ("contrast_ratio", 600.0), ("white_x", 0.31)] {
         assert_near(values[name], expected, 1e-5);

@@ -104,11 +104,7 @@ impl Upkeep {
     /// Why the calibration is not to be trusted, if it is not.
     pub fn fault(&self) -> Option<StationFault> {
         let limits = self.settings.clone().unwrap_or_default();
-        let fault = |cause, remedy: &str| StationFault {
-            kind: FaultKind::StaleCalibration,
-            cause,
-            remedy: remedy.into(),
-        };
+        let fault = |cause, remedy: &str| StationFault::new(FaultKind::StaleCalibration, cause, remedy);
         // Under such a clock it would never expire.
         if self.age_days() < -MOST_CLOCK_ERROR_DAYS {
             let cause = "the calibration is dated after this computer's clock, so its age is unknown".into();

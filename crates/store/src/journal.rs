@@ -209,7 +209,7 @@ fn digest(record: &Record) -> Attempt<String> {
     (digest.verdict, digest.simulated, digest.panel) = (record.verdict, record.simulated, record.panel);
     (digest.inspected_at, digest.station_faults) = (record.inspected_at, record.station_faults.clone());
     (digest.measurements, digest.defects) = (record.measurements.clone(), record.defects.clone());
-    let checks = record.checks.iter().filter(is_telling);
-    digest.checks = checks.map(|check| Check { explanation: String::new(), ..check.clone() }).collect();
+    digest.checks = record.checks.iter().filter(is_telling).cloned().collect();
+    digest.checks.iter_mut().for_each(|check| check.explanation.clear());
     Ok(serde_json::to_string(&digest)?)
 }

@@ -103,7 +103,7 @@ fn imports_in_any_order_and_any_number_of_times_end_alike() {
 fn a_stations_fault_does_not_count_against_first_pass_yield() {
     let (_folder, store) = open();
     let mut spoilt = run("a", "U1", Verdict::Incomplete, 0);
-    let fault = StationFault { kind: FaultKind::OutOfFocus, cause: String::new(), remedy: String::new() };
+    let fault = StationFault::new(FaultKind::OutOfFocus, String::new(), String::new());
     spoilt.record.station_faults.push(fault);
     store.add_run(&spoilt, None).unwrap();
     assert_eq!(first_passes(&store), (0, 0));

@@ -22,10 +22,10 @@ pub(crate) fn gather(
 ) -> Evidence {
     let crops =
         defects.par_iter().take(MOST_CROPS).filter_map(|&(index, defect)| crop(survey, index, defect));
-    Evidence {
-        luminance: survey.shot(Pattern::White).map(|white| luminance(survey, white, photometric)),
-        crops: crops.collect(),
-    }
+    Evidence::new(
+        survey.shot(Pattern::White).map(|white| luminance(survey, white, photometric)),
+        crops.collect(),
+    )
 }
 
 fn luminance(survey: &Survey, white: &Shot, photometric: Option<&Photometric>) -> Array2<f32> {
@@ -98,5 +98,5 @@ fn crop(survey: &Survey, index: usize, defect: &Defect) -> Option<Crop> {
                 (255.0 * Transfer::Srgb.encode((brightness * share).clamp(0.0, 1.0))) as u8;
         }
     }
-    Some(Crop { defect: index, pattern: shot.raw.pattern, top_left, mm_per_px, pixels })
+    Some(Crop::new(index, shot.raw.pattern, top_left, mm_per_px, pixels))
 }

@@ -255,7 +255,7 @@ impl Findings {
             Unfit::Station(fault) => findings.station_faults.push(fault),
             Unfit::Panel(description) => {
                 let centre = panel.point(f64::from(panel.columns) / 2.0, f64::from(panel.rows) / 2.0);
-                findings.defects.push(Defect { kind: DefectKind::AbnormalDisplay { description }, centre });
+                findings.defects.push(Defect::new(DefectKind::AbnormalDisplay { description }, centre));
                 findings.looked_for.insert(Feature::AbnormalDisplay);
             }
             Unfit::OpenCv(error) => return Err(error.into()),

@@ -5,11 +5,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use serde::Serialize;
-
 /// A part of the work on a unit, in the order that it is done.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Stage {
     /// Reading and decoding the frames' files.
@@ -43,7 +40,7 @@ pub struct StageTimes(BTreeMap<Stage, Duration>);
 
 impl StageTimes {
     /// Does some work, and adds its time to a stage.
-    pub fn time<T>(&mut self, stage: Stage, work: impl FnOnce() -> T) -> T {
+    pub(crate) fn time<T>(&mut self, stage: Stage, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let result = work();
         self.add(stage, start.elapsed());
@@ -55,8 +52,13 @@ impl StageTimes {
     }
 
     /// The stages that ran, in order.
-    pub fn iter(&self) -> impl Iterator<Item = (Stage, Duration)> {
-        self.0.iter().map(|(&stage, &time)| (stage, time))
+    pub fn stages(&self) -> impl Iterator<Item = Stage> {
+        self.0.keys().copied()
+    }
+
+    /// Zero for a stage that did not run.
+    pub fn of(&self, stage: Stage) -> Duration {
+        self.0.get(&stage).copied().unwrap_or_default()
     }
 }
 

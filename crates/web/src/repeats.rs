@@ -64,10 +64,9 @@ mod tests {
         let store = Store::open(folder.path()).unwrap();
         let test = |station: &str, serial: &str, x_mm: f64| {
             let mut record = Record::new(serial, "TINY");
-            record.defects.push(Defect {
-                kind: DefectKind::DimSpot { diameter_mm: 0.5 },
-                centre: PointMm { x_mm, y_mm: 4.0 },
-            });
+            record
+                .defects
+                .push(Defect::new(DefectKind::DimSpot { diameter_mm: 0.5 }, PointMm { x_mm, y_mm: 4.0 }));
             store.add_run(&Run::new(station, record), None).unwrap();
             at_station(&store, "a").unwrap().iter().map(|repeat| repeat.units).sum::<usize>()
         };

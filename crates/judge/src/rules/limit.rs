@@ -130,15 +130,12 @@ impl LimitRule {
             bounds: Range { typical: None, ..range }.describe(unit),
             may_be_negative: usual.is_none_or(|(_, unit, _)| unit == "dB"),
         };
+        let mut limit = Limit::new(range.describe(unit), range.lower(), range.upper());
+        limit.typical = range.typical;
         let decider = usual.map_or(Instrument, |(_, _, decider)| decider);
         Clause {
             title: known(id).map_or_else(|| words::title(id), |(title, ..)| title.into()),
-            limit: Limit {
-                min: range.lower(),
-                typical: range.typical,
-                max: range.upper(),
-                text: range.describe(unit),
-            },
+            limit,
             unit: unit.into(),
             ..Clause::new(id, decider, Severity::Major, String::new(), Rule::Limit(rule))
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::Problems;
+use super::{Problems, layers::FORMAT};
 use crate::{
     Electrical, Power, Sampling, Timing,
     guard::GuardBand,
@@ -97,6 +97,10 @@ impl SpecFile {
         schema["properties"]["extends"] = serde_json::json!({
             "description": "A built-in model, or a spec file relative to this one, to start from.",
             "type": "string",
+        });
+        schema["properties"]["format"] = serde_json::json!({
+            "description": "The version of the file's format. Without this key, 1.",
+            "const": FORMAT,
         });
         schema["anyOf"] =
             serde_json::json!([{ "required": ["extends"] }, { "required": ["model", "panel"] }]);

@@ -9,6 +9,8 @@ use toml::{
 use super::{Problem, Tables};
 use crate::SpecError;
 
+/// Of spec files. One that names no format is of the first.
+pub(super) const FORMAT: u32 = 1;
 /// Keys of a clause that a site can change and leave the limit the vendor's.
 const WORDING: [&str; 5] = ["title", "section", "note", "by", "assumed"];
 /// Keys that exclude each other, so that a new one takes the place of the others.
@@ -25,14 +27,21 @@ pub(crate) struct Layer {
 }
 
 impl Layer {
-    /// What the layer extends, and where it says so.
+    /// What the layer extends, and where it says so. A layer of another format is refused.
     pub(super) fn extends(&self) -> Result<Option<(String, usize)>, SpecError> {
         #[derive(Deserialize)]
         struct Head {
+            format: Option<Spanned<u32>>,
             extends: Option<Spanned<String>>,
         }
         let head: Head = toml::from_str(&self.text)
             .map_err(|error| self.error(error.span().map_or(0, |span| span.start), error.message()))?;
+        if let Some(format) = head.format.filter(|format| *format.get_ref() != FORMAT) {
+            let remedy = if *format.get_ref() > FORMAT { "upgrade panelsight" } else { "write `format = 1`" };
+            let message =
+                format!("this program reads specs of format {FORMAT}, not {}; {remedy}", format.get_ref());
+            return Err(self.error(format.span().start, &message));
+        }
         Ok(head.extends.map(|base| (base.get_ref().clone(), base.span().start)))
     }
 
@@ -147,6 +156,7 @@ impl<'a> Merged<'a> {
     }
 
     fn lay(&mut self, mut over: DeTable<'a>) {
+        over.remove("format");
         over.remove("extends");
         for id in over.get("remove").and_then(|ids| ids.get_ref().as_array()).into_iter().flatten() {
             self.remove_clause(id);

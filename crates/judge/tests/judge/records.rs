@@ -6,7 +6,7 @@ use panelsight_model::{Answer, DefectKind, FaultKind, Feature, Polarity, Station
 use crate::unit::*;
 
 fn fault(kind: FaultKind) -> StationFault {
-    StationFault { kind, cause: "something is wrong".into(), remedy: "mend it".into() }
+    StationFault::new(kind, "something is wrong", "mend it")
 }
 
 #[test]

@@ -43,10 +43,6 @@ fn a_bad_start_or_a_faulty_station_decides_nothing() {
     let lined = unit(TAD, apart([line()]));
     assert_eq!(compared(&lined, &lined, "esd").0, Verdict::Incomplete);
     let mut washed_out = measured(AFK, &[("contrast_ratio", 20.0)]);
-    washed_out.station_faults.push(StationFault {
-        kind: FaultKind::StrayLight,
-        cause: "light".into(),
-        remedy: "shut it".into(),
-    });
+    washed_out.station_faults.push(StationFault::new(FaultKind::StrayLight, "light", "shut it"));
     assert_eq!(compared(&unit(AFK, []), &washed_out, "esd").0, Verdict::Incomplete);
 }

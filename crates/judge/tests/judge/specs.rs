@@ -39,6 +39,12 @@ fn overlaps_and_gaps_are_caught_at_their_line() {
 }
 
 #[test]
+fn a_later_format_is_refused_before_its_keys_are() {
+    Spec::from_toml("format = 1\nextends = \"MI0430J1T\"").unwrap();
+    refused("format = 2\nextends = \"MI0430J1T\"\nnovelty = 1", &["spec:1:", "not 2", "upgrade"]);
+}
+
+#[test]
 fn a_spec_that_judges_nothing_is_refused() {
     refused("# to do\n", &["empty"]);
     refused(HEAD, &["nothing to judge"]);

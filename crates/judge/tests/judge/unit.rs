@@ -63,7 +63,7 @@ pub fn failures(checks: &[Check]) -> String {
 }
 
 pub fn at(kind: DefectKind, x_mm: f64, y_mm: f64) -> Defect {
-    Defect { kind, centre: PointMm { x_mm, y_mm } }
+    Defect::new(kind, PointMm { x_mm, y_mm })
 }
 
 /// The defects in a row, too far apart for any spacing rule.
@@ -115,19 +115,12 @@ pub fn leak() -> DefectKind {
 }
 
 pub fn line() -> DefectKind {
-    let orientation = Orientation::Horizontal { row: 25 };
-    DefectKind::Line(Line {
-        orientation,
-        polarity: Polarity::Bright,
-        channel: None,
-        fraction: None,
-        length_mm: None,
-    })
+    DefectKind::Line(Line::new(Orientation::Horizontal { row: 25 }, Polarity::Bright))
 }
 
 /// A dot by its subpixel along the row, three to a pixel. The rules place it by that address.
 pub fn dot(polarity: Polarity, subpixel: u32, row: u32, fraction: f64) -> Defect {
-    let dot = Dot { column: subpixel / 3, row, channel: Channel::ALL[subpixel as usize % 3], fraction };
+    let dot = Dot::new(subpixel / 3, row, Channel::ALL[subpixel as usize % 3], fraction);
     let kind =
         if polarity == Polarity::Bright { DefectKind::BrightDot(dot) } else { DefectKind::DarkDot(dot) };
     at(kind, f64::from(subpixel) * 0.06, f64::from(row) * 0.18)

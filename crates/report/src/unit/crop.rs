@@ -104,7 +104,7 @@ mod tests {
             (if x / 2 % 3 == colour { 200 } else { 100 }) - if is_in_spot { 6 } else { 0 }
         });
         let top_left = PointMm { x_mm: 0.0, y_mm: 0.0 };
-        let crop = Crop { defect: 0, pattern: Pattern::White, top_left, mm_per_px: 0.05, pixels };
+        let crop = Crop::new(0, Pattern::White, top_left, 0.05, pixels);
         let stretched = Stretched::new(&crop, 0.3);
         assert_eq!(stretched.gain, 10.0);
         assert!(stretched.level(40, 40, 1).abs_diff(68) <= 1);

@@ -99,6 +99,10 @@ impl Lot {
         Ok(Self { recipes: recipes.into(), units: units.collect::<Result<_, _>>()?, spec, simulator })
     }
 
+    pub fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
     pub fn unit_count(&self) -> usize {
         self.units.len()
     }

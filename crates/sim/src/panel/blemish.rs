@@ -54,7 +54,7 @@ impl Blemish {
     pub fn of(fault: &Fault) -> Option<Self> {
         let centre = fault.place()?;
         let disc = |diameter_mm, kind| Self {
-            truth: Defect { kind, centre },
+            truth: Defect::new(kind, centre),
             outline: Outline::Ellipse,
             length_mm: diameter_mm,
             width_mm: diameter_mm,

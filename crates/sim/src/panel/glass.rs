@@ -128,10 +128,10 @@ impl Glass {
         let geometry = self.panel.geometry;
         match *fault {
             Fault::BrightDot { column, row, channel, fraction } => {
-                self.add_dot(Polarity::Bright, Dot { column, row, channel, fraction });
+                self.add_dot(Polarity::Bright, Dot::new(column, row, channel, fraction));
             }
             Fault::DarkDot { column, row, channel, fraction } => {
-                self.add_dot(Polarity::Dark, Dot { column, row, channel, fraction });
+                self.add_dot(Polarity::Dark, Dot::new(column, row, channel, fraction));
             }
             Fault::Column { column, polarity, channel, fraction, rows } => {
                 let span = rows.unwrap_or([0, geometry.rows - 1]);
@@ -161,7 +161,7 @@ impl Glass {
                     pixel.iter_mut().for_each(|one| one.leak = (one.leak * gain as f32).min(1.0));
                 });
                 let kind = DefectKind::LightLeak { contrast_percent: Some(peak_percent) };
-                self.defects.push(Defect { kind, centre });
+                self.defects.push(Defect::new(kind, centre));
             }
             Fault::Dead { look } => self.kill(look),
             Fault::Scrambled {} => self.scramble(seed),
@@ -178,15 +178,14 @@ impl Glass {
             Polarity::Dark => DefectKind::DarkDot(dot),
         };
         let centre = self.panel.geometry.subpixel_centre(dot.column, dot.row, dot.channel);
-        self.defects.push(Defect { kind, centre });
+        self.defects.push(Defect::new(kind, centre));
     }
 
     fn add_random_dots(&mut self, count: u32, seed: Seed) {
         let mut random = seed.random();
         for index in rand::seq::index::sample(&mut random, self.subpixels.len(), count as usize) {
             let (stripe, row) = (index % self.stripes(), (index / self.stripes()) as u32);
-            let dot =
-                Dot { column: stripe as u32 / 3, row, channel: Channel::ALL[stripe % 3], fraction: 1.0 };
+            let dot = Dot::new(stripe as u32 / 3, row, Channel::ALL[stripe % 3], 1.0);
             self.add_dot(if random.random() { Polarity::Bright } else { Polarity::Dark }, dot);
         }
     }
@@ -220,9 +219,9 @@ impl Glass {
                 (geometry.point(middle, f64::from(row) + 0.5), pixels * geometry.pitch_x_mm)
             }
         };
-        let line =
-            Line { orientation, polarity, channel, fraction: Some(fraction), length_mm: Some(length_mm) };
-        self.defects.push(Defect { kind: DefectKind::Line(line), centre });
+        let mut line = Line::new(orientation, polarity);
+        (line.channel, line.fraction, line.length_mm) = (channel, Some(fraction), Some(length_mm));
+        self.defects.push(Defect::new(DefectKind::Line(line), centre));
     }
 
     fn add_blemish(&mut self, blemish: Blemish) {
@@ -264,9 +263,9 @@ impl Glass {
     fn add_abnormal(&mut self, description: &str) {
         self.is_abnormal = true;
         let geometry = self.panel.geometry;
-        self.defects.push(Defect {
-            kind: DefectKind::AbnormalDisplay { description: description.into() },
-            centre: PointMm { x_mm: geometry.width_mm() / 2.0, y_mm: geometry.height_mm() / 2.0 },
-        });
+        self.defects.push(Defect::new(
+            DefectKind::AbnormalDisplay { description: description.into() },
+            PointMm { x_mm: geometry.width_mm() / 2.0, y_mm: geometry.height_mm() / 2.0 },
+        ));
     }
 }

@@ -57,7 +57,7 @@ impl Default for Panel {
     /// A panel of 96×64 pixels, which is quick to render.
     fn default() -> Self {
         Self {
-            geometry: PanelGeometry { columns: 96, rows: 64, pitch_x_mm: 0.198, pitch_y_mm: 0.198 },
+            geometry: PanelGeometry::new(96, 64, 0.198, 0.198),
             aperture: Aperture::Rectangle,
             fill: [0.76, 0.82],
             luminance: 500.0,

@@ -54,9 +54,11 @@ impl MuraShape {
         let contrast_percent = peak_percent * mean(|pixel| pixel.1);
         // SEMI D31-1102.
         let semu = contrast_percent.abs() / (1.97 / area_mm2.powf(0.33) + 0.72);
-        (count > 0.0).then(|| Defect {
-            kind: DefectKind::Mura { area_mm2, contrast_percent, semu },
-            centre: PointMm { x_mm: mean(|pixel| pixel.0.x_mm), y_mm: mean(|pixel| pixel.0.y_mm) },
+        (count > 0.0).then(|| {
+            Defect::new(
+                DefectKind::Mura { area_mm2, contrast_percent, semu },
+                PointMm { x_mm: mean(|pixel| pixel.0.x_mm), y_mm: mean(|pixel| pixel.0.y_mm) },
+            )
         })
     }
 

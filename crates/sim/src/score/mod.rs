@@ -113,7 +113,7 @@ impl Score {
     fn add_defects(&mut self, unit: &TrueUnit, record: &Record) {
         let description = format!("{} defects", unit.defects.len());
         let centre = PointMm { x_mm: 0.0, y_mm: 0.0 };
-        let ruin = Defect { kind: DefectKind::AbnormalDisplay { description }, centre };
+        let ruin = Defect::new(DefectKind::AbnormalDisplay { description }, centre);
         let finding = abnormal_display(&record.defects);
         let is_summed_up =
             unit.defects.len() > MOST_LISTED_DEFECTS && (finding.is_some() || record.defects.is_empty());

@@ -119,7 +119,7 @@ impl Calibration {
     }
 
     pub fn stamp(&self) -> CalibrationStamp {
-        CalibrationStamp { made_at: self.made_at, reference_unit: self.reference_unit.clone() }
+        CalibrationStamp::new(self.made_at, self.reference_unit.clone())
     }
 
     /// The camera, its view of the panel and its faults, in a sentence.

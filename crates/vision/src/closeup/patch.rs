@@ -160,12 +160,7 @@ impl Patch {
     pub(super) fn dot(&self, subpixel: usize, fraction: f32) -> Dot {
         let (pixel, columns) = (subpixel / 3, self.bounds.size()[0]);
         let [column, row] = [self.bounds.start[0] + pixel % columns, self.bounds.start[1] + pixel / columns];
-        Dot {
-            column: column as u32,
-            row: row as u32,
-            channel: Channel::ALL[subpixel % 3],
-            fraction: f64::from(fraction),
-        }
+        Dot::new(column as u32, row as u32, Channel::ALL[subpixel % 3], f64::from(fraction))
     }
 
     /// Takes dots that are already known out of the values.

@@ -137,8 +137,9 @@ impl FoundLine {
         };
         let fraction = self.fraction.map(|fraction| f64::from(fraction.min(1.0)));
         let length_mm = Some(along.len() as f64 * pitch_mm);
-        let line = Line { orientation, polarity: self.polarity, channel: self.channel, fraction, length_mm };
-        Defect { kind: DefectKind::Line(line), centre }
+        let mut line = Line::new(orientation, self.polarity);
+        (line.channel, line.fraction, line.length_mm) = (self.channel, fraction, length_mm);
+        Defect::new(DefectKind::Line(line), centre)
     }
 }
 

@@ -229,7 +229,7 @@ impl Examiner<'_> {
 
     pub(super) fn dot_marks(&self, dots: Vec<Dot>) -> Vec<Mark> {
         let mark = |dot: Dot| {
-            let dot = Dot { fraction: dot.fraction.min(1.0), ..dot };
+            let dot = Dot::new(dot.column, dot.row, dot.channel, dot.fraction.min(1.0));
             let kind = if self.polarity == Polarity::Dark {
                 DefectKind::DarkDot(dot)
             } else {
@@ -282,7 +282,7 @@ impl Examiner<'_> {
 
 impl Mark {
     pub fn new(kind: DefectKind, centre: PointMm, depth: f64) -> Self {
-        Self { defect: Defect { kind, centre }, depth, centreline: None }
+        Self { defect: Defect::new(kind, centre), depth, centreline: None }
     }
 }
 

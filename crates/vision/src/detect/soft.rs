@@ -116,5 +116,5 @@ pub(super) fn settle(mark: &Mark, wide_faults: &[Defect]) -> Option<Defect> {
     let contrast_percent = -100.0 * mark.depth * 0.5 / std::f64::consts::LN_2;
     let is_found = |fault: &Defect| fault.centre.distance_mm(mark.defect.centre) < diameter_mm;
     let kind = DefectKind::Mura { area_mm2, contrast_percent, semu: semu(contrast_percent, area_mm2) };
-    (!wide_faults.iter().any(is_found)).then_some(Defect { kind, centre: mark.defect.centre })
+    (!wide_faults.iter().any(is_found)).then_some(Defect::new(kind, mark.defect.centre))
 }

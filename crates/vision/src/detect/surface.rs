@@ -86,12 +86,12 @@ impl Surface {
             | DefectKind::DimSpot { diameter_mm }
                 if self.is_dust(centre, diameter_mm, loss) =>
             {
-                Some(Defect { kind: DefectKind::Dust { diameter_mm }, centre })
+                Some(Defect::new(DefectKind::Dust { diameter_mm }, centre))
             }
             // A grain smaller than a subpixel takes a part of its light.
             DefectKind::DarkDot(dot) if dot.fraction < WHOLE_FRACTION && self.is_dust(centre, 0.0, loss) => {
                 let area_mm2 = dot.fraction * self.cell_mm[0] * self.cell_mm[1] / 3.0;
-                Some(Defect { kind: DefectKind::Dust { diameter_mm: (area_mm2 / FRAC_PI_4).sqrt() }, centre })
+                Some(Defect::new(DefectKind::Dust { diameter_mm: (area_mm2 / FRAC_PI_4).sqrt() }, centre))
             }
             DefectKind::DimSpot { diameter_mm } if self.is_in_camera(centre, diameter_mm, depth) => None,
             DefectKind::Mura { area_mm2, contrast_percent, .. }

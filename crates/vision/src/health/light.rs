@@ -21,12 +21,11 @@ const LEAST_STRIPED_SHARE: f32 = 0.4;
 const FLOODING_SHARE: f32 = 0.005;
 
 pub(super) fn clipped(pattern: Pattern) -> StationFault {
-    StationFault {
-        kind: FaultKind::Clipped,
-        cause: format!("the {pattern} frame is clipped"),
-        remedy: "shorten its exposure or close the iris, and check that the fixture showed this pattern"
-            .into(),
-    }
+    StationFault::new(
+        FaultKind::Clipped,
+        format!("the {pattern} frame is clipped"),
+        "shorten its exposure or close the iris, and check that the fixture showed this pattern",
+    )
 }
 
 pub(super) fn too_dark(pattern: Pattern, level: f32) -> Unfit {
@@ -133,11 +132,11 @@ pub(crate) fn stray_light(survey: &Survey) -> Option<StationFault> {
 }
 
 fn stray_fault(share: f32, of: &str) -> StationFault {
-    StationFault {
-        kind: FaultKind::StrayLight,
-        cause: format!("light from outside the panel is {:.1}% of its {of}", 100.0 * share),
-        remedy: "close the enclosure and switch the side light off; if both are done, calibrate again".into(),
-    }
+    StationFault::new(
+        FaultKind::StrayLight,
+        format!("light from outside the panel is {:.1}% of its {of}", 100.0 * share),
+        "close the enclosure and switch the side light off; if both are done, calibrate again",
+    )
 }
 
 /// Light just outside the active area on black, beyond the share that glare puts there on white.

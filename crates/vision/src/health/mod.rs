@@ -33,7 +33,7 @@ pub(crate) enum Unfit {
 
 impl Unfit {
     pub fn station(kind: FaultKind, cause: impl Into<String>, remedy: &str) -> Self {
-        Self::Station(StationFault { kind, cause: cause.into(), remedy: remedy.into() })
+        Self::Station(StationFault::new(kind, cause, remedy))
     }
 
     /// Clears the station of a fault that a broken panel explains.

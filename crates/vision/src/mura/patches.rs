@@ -47,15 +47,12 @@ impl Patch {
 
     pub fn mura(&self) -> Defect {
         let (area_mm2, contrast_percent) = (self.area_mm2, 100.0 * self.mean_contrast);
-        Defect {
-            kind: DefectKind::Mura { area_mm2, contrast_percent, semu: self.semu() },
-            centre: self.centre,
-        }
+        Defect::new(DefectKind::Mura { area_mm2, contrast_percent, semu: self.semu() }, self.centre)
     }
 
     pub fn light_leak(&self) -> Defect {
         let contrast_percent = Some(100.0 * self.peak_contrast);
-        Defect { kind: DefectKind::LightLeak { contrast_percent }, centre: self.centre }
+        Defect::new(DefectKind::LightLeak { contrast_percent }, self.centre)
     }
 
     /// The centres of its bins, and the distance between neighbours in mm.

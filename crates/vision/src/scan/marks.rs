@@ -185,14 +185,16 @@ fn classify(
                 let [column, row] = middle.map(|at| at as u32);
                 let orientation = [Orientation::Horizontal { row }, Orientation::Vertical { column }][axis];
                 let length_mm = Some(length_mm);
-                DefectKind::Line(Line { orientation, polarity, channel: None, fraction: None, length_mm })
+                let mut line = Line::new(orientation, polarity);
+                line.length_mm = length_mm;
+                DefectKind::Line(line)
             }
             None => DefectKind::Scratch { length_mm, width_mm: line.opaque_width * cell_mm },
         };
         // The surroundings sink into a soft band, whose core then looks half as wide as the band is.
         let is_plain = peak >= FAINTEST_SPOT || length_mm >= SHORTEST_FAINT_SCRATCH_MM;
         let is_scratch = is_plain && !is_mura(2.0 * line.apparent_width);
-        return Ok(is_scratch.then(|| Defect { kind, centre: place(middle) }));
+        return Ok(is_scratch.then(|| Defect::new(kind, place(middle))));
     }
     let cores = region.parts(|cell| at(depth, cell) >= peak / 4.0)?;
     let blob = Blob::measure(depth, cores.iter().find(|core| core.cells.contains(&summit)).unwrap_or(region));
@@ -212,8 +214,5 @@ fn classify(
         _ => DefectKind::Spot { diameter_mm, polarity },
     };
     let is_inside = region.cells.contains(&blob.centre.map(|at| at as usize));
-    Ok(Some(Defect {
-        kind,
-        centre: place(if is_inside { blob.centre } else { summit.map(|at| at as f64 + 0.5) }),
-    }))
+    Ok(Some(Defect::new(kind, place(if is_inside { blob.centre } else { summit.map(|at| at as f64 + 0.5) }))))
 }

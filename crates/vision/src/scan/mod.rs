@@ -152,7 +152,7 @@ pub fn scan(photograph: &Frame, mm_per_px: Option<f64>) -> Result<Scan, ScanErro
 fn assumptions(photograph: &Frame, area: &LitArea, px_per_cell: usize, typical_light: f32) -> Vec<String> {
     let transfer = match photograph.format().transfer {
         Transfer::Srgb => "Pixel values are taken to be sRGB.",
-        Transfer::Linear => "Pixel values are taken to be proportional to light.",
+        _ => "Pixel values are taken to be proportional to light.",
     };
     let place = match area.is_whole() {
         true => "No darker surround was found, so the whole picture is taken to be screen.",

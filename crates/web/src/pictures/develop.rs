@@ -77,12 +77,12 @@ fn light(frame: &Frame, region: Rect, shrink: f64) -> opencv::Result<Mat> {
     let [mut colour, mut small, mut shares, mut linear] = [(); 4].map(|()| Mat::default());
     // OpenCV names a mosaic from its second row and column.
     let conversion = match format.layout {
-        Layout::Rgb => None,
         Layout::Mono => Some(imgproc::COLOR_GRAY2RGB),
         Layout::Rggb => Some(imgproc::COLOR_BayerBG2RGB),
         Layout::Bggr => Some(imgproc::COLOR_BayerRG2RGB),
         Layout::Grbg => Some(imgproc::COLOR_BayerGB2RGB),
         Layout::Gbrg => Some(imgproc::COLOR_BayerGR2RGB),
+        _ => None,
     };
     match conversion {
         Some(conversion) => imgproc::cvt_color_def(&raw, &mut colour, conversion)?,

@@ -133,7 +133,7 @@ mod tests {
 
     #[test]
     fn a_place_is_found_however_the_panel_lies_and_past_a_dead_mark() {
-        let panel = PanelGeometry { columns: 160, rows: 96, pitch_x_mm: 0.2, pitch_y_mm: 0.2 };
+        let panel = PanelGeometry::new(160, 96, 0.2, 0.2);
         // Upright and tilted, upside down, mirrored, and on its side.
         for [a, b, c, d] in
             [[4.0, 0.1, -0.1, 4.0], [-4.0, 0.0, 0.0, -4.0], [-4.0, 0.0, 0.0, 4.0], [0.0, -4.0, 4.0, 0.0]]

@@ -85,7 +85,7 @@ impl DefectTable {
         }
         let fatal = rule.kinds.iter().any(|kind| matches!(kind, Kind::Line | Kind::AbnormalDisplay));
         let most = self.total.or(self.bands.is_none().then_some(0)).map(|count| count as f64);
-        let limit = Limit { max: most, text: self.text(&rule), ..Limit::default() };
+        let limit = Limit::new(self.text(&rule), None, most);
         let decider = if rule.takes_what_a_camera_finds() { Decider::Camera } else { Decider::Person };
         let severity = if fatal { Severity::Major } else { Severity::Minor };
         self.describe(Clause {
