@@ -1,9 +1,11 @@
 //! Black-box tests of the program, a module for each command.
 
 mod batch;
+mod bench;
 mod cluster;
 mod diff;
 mod enter;
+mod formats;
 mod gauge;
 mod harness;
 mod inspect;
