@@ -1,9 +1,8 @@
 //! What a map would read without its small defects.
 
 use ndarray::{Array2, Zip};
-use opencv::{core::Mat, imgproc, prelude::*};
 
-use crate::math::{Polynomial, block_averages, quantile};
+use crate::math::{Polynomial, block_averages, filters::median_filtered, quantile};
 
 /// Cells along a block's side. The median spans five blocks, so it passes over anything under ten cells.
 const BLOCK: usize = 4;
@@ -14,22 +13,14 @@ const FITTED_BLOCKS: f32 = 600.0;
 ///
 /// The median follows a large dark patch as readily as it follows mura. Where it falls below
 /// `least_share` of the surface it is held there, so that such a patch still stands out.
-pub(super) fn background(map: &Array2<f32>, least_share: f32) -> opencv::Result<Array2<f32>> {
+pub(super) fn background(map: &Array2<f32>, least_share: f32) -> Array2<f32> {
     let blocks = block_averages::<BLOCK>(map.view());
-    let (rows, columns) = blocks.dim();
-    let surface = fit_surface(&blocks);
-    let flattened: Vec<f32> = blocks.iter().zip(&surface).map(|(block, surface)| block / surface).collect();
-    let mut medians = Mat::default();
-    imgproc::median_blur(
-        &Mat::new_rows_cols_with_data(rows as i32, columns as i32, &flattened)?,
-        &mut medians,
-        5,
-    )?;
-    let mut levels = surface;
-    for (level, &median) in levels.iter_mut().zip(medians.data_typed::<f32>()?) {
-        *level *= if median > least_share { median } else { 1.0 };
-    }
-    Ok(enlarged(&levels, map.dim()))
+    let mut levels = fit_surface(&blocks);
+    let flattened = Array2::from_shape_fn(blocks.dim(), |block| blocks[block] / levels[block]);
+    levels.zip_mut_with(&median_filtered(&flattened), |level, &median| {
+        *level *= if median > least_share { median } else { 1.0 }
+    });
+    enlarged(&levels, map.dim())
 }
 
 /// Always positive.
@@ -104,7 +95,7 @@ mod tests {
         let mut map = clean.clone();
         map.column_mut(80).fill(0.0);
         map.slice_mut(s![20..40, 20..44]).fill(0.0);
-        let errors = background(&map, 0.7).unwrap() / &clean - 1.0;
+        let errors = background(&map, 0.7) / &clean - 1.0;
         assert!(
             errors.iter().all(|error| error.abs() < 0.01),
             "{}",

@@ -45,31 +45,25 @@ impl Contrast {
 
 impl Maps {
     /// Also returns each primary's background, on which the `bands` of known lines have no bearing.
-    pub fn new(
-        survey: &Survey,
-        primaries: [&Shot; 3],
-        bands: &[Bounds],
-    ) -> opencv::Result<(Self, [Array2<f32>; 3])> {
+    pub fn new(survey: &Survey, primaries: [&Shot; 3], bands: &[Bounds]) -> (Self, [Array2<f32>; 3]) {
         let pixel_loss = |shot: &Shot, weights: Colours| {
-            Ok::<_, opencv::Error>(
-                loss(bridged(pixel_map(mixed(&shot.map.planes(), weights)), bands), 0.0)?.0,
-            )
+            loss(bridged(pixel_map(mixed(&shot.map.planes(), weights)), bands), 0.0).0
         };
         let (of_primaries, (gray, shadow)) = rayon::join(
-            || primaries.par_iter().map(|shot| primary_loss(shot, bands)).collect::<opencv::Result<Vec<_>>>(),
+            || primaries.par_iter().map(|shot| primary_loss(shot, bands)).collect::<Vec<_>>(),
             || {
                 rayon::join(
-                    || survey.gray().map(|gray| pixel_loss(gray, LUMINANCE)).transpose(),
-                    || survey.long_black().map(|black| pixel_loss(black, TOTAL)).transpose(),
+                    || survey.gray().map(|gray| pixel_loss(gray, LUMINANCE)),
+                    || survey.long_black().map(|black| pixel_loss(black, TOTAL)),
                 )
             },
         );
-        let (losses, levels): (Vec<_>, Vec<_>) = of_primaries?.into_iter().unzip();
+        let (losses, levels): (Vec<_>, Vec<_>) = of_primaries.into_iter().unzip();
         let white = &levels[0] + &levels[1] + &levels[2];
-        let glow = survey.short_black().map(|black| glow(black, &white, bands)).transpose()?;
+        let glow = survey.short_black().map(|black| glow(black, &white, bands));
         let white: f32 = primaries.iter().map(|shot| shot.light()).sum();
         let shares = primaries.map(|shot| shot.light() / white);
-        Ok((Self { losses: three(losses), shares, glow, gray: gray?, shadow: shadow? }, three(levels)))
+        (Self { losses: three(losses), shares, glow, gray, shadow }, three(levels))
     }
 
     /// The share of a pixel's area that is dark.
@@ -160,14 +154,14 @@ fn bridged(mut map: Array2<f32>, bands: &[Bounds]) -> Array2<f32> {
 }
 
 /// The share missing from each cell, and the background that it is missing from.
-fn loss(mut map: Array2<f32>, least_share: f32) -> opencv::Result<(Contrast, Array2<f32>)> {
-    let level = background(&map, least_share)?;
+fn loss(mut map: Array2<f32>, least_share: f32) -> (Contrast, Array2<f32>) {
+    let level = background(&map, least_share);
     Zip::from(&mut map).and(&level).for_each(|cell, level| *cell = 1.0 - *cell / level);
-    Ok((Contrast::new(map), level))
+    (Contrast::new(map), level)
 }
 
-fn primary_loss(shot: &Shot, bands: &[Bounds]) -> opencv::Result<(Contrast, Array2<f32>)> {
-    let (mut loss, level) = loss(bridged(shot.map.folded(), bands), LEAST_BACKGROUND_SHARE)?;
+fn primary_loss(shot: &Shot, bands: &[Bounds]) -> (Contrast, Array2<f32>) {
+    let (mut loss, level) = loss(bridged(shot.map.folded(), bands), LEAST_BACKGROUND_SHARE);
     // A slight shift of the frame takes from one edge what it gives to the other. A line does not.
     for axis in [Axis(0), Axis(1)] {
         let last = loss.values.len_of(axis) - 1;
@@ -178,16 +172,16 @@ fn primary_loss(shot: &Shot, bands: &[Bounds]) -> opencv::Result<(Contrast, Arra
             loss.values.index_axis_mut(axis, last).mapv_inplace(|value| value + shift);
         }
     }
-    Ok((loss, level))
+    (loss, level)
 }
 
-fn glow(black: &Shot, white: &Array2<f32>, bands: &[Bounds]) -> opencv::Result<Contrast> {
+fn glow(black: &Shot, white: &Array2<f32>, bands: &[Bounds]) -> Contrast {
     /// Lifts black, which is nearly zero, to where ratios are safe.
     const PEDESTAL: f32 = 0.05;
     let mut shares = bridged(black.map.folded(), bands);
     Zip::from(&mut shares).and(white).for_each(|light, white| *light = *light / white + PEDESTAL);
-    let level = background(&shares, 0.0)?;
+    let level = background(&shares, 0.0);
     // No leak reaches this share of white; a background that does is a block of stuck pixels.
     Zip::from(&mut shares).and(&level).for_each(|share, level| *share -= level.min(2.0 * PEDESTAL));
-    Ok(Contrast::new(shares))
+    Contrast::new(shares)
 }

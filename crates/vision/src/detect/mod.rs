@@ -54,7 +54,7 @@ pub(crate) fn detect(
     let Some(primaries) = survey.primaries() else {
         return Ok(Detection { defects: Vec::new(), covered: on_lines, looked_for: BTreeSet::new() });
     };
-    let (maps, levels, lines) = times.time(Stage::Search, || maps_without_lines(survey, primaries))?;
+    let (maps, levels, lines) = times.time(Stage::Search, || maps_without_lines(survey, primaries));
     if lines.len() > MOST_LINES {
         return Err(Unfit::Panel(format!("{} rows and columns are driven wrongly", lines.len())));
     }
@@ -104,24 +104,21 @@ pub(crate) fn detect(
 }
 
 /// The maps, each primary's background, and the lines that were blanked in them.
-fn maps_without_lines(
-    survey: &Survey,
-    primaries: [&Shot; 3],
-) -> opencv::Result<(Maps, [Array2<f32>; 3], Vec<FoundLine>)> {
-    let (mut maps, mut levels) = Maps::new(survey, primaries, &[])?;
+fn maps_without_lines(survey: &Survey, primaries: [&Shot; 3]) -> (Maps, [Array2<f32>; 3], Vec<FoundLine>) {
+    let (mut maps, mut levels) = Maps::new(survey, primaries, &[]);
     let (mut settled, mut found) = (Vec::new(), lines::take_lines(&mut maps));
     // Strong lines drag the background along, bright ones most. The rest is judged as if they were not there.
     for is_strong in [FoundLine::is_glaring, FoundLine::is_strong] {
         if (1..=MOST_LINES).contains(&found.iter().filter(|line| is_strong(line)).count()) {
             settled.extend(found.into_iter().filter(is_strong));
             let bands: Vec<_> = settled.iter().map(|line| line.bounds(survey.mapping().cells())).collect();
-            (maps, levels) = Maps::new(survey, primaries, &bands)?;
+            (maps, levels) = Maps::new(survey, primaries, &bands);
             lines::blank(&mut maps, &settled);
             found = lines::take_lines(&mut maps);
         }
     }
     settled.extend(found);
-    Ok((maps, levels, settled))
+    (maps, levels, settled)
 }
 
 /// Bright marks first, since their light lies on the frames that show the dark ones.

@@ -1,6 +1,7 @@
 //! Statistics, filters and fitting that know nothing of panels.
 
 mod blocks;
+pub(crate) mod filters;
 mod linear_fit;
 mod minimise;
 mod polynomial;

@@ -5,10 +5,9 @@ use ndarray::{Array1, Array2, Zip, s};
 
 use super::{
     Source,
-    filters::eroded,
     grid::{robust_deviation, sampled, white_noise},
 };
-use crate::math::median;
+use crate::math::{filters::eroded, median};
 
 /// The surface is fitted to about this many block means, whatever the map's size.
 const NODES: f64 = 900.0;

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Zip, s};
 use panelsight_model::PointMm;
 
-use super::filters::blurred;
+use crate::math::filters::blurred;
 use crate::math::spread;
 
 /// With fewer bins each way there is no telling a fault from its surroundings.

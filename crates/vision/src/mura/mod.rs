@@ -4,7 +4,6 @@
 //! into patches at half of each peak. `docs/mura.md` gives the method and its limits.
 
 mod backlight;
-pub(crate) mod filters;
 mod grid;
 mod patches;
 mod ripple;
@@ -15,7 +14,7 @@ mod wide;
 use ndarray::Array2;
 use panelsight_model::Defect;
 
-use crate::math::quantile;
+use crate::math::{filters, quantile};
 use backlight::Shading;
 use grid::Grid;
 pub(crate) use grid::{robust_deviation, sampled};

@@ -128,7 +128,7 @@ struct Flood {
 
 impl Flood {
     fn new(heights: &Array2<f32>) -> opencv::Result<Self> {
-        let heights = super::filters::as_mat(heights).try_clone()?;
+        let heights = crate::math::filters::as_mat(heights).try_clone()?;
         let mask = Mat::zeros(heights.rows() + 2, heights.cols() + 2, core::CV_8U)?.to_mat()?;
         Ok(Self { heights, mask })
     }

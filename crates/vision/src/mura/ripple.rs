@@ -6,11 +6,11 @@
 use ndarray::{Array2, Zip, s};
 use opencv::{core, prelude::*};
 
-use super::{
-    LOWEST_PEAK,
+use super::LOWEST_PEAK;
+use crate::math::{
     filters::{as_mat, blurred},
+    median,
 };
-use crate::math::median;
 
 /// Fewer waves across the map may be bands on the panel.
 const FEWEST_WAVES: f32 = 4.5;

@@ -6,9 +6,9 @@ use super::{
     FEWEST_PX, LEAST_LIGHT,
     planes::{enlarged, reduced},
 };
-use crate::mura::{
-    filters::{blurred, median_filtered},
-    robust_deviation, shading, without_ripple,
+use crate::{
+    math::filters::{blurred, median_filtered},
+    mura::{robust_deviation, shading, without_ripple},
 };
 
 /// A mark's surroundings are the median of 5×5 blocks of this size, which anything under about 3 mm

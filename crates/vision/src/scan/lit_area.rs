@@ -12,9 +12,9 @@ use super::{
     FEWEST_PX,
     planes::{enlarged, reduced},
 };
-use crate::{
-    math::median,
-    mura::filters::{as_mat, blurred, to_array},
+use crate::math::{
+    filters::{as_mat, blurred, to_array},
+    median,
 };
 
 /// The outline is found on a copy of about this size, where the pixel grid has mostly averaged out.

@@ -5,7 +5,7 @@ use opencv::{core::Size, imgproc, prelude::*};
 use panelsight_model::Frame;
 
 use super::{FEWEST_PX, ScanError};
-use crate::mura::filters::{as_mat, to_array};
+use crate::math::filters::{as_mat, to_array};
 
 /// Larger pictures are averaged down. A phone's lens and noise filter resolve no more than this.
 const MOST_CELLS: f64 = 6e6;
