@@ -1,8 +1,8 @@
 use panelsight_model::Channel::{self, Blue, Green, Red};
-use panelsight_sim::{Fault, HoleLayer};
+use panelsight_sim::{Camera, Fault, HoleLayer, Panel, Sensor, Unit};
 
 use crate::{
-    bench::{BAYER, COLUMNS, MONO, ROWS, each_bench},
+    bench::{BAYER, Bench, COLUMNS, MONO, ROWS, each_bench},
     expect::{bright, dark},
 };
 
@@ -80,4 +80,20 @@ fn a_dead_pixel_is_no_particle_and_a_stuck_one_no_pinhole() {
     ];
     let faults: Vec<_> = pixels.chain(lookalikes).collect();
     [&BAYER, &MONO].iter().for_each(|bench| drop(bench.finds(faults.clone())));
+}
+
+#[test]
+fn noise_makes_no_faint_dot_a_spot() {
+    let sensor = Sensor { full_well_e: 3000.0, ..Sensor::default() };
+    let camera = Camera { sensor, ..MONO.simulator.rig().camera.clone() };
+    let bench = Bench::new("noisy", 1.0, Panel::default(), camera);
+    let dot = |i: u32| Fault::DarkDot {
+        column: 5 + i % 14 * 9,
+        row: 5 + i / 14 * 9,
+        channel: Channel::ALL[i as usize % 3],
+        fraction: 0.13 + 0.01 * f64::from(i % 8),
+    };
+    let record = bench.inspect(bench.scene(&Unit::with_faults(1, (0..112).map(dot))).frames());
+    let others: Vec<_> = record.defects.iter().filter(|defect| defect.kind.name() != "dark_dot").collect();
+    assert!(others.is_empty() && record.defects.len() > 56, "of {}: {others:?}", record.defects.len());
 }

@@ -14,6 +14,8 @@ pub(super) const WHOLE_FRACTION: f64 = 0.66;
 /// How much better than dots a shape must explain a mark, by what the black frame says of it.
 const SHAPE_HANDICAP_IF_DRIVE: f64 = 0.15;
 const SHAPE_HANDICAP_IF_MATTER: f64 = -0.01;
+/// A shape has this many more unknowns than one dot, and each of them explains some plain noise.
+const FURTHER_UNKNOWNS: f64 = 5.0;
 
 pub(super) fn dot_penalty(patch: &Patch, fit: &DotFit, substance: Substance) -> f64 {
     let is_doubtful = |dot: &&Dot| dot.fraction < WHOLE_FRACTION && substance != Substance::Drive;
@@ -37,7 +39,12 @@ pub(super) fn prefers_dots(patch: &Patch, dots: &DotFit, shape_cost: f64, substa
     } else {
         0.0
     };
+    // Schwarz's criterion. It matters only for a mark that barely stands out of the noise.
+    let count = patch.values().len().max(1) as f64;
+    let may_be_one_dot = dots.dots.len() == 1 && substance != Substance::Matter;
+    let chance = if may_be_one_dot { FURTHER_UNKNOWNS * count.ln() * shape_cost / count } else { 0.0 };
 
     !dots.dots.is_empty()
-        && dots.cost + dot_penalty(patch, dots, substance) < shape_cost + handicap * explained + allowance
+        && dots.cost + dot_penalty(patch, dots, substance)
+            < shape_cost + handicap * explained + allowance + chance
 }
