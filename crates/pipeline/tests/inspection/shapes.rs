@@ -2,7 +2,7 @@ use panelsight_model::{Channel, DefectKind, Pattern, Verdict};
 use panelsight_sim::{Fault, HoleLayer, Unit};
 
 use crate::{
-    bench::{BAYER, MONO, each_bench},
+    bench::{BAYER, COLUMNS, MONO, PITCH_MM, ROWS, each_bench},
     expect::{dark, scratch},
 };
 
@@ -117,4 +117,50 @@ fn a_small_dim_spot_is_no_particle() {
 #[test]
 fn a_blot_too_large_for_a_close_look_is_sized_on_the_map() {
     BAYER.finds([Fault::particle(8.0, 8.0, 1.4), Fault::particle(18.0, 8.0, 3.5)]);
+}
+
+#[test]
+fn a_grain_at_the_edge_does_not_grow_into_what_lies_unseen() {
+    let (width_mm, height_mm) = (f64::from(COLUMNS) * PITCH_MM, f64::from(ROWS) * PITCH_MM);
+    let mut overgrown = Vec::new();
+    for (bench, diameter_mm) in each_bench().into_iter().flat_map(|bench| [(bench, 0.09), (bench, 0.13)]) {
+        let inside_mm = diameter_mm / 2.0 + 0.005;
+        let places = (0..10).map(|i| 1.5 + 1.4 * f64::from(i)).flat_map(|along| {
+            [
+                [inside_mm, along],
+                [width_mm - inside_mm, along],
+                [along, inside_mm],
+                [along, height_mm - inside_mm],
+            ]
+        });
+        let grains = places.map(|[x_mm, y_mm]| Fault::particle(x_mm, y_mm, diameter_mm));
+        let record = bench.inspect(bench.scene(&Unit::with_faults(1, grains)).frames());
+        assert!(record.defects.len() >= 20, "{}: {:?}", bench.name, record.defects);
+        let is_overgrown = |kind: &DefectKind| match *kind {
+            DefectKind::Spot { diameter_mm: found, .. } => found > diameter_mm + 0.025 * bench.coarseness,
+            DefectKind::DarkDot(_) => false,
+            _ => true,
+        };
+        let found = record.defects.iter().filter(|defect| is_overgrown(&defect.kind));
+        overgrown.extend(found.map(|defect| format!("{} {diameter_mm}: {defect:.3?}", bench.name)));
+    }
+    assert!(overgrown.is_empty(), "{}", overgrown.join("\n"));
+}
+
+#[test]
+fn what_truly_crosses_the_edge_keeps_its_size() {
+    for bench in each_bench() {
+        let faults = [Fault::particle(0.05, 4.0, 0.45), scratch([0.3, 10.0], [1.2, 0.06], 15.0, 0.0)];
+        let record = bench.inspect(bench.scene(&Unit::with_faults(1, faults)).frames());
+        let kinds: Vec<_> = record.defects.iter().map(|defect| &defect.kind).collect();
+        let [DefectKind::Spot { diameter_mm, .. }, DefectKind::Scratch { length_mm, .. }] = kinds[..] else {
+            panic!("{}: {kinds:?}", bench.name);
+        };
+        // On the panel lie 0.36 mm of the particle, as (length + width) / 2, and 0.91 mm of the scratch.
+        assert!(
+            (0.36..0.5).contains(diameter_mm) && (length_mm - 0.91).abs() < 0.3,
+            "{}: {kinds:?}",
+            bench.name
+        );
+    }
 }

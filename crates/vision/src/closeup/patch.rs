@@ -70,6 +70,10 @@ impl Patch {
         }
     }
 
+    pub(super) fn panel_mm(&self) -> [f64; 2] {
+        [0, 1].map(|axis| self.panel_cells[axis] as f64 * self.cell_mm[axis])
+    }
+
     /// Adds one colour to the sample being built. Returns what it gives when fully on.
     pub(super) fn add_term(&mut self, channel: Channel, stripe: &Stripe, point: [f64; 2], scale: f32) -> f32 {
         if stripe.across(point[0]) * scale.min(1.0) < NEGLIGIBLE {

@@ -12,8 +12,8 @@ use crate::math::Parameter;
 
 /// A shape narrower than this many standard deviations of blur cannot show its depth.
 const RESOLVED_BLURS: f64 = 3.5;
-/// Believing a depth other than opaque must explain this share more of the patch.
-const DEPTH_GAIN: f64 = 0.004;
+/// Believing a depth other than opaque, or a part beyond the panel, must explain this share more of the patch.
+const FREEDOM_COST: f64 = 0.004;
 /// A stretch of 0.3 must explain this share more of the patch, or blur could pass for it.
 const STRETCH_COST: f64 = 0.002;
 /// From this aspect on, a mark is a scratch.
@@ -55,12 +55,23 @@ impl ShapeFit {
 pub(crate) fn fit_shape(patch: &Patch, centre: PointMm, diameter_mm: f64, peak: f64) -> ShapeFit {
     let fit_sharp = |centre, diameter_mm, depth| fit_round(patch, Outline::Sharp, centre, diameter_mm, depth);
     // An opaque disc that takes as much light as the guess does.
-    let opaque = fit_sharp(centre, diameter_mm * peak.min(1.0).sqrt(), Parameter::fixed(1.0));
+    let opaque_mm = diameter_mm * peak.min(1.0).sqrt();
+    let opaque = fit_sharp(centre, opaque_mm, Parameter::fixed(1.0));
     let is_tiny = diameter_mm * peak.sqrt() < patch.blur_mm && opaque.diameter_mm() < 2.0 * patch.blur_mm;
     let mut best = match is_tiny {
         true => opaque,
         false => choose_depth(patch, opaque, fit_sharp(centre, diameter_mm, any_depth(patch, peak))),
     };
+    let is_cut = |[from, to]: [f64; 2]| to - from < best.length_mm;
+    // Nothing is seen beyond the panel's edge, so nothing holds back a shape that grows that way.
+    if is_cut(span_on_panel(patch, &best)) || edge_distance_mm(patch, best.centre) < best.width_mm / 2.0 {
+        // A map places a grain in its pixel, but not on its stripe.
+        let [first, second] = [centre, best.centre].map(|from| fit_disc_on_panel(patch, from, opaque_mm));
+        let within = if first.cost < second.cost { first } else { second };
+        if !is_clearly_better(patch, &best, &within) {
+            best = within;
+        }
+    }
     if best.length_mm > 0.7 * SCRATCH_ASPECT * best.width_mm {
         let bar = fit_bar(
             patch,
@@ -69,7 +80,8 @@ pub(crate) fn fit_shape(patch: &Patch, centre: PointMm, diameter_mm: f64, peak: 
             Some(best.length_mm),
             best.width_mm * best.depth.min(1.0),
         );
-        if bar.length_mm > SCRATCH_ASPECT * bar.width_mm && bar.length_mm > 1.5 * patch.cell_mm[1] {
+        let bar = cut_to_panel(patch, bar);
+        if bar.length_mm > (SCRATCH_ASPECT * bar.width_mm).max(1.5 * patch.cell_mm[1]) {
             return bar;
         }
     }
@@ -103,13 +115,45 @@ fn any_depth(patch: &Patch, start: f64) -> Parameter {
     Parameter::within(start, 2e-3, 0.01, if patch.polarity == Polarity::Dark { 1.0 } else { 5.0 })
 }
 
+/// Whether a fit with more freedom gains more than noise and the model's own error would give it.
+fn is_clearly_better(patch: &Patch, free: &ShapeFit, plain: &ShapeFit) -> bool {
+    let noise = 12.0 * free.cost / patch.values().len().max(1) as f64;
+    plain.cost - free.cost > noise + FREEDOM_COST * (patch.energy() - free.cost)
+}
+
+/// Negative outside the panel.
+fn edge_distance_mm(patch: &Patch, PointMm { x_mm, y_mm }: PointMm) -> f64 {
+    let [width, height] = patch.panel_mm();
+    x_mm.min(y_mm).min(width - x_mm).min(height - y_mm)
+}
+
+/// The part of a shape's long axis that lies on the panel, counted from its centre.
+fn span_on_panel(patch: &Patch, shape: &ShapeFit) -> [f64; 2] {
+    let ((sin, cos), [width, height]) = (shape.angle.sin_cos(), patch.panel_mm());
+    let (mut from, mut to) = (-shape.length_mm / 2.0, shape.length_mm / 2.0);
+    for (at, step, size) in [(shape.centre.x_mm, cos, width), (shape.centre.y_mm, sin, height)] {
+        let (near, far) = (-at / step, (size - at) / step);
+        (from, to) = (from.max(near.min(far)), to.min(near.max(far)));
+    }
+    [from, to.max(from)]
+}
+
+fn cut_to_panel(patch: &Patch, bar: ShapeFit) -> ShapeFit {
+    let ([from, to], (sin, cos)) = (span_on_panel(patch, &bar), bar.angle.sin_cos());
+    let middle = from.midpoint(to);
+    let centre = PointMm { x_mm: bar.centre.x_mm + middle * cos, y_mm: bar.centre.y_mm + middle * sin };
+    ShapeFit { centre, length_mm: to - from, ..bar }
+}
+
 /// One too small to show its depth is taken to be opaque.
 fn choose_depth(patch: &Patch, opaque: ShapeFit, free: ShapeFit) -> ShapeFit {
-    let noise = 12.0 * free.cost / patch.values().len().max(1) as f64;
-    let is_clearly_better = opaque.cost - free.cost > noise + DEPTH_GAIN * (patch.energy() - free.cost);
     let is_large = free.width_mm > 3.0 * RESOLVED_BLURS * patch.blur_mm;
     let is_resolved = free.width_mm > RESOLVED_BLURS * patch.blur_mm;
-    if is_resolved && is_clearly_better || is_large && free.cost < opaque.cost { free } else { opaque }
+    if is_resolved && is_clearly_better(patch, &free, &opaque) || is_large && free.cost < opaque.cost {
+        free
+    } else {
+        opaque
+    }
 }
 
 fn fit_round(
@@ -122,15 +166,35 @@ fn fit_round(
     const MOST_STRETCH: f64 = 0.62;
     let pitch = patch.cell_mm[0];
     let place = |at: f64| Parameter::within(at, 0.01 * pitch, at - 2.0 * pitch, at + 2.0 * pitch);
-
     let stretch = Parameter::within(0.0, 0.01, -MOST_STRETCH, MOST_STRETCH);
+    fit_ellipse(patch, outline, [centre.x_mm, centre.y_mm].map(place), diameter_mm, stretch, depth)
+}
+
+/// An opaque disc whose centre keeps from the panel's edges by most of the radius that is guessed.
+fn fit_disc_on_panel(patch: &Patch, centre: PointMm, diameter_mm: f64) -> ShapeFit {
+    let (margin, [width, height]) = (0.4 * diameter_mm, patch.panel_mm());
+    let place =
+        |(at, size): (f64, f64)| Parameter::within(at, 0.01 * patch.cell_mm[0], margin, size - margin);
+    let centre = [(centre.x_mm, width), (centre.y_mm, height)].map(place);
+    fit_ellipse(patch, Outline::Sharp, centre, diameter_mm, Parameter::fixed(0.0), Parameter::fixed(1.0))
+}
+
+fn fit_ellipse(
+    patch: &Patch,
+    outline: Outline,
+    [x, y]: [Parameter; 2],
+    diameter_mm: f64,
+    stretch: Parameter,
+    depth: Parameter,
+) -> ShapeFit {
+    let pitch = patch.cell_mm[0];
     let radius = Parameter::within(
         diameter_mm / 2.0,
         0.005 * pitch,
         0.08 * pitch,
         patch.bounds.longer_side() as f64 * pitch,
     );
-    let parameters = [place(centre.x_mm), place(centre.y_mm), radius, stretch, stretch, depth];
+    let parameters = [x, y, radius, stretch, stretch, depth];
     let stretch_weight = ((STRETCH_COST * patch.energy()).sqrt() / 0.3) as f32;
     let Fitted { parameters: [x_mm, y_mm, radius, plus, cross, depth], cost, residuals } =
         Figure::Ellipse { is_soft: outline == Outline::Soft, stretch_weight }.fit(patch, parameters);
