@@ -12,12 +12,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use criterion::{Criterion, SamplingMode, criterion_group, criterion_main};
+use criterion::{Bencher, Criterion, SamplingMode, criterion_group, criterion_main};
 use panelsight_model::Frame;
-use panelsight_pipeline::{
-    Stage::{self, *},
-    StageTimes,
-};
+use panelsight_pipeline::Stage::{self, *};
 use rayon::{ThreadPoolBuilder, prelude::*};
 
 use self::{peer::Peer, station::Station};
@@ -36,11 +33,6 @@ fn read(frames: &[Frame]) -> Option<u16> {
     frames.iter().filter_map(|frame| frame.samples().par_chunks(1 << 16).map(or).max()).max()
 }
 
-fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
-    let start = Instant::now();
-    (work(), start.elapsed())
-}
-
 fn inspection(criterion: &mut Criterion) {
     for (sensor, size) in SENSORS {
         // Rendered only if a benchmark is picked.
@@ -48,6 +40,7 @@ fn inspection(criterion: &mut Criterion) {
         let peer = LazyCell::new(|| RefCell::new(Peer::new(size, station.panel).unwrap()));
         for planted in CROWDS {
             let frames = LazyCell::new(|| station.frames(planted));
+            let maps = LazyCell::new(|| peer.borrow_mut().maps(&frames).unwrap());
             for (name, threads) in [("one", 1), ("all", rayon::current_num_threads())] {
                 let pool = ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
                 opencv::core::set_num_threads(threads as i32).unwrap();
@@ -59,20 +52,28 @@ fn inspection(criterion: &mut Criterion) {
                     let frames = &frames[..];
                     bencher.iter(|| pool.install(|| read(black_box(frames))));
                 });
-                // A stage needs those before it, so the whole is run and only that stage is counted.
-                for stage in [None].into_iter().chain(STAGES.map(Some)) {
-                    let name = stage.map_or("whole".into(), |stage| stage.to_string());
-                    let part = |(times, whole): (StageTimes, _)| stage.map_or(whole, |stage| times.of(stage));
-                    group.bench_function(format!("{name}/panelsight"), |bencher| {
-                        let (station, frames) = (&*station, &*frames);
-                        let once = |frames| pool.install(|| timed(|| station.inspect(frames, planted)));
-                        bencher.iter_custom(|count| (0..count).map(|_| part(once(frames.clone()))).sum());
-                    });
-                    if stage.is_none_or(|stage| peer::STAGES.contains(&stage)) {
-                        group.bench_function(format!("{name}/opencv"), |bencher| {
-                            let (mut peer, frames) = (peer.borrow_mut(), &*frames);
-                            let mut once = || timed(|| peer.inspect(frames, planted).unwrap());
-                            bencher.iter_custom(|count| (0..count).map(|_| part(once())).sum());
+                let ours = |bencher: &mut Bencher, stage: Option<Stage>| {
+                    let (station, frames) = (&*station, &*frames);
+                    // A stage needs those before it, so the whole is run and only that stage is counted.
+                    let once = |frames| {
+                        let start = Instant::now();
+                        let times = pool.install(|| station.inspect(frames, planted));
+                        stage.map_or(start.elapsed(), |stage| times.of(stage))
+                    };
+                    bencher.iter_custom(|count| (0..count).map(|_| once(frames.clone())).sum());
+                };
+                group.bench_function("whole/panelsight", |bencher| ours(bencher, None));
+                group.bench_function("whole/opencv", |bencher| {
+                    let (mut peer, frames) = (peer.borrow_mut(), &*frames);
+                    bencher.iter(|| peer.inspect(frames, planted).unwrap());
+                });
+                for stage in STAGES {
+                    group.bench_function(format!("{stage}/panelsight"), |bencher| ours(bencher, Some(stage)));
+                    // Its sampling takes minutes to measure, and is the same whatever the frames show.
+                    if peer::STAGES.contains(&stage) && (stage != Sample || planted == 0) {
+                        group.bench_function(format!("{stage}/opencv"), |bencher| {
+                            let (maps, frames, mut peer) = (&*maps, &*frames, peer.borrow_mut());
+                            bencher.iter(|| peer.run(stage, frames, maps, planted).unwrap());
                         });
                     }
                 }

@@ -1,7 +1,7 @@
 //! The plainest OpenCV inspection that finds the same marks. It does not name, size or judge them, check the
 //! station, or undo the lens's distortion, and it keeps its frame-sized buffers from one unit to the next.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, hint::black_box};
 
 use opencv::{
     Result,
@@ -10,15 +10,15 @@ use opencv::{
     prelude::*,
 };
 use panelsight_model::{Frame, PanelGeometry, Pattern};
-use panelsight_pipeline::{Stage, StageTimes};
-
-use crate::timed;
+use panelsight_pipeline::Stage;
 
 pub const STAGES: [Stage; 5] = [Stage::Locate, Stage::Sample, Stage::Search, Stage::Mura, Stage::Photometry];
 /// The outline is looked for in a picture this many times smaller.
 const SHRINK: f64 = 4.0;
 /// Pixels at the edge that a four-corner fit may misplace.
 const RIM: i32 = 4;
+
+type Maps = BTreeMap<Pattern, Mat>;
 
 pub struct Peer {
     panel: PanelGeometry,
@@ -40,25 +40,39 @@ impl Peer {
         Ok(Self { panel, dark: plane(60.0)?, gain: plane(1.1)?, buffers: Default::default() })
     }
 
-    pub fn inspect(&mut self, frames: &[Frame], planted: u32) -> Result<StageTimes> {
-        let mut times = StageTimes::default();
-        let white = frames.iter().find(|frame| frame.pattern() == Pattern::White).expect("a white frame");
-        let place = stage(&mut times, Stage::Locate, || self.locate(white))?;
-        let mut maps = BTreeMap::new();
-        for frame in frames.iter().filter(|frame| frame.pattern() != Pattern::Align) {
-            let map = stage(&mut times, Stage::Sample, || self.sample(frame, &place))?;
-            maps.entry(frame.pattern()).or_insert(map);
-        }
-        let found = stage(&mut times, Stage::Search, || search(&maps))?;
-        assert!(found.abs_diff(planted) <= 2 + planted / 2, "OpenCV found {found} of {planted}");
-        stage(&mut times, Stage::Mura, || count_mura(&maps[&Pattern::Gray(128)]))?;
-        stage(&mut times, Stage::Photometry, || {
-            maps.values().map(read_nine_points).collect::<Result<Vec<_>>>()
-        })?;
-        Ok(times)
+    pub fn inspect(&mut self, frames: &[Frame], planted: u32) -> Result<()> {
+        let maps = self.maps(frames)?;
+        [Stage::Search, Stage::Mura, Stage::Photometry]
+            .iter()
+            .try_for_each(|&stage| self.run(stage, frames, &maps, planted))
     }
 
-    fn locate(&self, white: &Frame) -> Result<Place> {
+    /// One of [`STAGES`]. Those after sampling start from `maps`, and sampling locates the panel first.
+    pub fn run(&mut self, stage: Stage, frames: &[Frame], maps: &Maps, planted: u32) -> Result<()> {
+        match stage {
+            Stage::Locate => _ = black_box(self.locate(frames)?),
+            Stage::Sample => _ = black_box(self.maps(frames)?),
+            Stage::Search => {
+                let found = search(maps)?;
+                assert!(found.abs_diff(planted) <= 2 + planted / 2, "OpenCV found {found} of {planted}");
+            }
+            Stage::Mura => _ = black_box(count_mura(&maps[&Pattern::Gray(128)])?),
+            _ => _ = black_box(maps.values().map(read_nine_points).collect::<Result<Vec<_>>>()?),
+        }
+        Ok(())
+    }
+
+    pub fn maps(&mut self, frames: &[Frame]) -> Result<Maps> {
+        let (place, mut maps) = (self.locate(frames)?, Maps::new());
+        for frame in frames.iter().filter(|frame| frame.pattern() != Pattern::Align) {
+            let map = self.sample(frame, &place)?;
+            maps.entry(frame.pattern()).or_insert(map);
+        }
+        Ok(maps)
+    }
+
+    fn locate(&self, frames: &[Frame]) -> Result<Place> {
+        let white = frames.iter().find(|frame| frame.pattern() == Pattern::White).expect("a white frame");
         let [mut small, mut smooth, mut lit]: [Mat; 3] = Default::default();
         imgproc::resize(
             &borrowed(white)?,
@@ -104,17 +118,11 @@ impl Peer {
     }
 }
 
-fn stage<T>(times: &mut StageTimes, stage: Stage, work: impl FnOnce() -> T) -> T {
-    let (result, time) = timed(work);
-    times.add(stage, time);
-    std::hint::black_box(result)
-}
-
 fn borrowed(frame: &Frame) -> Result<opencv::boxed_ref::BoxedRef<'_, Mat>> {
     Mat::new_rows_cols_with_data(frame.size().1 as i32, frame.size().0 as i32, frame.samples())
 }
 
-fn search(maps: &BTreeMap<Pattern, Mat>) -> Result<u32> {
+fn search(maps: &Maps) -> Result<u32> {
     let white = core::mean_def(&maps[&Pattern::White])?[0];
     let mut marks = Mat::new_size_with_default(maps[&Pattern::White].size()?, CV_8U, 0.into())?;
     for pattern in [Pattern::Red, Pattern::Green, Pattern::Blue, Pattern::Black] {
