@@ -7,7 +7,7 @@ use panelsight_judge::Spec;
 use panelsight_model::{Outcome, Record};
 use panelsight_station::{Station, sample_description};
 
-use super::live::{USUAL_MODEL, show_progress, spinner};
+use super::live::{USUAL_MODEL, show_progress};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let (spec, cancel, start) = (Spec::load(&self.spec)?, cancel_on_signal()?, Instant::now());
-        let spinner = spinner();
+        let spinner = output::spinner();
         spinner.set_message("Calibrating the virtual camera");
         let mut station = Station::simulated(spec, &cancel)?;
         let mut records = Vec::new();

@@ -1,8 +1,13 @@
 //! `inspect`: one capture set to one record.
 
-use std::{path::PathBuf, process::ExitCode, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    process::ExitCode,
+    sync::Arc,
+};
 
-use panelsight_capture::write_record;
+use panelsight_capture::{CaptureSet, write_record};
+use panelsight_judge::Spec;
 use panelsight_pipeline::{Inspector, read_calibration, spec_for};
 
 use super::{
@@ -39,9 +44,8 @@ impl Arguments {
             let files = files_of(&set);
             spare(out, files.iter().chain(&self.calibration).map(PathBuf::as_path).chain(self.spec.path()))?;
         }
-        let spec = spec_for(&set, asked_for.as_ref())?;
-        let calibration = self.calibration.map(read_calibration).transpose()?.map(Arc::new);
-        let inspected = Inspector::new(spec, calibration).inspect_set(&set)?;
+        let inspected =
+            inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?.inspect_set(&set)?;
         let record = &inspected.record;
         if let Some(path) = self.out {
             write_record(path, record)?;
@@ -50,4 +54,13 @@ impl Arguments {
         self.json.print(record, &summary::record_text(record))?;
         Ok(summary::exit_code(record.verdict))
     }
+}
+
+pub fn inspector_for(
+    set: &CaptureSet,
+    asked_for: Option<&Spec>,
+    calibration: Option<&Path>,
+) -> anyhow::Result<Inspector> {
+    let spec = spec_for(set, asked_for)?;
+    Ok(Inspector::new(spec, calibration.map(read_calibration).transpose()?.map(Arc::new)))
 }

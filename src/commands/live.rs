@@ -1,11 +1,8 @@
 //! What the commands of a live station share.
 
-use std::{
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::path::{Path, PathBuf};
 
-use indicatif::{ProgressBar, ProgressFinish};
+use indicatif::ProgressBar;
 use panelsight_capture::file_stem_for;
 use panelsight_station::Progress;
 
@@ -18,13 +15,6 @@ pub fn unused_folder(parent: &Path, serial: &str) -> PathBuf {
     let stem = file_stem_for(serial);
     let retests = (2_u64..).map(|count| parent.join(format!("{stem}+{count}")));
     [parent.join(&stem)].into_iter().chain(retests).find(|folder| !folder.exists()).unwrap_or_default()
-}
-
-/// It shows on a terminal only.
-pub fn spinner() -> ProgressBar {
-    let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
-    spinner.enable_steady_tick(Duration::from_millis(100));
-    spinner
 }
 
 pub fn show_progress(spinner: &ProgressBar, serial: &str, progress: Progress) {

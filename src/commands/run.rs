@@ -6,7 +6,7 @@ use anyhow::Context;
 use panelsight_capture::{write_atomic, write_record};
 use panelsight_station::Station;
 
-use super::live::{USUAL_STATION, show_progress, spinner, unused_folder};
+use super::live::{USUAL_STATION, show_progress, unused_folder};
 use crate::{interrupt::cancel_on_signal, output, summary};
 
 #[derive(clap::Args)]
@@ -32,7 +32,8 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let (mut station, cancel, spinner) = (Station::open(&self.station)?, cancel_on_signal()?, spinner());
+        let (mut station, cancel, spinner) =
+            (Station::open(&self.station)?, cancel_on_signal()?, output::spinner());
         let tested =
             station.test(&self.serial, &cancel, |progress| show_progress(&spinner, &self.serial, progress));
         spinner.finish_and_clear();

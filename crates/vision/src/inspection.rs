@@ -171,7 +171,8 @@ impl<'a> Inspection<'a> {
     }
 }
 
-fn is_of_the_sensor(pattern: Pattern) -> bool {
+/// Whether a frame shows the camera's own faults, and no panel.
+pub(crate) fn is_of_the_sensor(pattern: Pattern) -> bool {
     matches!(pattern, Pattern::Dark | Pattern::Flat)
 }
 

@@ -11,12 +11,13 @@ use std::{
 
 use anyhow::{Context, ensure};
 use panelsight_capture::{CaptureSet, read_json};
-use panelsight_pipeline::{Inspector, Workbench, calibrate_set, read_calibration, spec_for};
+use panelsight_pipeline::{Inspector, Workbench, calibrate_set};
 use panelsight_sim::{Lot, LotOptions};
 
 use self::figures::Figures;
 use super::{
     flags::{EffortFlags, ImageFormatFlag, JsonFlag, SpecFlag},
+    inspect::inspector_for,
     loose::LooseFlags,
 };
 use crate::{interrupt::cancel_on_signal, output::with_spinner};
@@ -57,10 +58,13 @@ impl Arguments {
         let earlier = self.against.as_ref().map(read).transpose()?;
         // A signal must let this function return, or the simulated frames would stay on the disk.
         let cancel = cancel_on_signal()?;
-        let scratch = tempfile::tempdir().context("cannot make a temporary folder; check TMPDIR")?;
+        let scratch;
         let (inspector, set) = match &self.dir {
             Some(dir) => self.open(dir)?,
-            None => with_spinner("Simulating a unit", || self.simulate(scratch.path()))?,
+            None => {
+                scratch = tempfile::tempdir().context("cannot make a temporary folder; check TMPDIR")?;
+                with_spinner("Simulating a unit", || self.simulate(scratch.path()))?
+            }
         };
         let at_once = Workbench::units_at_once(self.effort.units_at_once);
         let figures = with_spinner("Timing", || {
@@ -73,8 +77,7 @@ impl Arguments {
     fn open(&self, dir: &Path) -> anyhow::Result<(Inspector, CaptureSet)> {
         let asked_for = self.spec.load()?;
         let set = self.loose.open(dir, asked_for.as_ref(), self.calibration.as_deref().into())?;
-        let calibration = self.calibration.as_ref().map(read_calibration).transpose()?.map(Arc::new);
-        Ok((Inspector::new(spec_for(&set, asked_for.as_ref())?, calibration), set))
+        Ok((inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?, set))
     }
 
     fn simulate(&self, folder: &Path) -> anyhow::Result<(Inspector, CaptureSet)> {

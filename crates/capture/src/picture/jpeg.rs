@@ -59,8 +59,11 @@ fn is_about_padding(warning: &str, bytes: &[u8]) -> bool {
     let Some(spare) = spare.and_then(|start| start.rsplit(' ').next()?.parse::<usize>().ok()) else {
         return false;
     };
+    if spare <= MOST_SPARE_BYTES {
+        return true;
+    }
     let end = bytes.windows(2).position(|pair| pair == [0xFF, 0xD9]).unwrap_or(0);
-    spare <= MOST_SPARE_BYTES || bytes[end.saturating_sub(spare)..end].iter().all(|&byte| byte == 0)
+    bytes[end.saturating_sub(spare)..end].iter().all(|&byte| byte == 0)
 }
 
 /// The decoder tells only of its first warning, so one about a harmless quirk of the header would hide damage

@@ -7,7 +7,7 @@ use panelsight_sim::{Fault, Mishap, Unit};
 
 use crate::{
     bench::{each_bench, spec},
-    expect::bright,
+    expect::{bright, scratch},
 };
 
 #[test]
@@ -18,14 +18,7 @@ fn a_sets_record_is_the_same_either_way() {
         Fault::Column { column: 110, polarity: Polarity::Dark, channel: None, rows: None, fraction: 1.0 },
         Fault::particle(13.4, 3.3, 0.3),
         Fault::Dust { x_mm: 10.1, y_mm: 6.2, diameter_mm: 0.3 },
-        Fault::Scratch {
-            x_mm: 6.0,
-            y_mm: 9.0,
-            length_mm: 3.0,
-            width_mm: 0.08,
-            angle_deg: -25.0,
-            bend_deg: 30.0,
-        },
+        scratch([6.0, 9.0], [3.0, 0.08], -25.0, 30.0),
     ];
     let upset = |mishap| Unit { mishap: Some(mishap), ..Unit::good(1) };
     let units = [

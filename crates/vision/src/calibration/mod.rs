@@ -18,7 +18,7 @@ use crate::{
     StageTimes, VisionError,
     camera::Camera,
     detect, health,
-    inspection::check_panel,
+    inspection::{check_panel, is_of_the_sensor},
     photometry::Meter,
     raw::Raw,
     survey::{Intake, Shot, Survey},
@@ -73,10 +73,8 @@ impl Calibration {
         let frames = std::mem::take(&mut unit.frames);
         let camera = frames.iter().try_fold(None, |earlier, frame| Camera::of(frame, earlier).map(Some))?;
         let camera = camera.ok_or(VisionError::CalibrationLacks("frames"))?;
-        let (mut of_sensor, of_panel): (Vec<_>, Vec<_>) = frames
-            .into_iter()
-            .map(Raw::new)
-            .partition(|raw| matches!(raw.pattern, Pattern::Dark | Pattern::Flat));
+        let (mut of_sensor, of_panel): (Vec<_>, Vec<_>) =
+            frames.into_iter().map(Raw::new).partition(|raw| is_of_the_sensor(raw.pattern));
         let sensor = measure_sensor(&mut of_sensor)?;
 
         let (mut intake, times) = (Intake::new(unit.panel), &mut StageTimes::default());

@@ -24,7 +24,6 @@ pub(crate) struct DotFit {
 struct Chosen {
     subpixel: usize,
     fraction: f32,
-
     norm: f32,
 }
 

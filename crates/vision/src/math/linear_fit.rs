@@ -44,6 +44,13 @@ impl LinearFit {
         self.solve(&misses, ridge)
     }
 
+    /// Solves with equal weights, and then past the outliers in each of `reweightings` further rounds.
+    pub fn solve_robustly(&self, reweightings: usize) -> Option<Vec<f64>> {
+        const RIDGE: f64 = 1e-9;
+        let plain = self.solve(&vec![1.0; self.values.len()], RIDGE)?;
+        (0..reweightings).try_fold(plain, |factors, _| self.solve_past_outliers(&factors, 1.0, RIDGE))
+    }
+
     /// What `factors` leave of each value.
     pub fn misses(&self, factors: &[f64]) -> Vec<f64> {
         let mut misses = self.values.clone();

@@ -51,13 +51,8 @@ impl Polynomial {
 
     /// Fits values at points, giving outliers less weight in each of `reweightings` further rounds.
     pub fn fit(degree: usize, samples: &[([f64; 2], f64)], reweightings: usize) -> Option<Self> {
-        const RIDGE: f64 = 1e-9;
         let (points, values): (Vec<_>, Vec<_>) = samples.iter().copied().unzip();
-        let fit = LinearFit::new(values, Self::terms(degree, &points));
-        let plain = fit.solve(&vec![1.0; points.len()], RIDGE)?;
-        (0..reweightings)
-            .try_fold(plain, |factors, _| fit.solve_past_outliers(&factors, 1.0, RIDGE))
-            .map(Self)
+        LinearFit::new(values, Self::terms(degree, &points)).solve_robustly(reweightings).map(Self)
     }
 }
 

@@ -3,8 +3,7 @@
 use ndarray::{Array2, Zip, s};
 use panelsight_model::PointMm;
 
-use crate::math::filters::blurred;
-use crate::math::spread;
+use crate::math::{filters::blurred, spread};
 
 /// With fewer bins each way there is no telling a fault from its surroundings.
 const FEWEST_BINS: usize = 6;

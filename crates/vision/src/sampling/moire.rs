@@ -171,13 +171,12 @@ impl Probes {
 
     /// Each probe's light of one colour, relative to the smooth trend. With `least_green`, against green.
     fn deviations(&self, colour: usize, least_green: Option<f32>) -> Option<Vec<f64>> {
-        const RIDGE: f64 = 1e-9;
         let ratio =
             |light: &Colours| f64::from(light[colour] / least_green.map_or(1.0, |least| light[1].max(least)));
         let ratios: Vec<f64> = self.lights.iter().map(ratio).collect();
         let degree = if least_green.is_some() { 1 } else { 4 };
         let fit = LinearFit::new(ratios.clone(), Polynomial::terms(degree, &self.places));
-        let trend = fit.solve_past_outliers(&fit.solve(&vec![1.0; ratios.len()], RIDGE)?, 1.0, RIDGE)?;
+        let trend = fit.solve_robustly(1)?;
         Some(fit.misses(&trend).into_iter().zip(ratios).map(|(miss, ratio)| miss / (ratio - miss)).collect())
     }
 
