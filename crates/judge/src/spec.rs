@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use panelsight_model::{MeasuringPlan, Outcome, PanelGeometry, Record, SpecStamp};
+use panelsight_model::{DetectionSettings, MeasuringPlan, Outcome, PanelGeometry, Record, SpecStamp};
 use sha2::{Digest, Sha256};
 
 use crate::{
@@ -157,6 +157,10 @@ impl Spec {
 
     pub fn measuring_plan(&self) -> MeasuringPlan {
         self.measuring().plan(&self.geometry())
+    }
+
+    pub fn detection(&self) -> DetectionSettings {
+        self.0.file.detection
     }
 
     /// How long the panel is lit before optical values are read.

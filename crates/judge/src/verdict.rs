@@ -1,7 +1,7 @@
 //! Holds a record against every clause of a spec.
 
 use panelsight_model::{
-    Answer, Check, Decider, FaultKind, Outcome, PanelGeometry, Record, Severity, Verdict,
+    Answer, Check, Decider, FaultKind, LocatedBy, Outcome, PanelGeometry, Record, Severity, Verdict,
     measurement::{BLACK_UNIFORMITY_PERCENT, CONTRAST_RATIO, NTSC_PERCENT, ntsc_percent},
 };
 
@@ -17,6 +17,7 @@ use crate::{
 /// How the notes that judging adds begin, so that judging again can take them back.
 const COARSE_NOTE: &str = "The camera is too coarse for clause ";
 const OTHER_MODEL_NOTE: &str = "Judged by the spec of another model, ";
+const OTHER_DETECTION_NOTE: &str = "The frames were inspected with other [detection] settings";
 
 impl Spec {
     /// Sets the record's verdict, checks, spec and panel, and its NTSC gamut if only the primaries are there.
@@ -29,7 +30,8 @@ impl Spec {
         }
         record.verdict = Some(verdict(&record.checks, !record.station_faults.is_empty()));
         record.spec = Some(self.stamp().clone());
-        record.notes.retain(|note| !note.starts_with(COARSE_NOTE) && !note.starts_with(OTHER_MODEL_NOTE));
+        let own_notes = [COARSE_NOTE, OTHER_MODEL_NOTE, OTHER_DETECTION_NOTE];
+        record.notes.retain(|note| !own_notes.iter().any(|start| note.starts_with(start)));
         let notes = self.notes(record);
         record.notes.extend(notes);
     }
@@ -109,6 +111,17 @@ impl Spec {
                 "{count} with a size or place that this panel cannot have; correct the record"
             ));
         }
+        // A dot clause says so itself. A spec that ignores dots has none, and a dead pixel is still a spot.
+        let is_unresolved =
+            record.registration.as_ref().is_some_and(|found| found.located_by == LocatedBy::Outline);
+        let judges_dots = |(clause, rule): (&Clause, &DefectRule)| {
+            clause.decided_by == Decider::Camera && rule.takes_kind(Kind::DarkDot)
+        };
+        if is_unresolved && !self.defect_rules().any(judges_dots) {
+            sentences.push(
+                "the frames do not resolve the pixels, so they cannot show that the panel is sound".into(),
+            );
+        }
         for (name, value) in
             record.measurements.iter().filter(|(name, value)| !rules::is_possible(name, **value))
         {
@@ -134,6 +147,11 @@ impl Spec {
         if !self.is_for(record) {
             let model = self.model();
             notes.push(format!("{OTHER_MODEL_NOTE}{model}, whose measuring points may differ."));
+        }
+        if record.looked_for.is_some() && record.detection != self.detection().changed() {
+            notes.push(format!(
+                "{OTHER_DETECTION_NOTE} than this spec's; inspect them again to apply its own."
+            ));
         }
         let finest = [
             (Size::Diameter, record.finest_spot_mm, "spots"),

@@ -2,15 +2,18 @@
 
 mod check;
 mod defect;
+mod detection;
 mod evidence;
 mod frame;
 pub mod measurement;
 mod panel;
 mod pattern;
 mod record;
+mod registration;
 
 pub use check::{Check, Decider, Limit, Outcome, Severity, SpecStamp, Verdict};
 pub use defect::{Defect, DefectKind, Dot, Line, Orientation, Polarity};
+pub use detection::DetectionSettings;
 pub use evidence::{Crop, Evidence};
 pub use frame::{CameraFormat, Frame, FrameError, Layout, Transfer};
 pub use measurement::{Measurements, MeasuringPlan, MeterReading};
@@ -19,3 +22,4 @@ pub use pattern::{Pattern, UnknownPattern, align_marks};
 pub use record::{
     Answer, CalibrationStamp, Conditions, FaultKind, Feature, Origin, RECORD_FORMAT, Record, StationFault,
 };
+pub use registration::{LocatedBy, Mesh, MovedFrame, Registration};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::{Check, Defect, Measurements, Outcome, PanelGeometry, SpecStamp, Verdict};
+use crate::{Check, Defect, Measurements, Outcome, PanelGeometry, Registration, SpecStamp, Verdict};
 
 pub const RECORD_FORMAT: u32 = 1;
 
@@ -37,6 +37,12 @@ pub struct Record {
     pub origin: Option<Origin>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub panel: Option<PanelGeometry>,
+    /// Where the panel lay in the frames, if it was found.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub registration: Option<Registration>,
+    /// The spec's detection settings that were not at their defaults when the frames were inspected.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub detection: BTreeMap<String, f64>,
     /// What the camera looked for. Absent means everything that a camera sees.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub looked_for: Option<BTreeSet<Feature>>,
@@ -81,6 +87,8 @@ impl Record {
             conditions: None,
             origin: None,
             panel: None,
+            registration: None,
+            detection: BTreeMap::new(),
             looked_for: None,
             finest_spot_mm: None,
             finest_scratch_mm: None,
@@ -174,7 +182,8 @@ impl Conditions {
 pub struct Origin {
     /// The capture set's folder, within the batch's.
     pub set: String,
-    /// A fingerprint of the manifest, frames, calibration, geometry, measuring points and program.
+    /// A fingerprint of the manifest, frames, calibration, geometry, measuring points, detection settings
+    /// and program.
     pub inputs: String,
     /// A fingerprint of what was found, before any person added to it.
     pub findings: String,

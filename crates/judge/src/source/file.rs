@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use panelsight_model::DetectionSettings;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -37,6 +38,8 @@ pub(crate) struct SpecFile {
     #[serde(default)]
     pub(crate) zones: BTreeMap<String, Zone>,
     pub(crate) measuring: Option<Measuring>,
+    #[serde(default)]
+    pub(crate) detection: DetectionSettings,
     pub(crate) electrical: Option<Electrical>,
     pub(crate) timing: Option<Timing>,
     pub(crate) power: Option<Power>,
@@ -74,6 +77,10 @@ impl SpecFile {
             zone.check(&self.zones, &mut problems.at("zones").at(name));
         }
         self.measuring.iter().for_each(|table| table.check(&mut problems.at("measuring")));
+        for (key, value, range) in self.detection.entries() {
+            let message = format!("must be {} to {}", range.start(), range.end());
+            problems.at("detection").at(key).require(range.contains(&value), &message);
+        }
         self.electrical.iter().for_each(|table| table.check(&mut problems.at("electrical")));
         self.timing.iter().for_each(|table| table.check(&self.panel.geometry(), &mut problems.at("timing")));
         self.power.iter().for_each(|table| table.check(&mut problems.at("power")));

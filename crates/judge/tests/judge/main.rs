@@ -1,6 +1,7 @@
 //! The crate through its public surface.
 
 mod datasheets;
+mod detection;
 mod docs;
 mod properties;
 mod records;

@@ -4,6 +4,8 @@ mod block_map;
 mod photometric;
 mod sensor;
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use ndarray::Array2;
 use panelsight_model::{CalibrationStamp, Channel, Frame, Layout, MeterReading, PanelGeometry, Pattern};
@@ -35,6 +37,8 @@ pub struct Calibration {
     made_at: Timestamp,
     reference_unit: String,
     pub(crate) camera: Camera,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    camera_settings: BTreeMap<String, String>,
     pub(crate) reference: Reference,
     pub(crate) photometric: Photometric,
     pub(crate) sensor: SensorCalibration,
@@ -105,6 +109,7 @@ impl Calibration {
             made_at,
             reference_unit,
             camera,
+            camera_settings: BTreeMap::new(),
             reference,
             photometric,
             sensor,
@@ -114,6 +119,16 @@ impl Calibration {
     /// The panel model that it was made with.
     pub fn model(&self) -> &str {
         &self.model
+    }
+
+    /// The same, stating the camera's settings that affect the picture, by the driver's names for them.
+    pub fn with_camera_settings(self, camera_settings: BTreeMap<String, String>) -> Self {
+        Self { camera_settings, ..self }
+    }
+
+    /// Empty if they were not stated.
+    pub fn camera_settings(&self) -> &BTreeMap<String, String> {
+        &self.camera_settings
     }
 
     pub fn stamp(&self) -> CalibrationStamp {
