@@ -149,6 +149,34 @@ fn migrate(mut db: Connection, path: &Path) -> Attempt<Connection> {
         }
         Ok(())
     })?;
-    db.query_row("PRAGMA journal_mode = WAL", [], |_| Ok(()))?;
+    use_write_ahead_log(&db, path)?;
     Ok(db)
+}
+
+/// SQLite keeps its old mode, with no error, where it cannot share memory between programs.
+fn use_write_ahead_log(db: &Connection, path: &Path) -> Attempt<()> {
+    match db.query_row("PRAGMA journal_mode = WAL", [], |row| row.get::<_, String>(0))?.as_str() {
+        "wal" => Ok(()),
+        _ => Err(StoreError::NoWriteAheadLog { path: path.into() }.into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sqlite_is_past_the_race_in_resetting_its_log() {
+        assert!(rusqlite::version_number() >= 3_051_003, "{}", rusqlite::version());
+    }
+
+    #[test]
+    fn a_file_system_without_shared_memory_is_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(FILE);
+        // This layer locks by files and maps no memory, as is done on network shares.
+        let db = Connection::open_with_flags_and_vfs(&path, Default::default(), "unix-dotfile").unwrap();
+        assert!(matches!(migrate(db, &path), Err(Failure::Known(StoreError::NoWriteAheadLog { .. }))));
+        Store::open(folder.path()).unwrap();
+    }
 }

@@ -16,6 +16,8 @@ pub enum StoreError {
     Damaged { path: PathBuf, cause: String },
     #[error("{}: a newer panelsight has written it; update this one", path.display())]
     TooNew { path: PathBuf },
+    #[error("{}: its file system cannot hold a write-ahead log; keep the folder on a local disk", path.display())]
+    NoWriteAheadLog { path: PathBuf },
     #[error("there is no run {0} in this store")]
     UnknownRun(Uuid),
     #[error("someone else has changed this run meanwhile; look at it again")]
