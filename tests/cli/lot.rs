@@ -36,8 +36,8 @@ fn a_plan_is_given_for_an_aql_or_a_spec() {
 }
 
 #[test]
-fn a_lot_is_decided_only_on_a_whole_sample() {
-    for (units, dim, decision) in [(8, 1, "accept"), (8, 2, "reject"), (7, 0, "no_decision")] {
+fn a_lot_is_accepted_only_on_a_whole_sample() {
+    for (units, dim, decision) in [(8, 1, "accept"), (2, 2, "reject"), (7, 0, "no_decision")] {
         let result =
             sample(units, dim).run("lot accept records --size 50 --spec tiny.toml --json").exits(0).json();
         assert_eq!(result["decision"], decision);
@@ -56,7 +56,8 @@ fn two_rejected_lots_tighten_the_next_and_a_repeat_does_not_count() {
     };
     assert!(accept("A").contains("Next lot: major normal") && accept("A").contains("Next lot: major normal"));
     assert!(accept("B").contains("Next lot: major tightened, minor normal"));
-    assert!(accept("C").contains("inspect 5 more"));
+    assert!(accept("C").contains("tightened  reject"));
+    assert!(accept("D --severity normal").contains("Next lot: major tightened"));
     sandbox.run("lot plan --size 50 --spec MI0430J1T --history h.json").refuses(&["h.json", "TINY"]);
 }
 

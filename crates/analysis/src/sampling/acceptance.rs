@@ -205,10 +205,10 @@ fn decide_class(standings: &[Standing], plan: Plan) -> (u64, Decision, String) {
     let (defectives, unknown) = (count(sample, Standing::Defective), count(sample, Standing::Unknown));
     let in_all = count(standings, Standing::Defective);
     let found = format!("{defectives} defective of {}", sample.len());
-    let (decision, explanation) = if units < size {
-        (Decision::NoDecision, format!("{found}; the sample is {size}, so inspect {} more", size - units))
-    } else if defectives >= plan.reject {
+    let (decision, explanation) = if defectives >= plan.reject {
         (Decision::Reject, format!("{found}; {} or more reject", plan.reject))
+    } else if units < size {
+        (Decision::NoDecision, format!("{found}; the sample is {size}, so inspect {} more", size - units))
     } else if unknown > 0 {
         (Decision::NoDecision, format!("{found}, and {unknown} undecided; test those again"))
     } else if in_all * size >= plan.reject * units {

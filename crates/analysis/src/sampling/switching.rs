@@ -86,10 +86,16 @@ impl State {
     }
 
     fn after(self, result: &ClassResult) -> Self {
-        // A lot that was inspected otherwise than was due starts that inspection afresh.
-        let state =
-            if self.inspection() == Some(result.severity) { self } else { Self::start(result.severity) };
-        match (state, result.decision == Decision::Accept) {
+        let is_accepted = result.decision == Decision::Accept;
+        let state = match (self, result.severity) {
+            _ if self.inspection() == Some(result.severity) => self,
+            (Self::Normal { score, .. }, Inspection::Reduced) if score >= SCORE_TO_REDUCE => Self::Reduced,
+            (_, Inspection::Tightened) | (Self::Reduced, _) => Self::start(result.severity),
+            // A lot that was inspected more leniently than was due earns nothing, and its rejection counts.
+            _ if is_accepted => return self,
+            _ => self,
+        };
+        match (state, is_accepted) {
             (Self::Normal { score, lots_since_rejection }, true) => Self::Normal {
                 score: match result.plan.accept_one_step_tighter() {
                     None => score + 2,

@@ -97,16 +97,24 @@ fn too_few_or_undecided_units_are_no_decision_and_a_retest_undoes_no_failure() {
 
 /// What is due after lots of 1000 with these numbers of defectives. Normal is 5/6, tightened 3/4, reduced 2/5.
 fn due_after(defectives: &[usize]) -> Option<Inspection> {
+    due_after_forcing(defectives, &[])
+}
+
+/// The same, after further lots that were given an inspection whatever was due.
+fn due_after_forcing(defectives: &[usize], forced: &[(Inspection, usize)]) -> Option<Inspection> {
+    let lots = defectives.iter().map(|&count| (None, count));
+    let lots = lots.chain(forced.iter().map(|&(inspection, count)| (Some(inspection), count)));
     let (mut history, good, bad) = (History::new("M"), record(0, json!({})), failing(0, "major"));
-    for (name, &count) in defectives.iter().enumerate() {
+    for (name, (inspection, count)) in lots.enumerate() {
         let mut sample = Sample::default();
         for serial in 0..80 {
             let mut unit = if serial < count { bad.clone() } else { good.clone() };
             unit.serial = serial.to_string();
             sample.add(&unit);
         }
-        let result =
-            sample.decide(&name.to_string(), 1000, &scheme(&history, &[(Class::Major, "2.5")])).unwrap();
+        let mut scheme = scheme(&history, &[(Class::Major, "2.5")]);
+        scheme.inspection = inspection;
+        let result = sample.decide(&name.to_string(), 1000, &scheme).unwrap();
         assert!(history.add(&result) && !history.add(&result));
     }
     serde_json::from_value::<History>(json!(history)).unwrap().next(Class::Major, true)
@@ -125,6 +133,22 @@ fn inspection_switches_by_the_rules() {
     assert_eq!(due_after(&[3, 3, 3, 3, 4, 3, 3, 3, 3, 3, 3]), Some(Normal));
     assert_eq!(due_after(&[[0; 10].as_slice(), &[2]].concat()), Some(Reduced));
     assert_eq!(due_after(&[[0; 10].as_slice(), &[3]].concat()), Some(Normal));
+}
+
+#[test]
+fn a_lot_inspected_more_leniently_than_was_due_erases_nothing() {
+    assert_eq!(due_after_forcing(&[6, 6], &[(Normal, 0); 6]), Some(Tightened));
+    assert_eq!(due_after_forcing(&[6, 6], &[(Reduced, 0)]), Some(Tightened));
+    assert_eq!(due_after_forcing(&[6, 6, 4, 4, 4, 4], &[(Normal, 0), (Tightened, 4)]), None);
+    assert_eq!(due_after_forcing(&[6, 6, 4, 4, 4, 4], &[(Normal, 6)]), None);
+    assert_eq!(due_after_forcing(&[6], &[(Reduced, 0), (Normal, 6)]), Some(Tightened));
+    assert_eq!(due_after_forcing(&[6, 6, 4, 4, 4, 4, 4], &[(Tightened, 0)]), Some(Tightened));
+}
+
+#[test]
+fn a_lot_is_rejected_as_soon_as_its_rejection_number_is_reached() {
+    assert_eq!(decide(2, &[failing(0, "major"), failing(1, "major")]).decision, Decision::Reject);
+    assert_eq!(decide(2, &[failing(0, "major")]).decision, Decision::NoDecision);
 }
 
 #[test]
