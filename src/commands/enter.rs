@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf, process::ExitCode};
 use anyhow::{Context, ensure};
 use panelsight_capture::{read_record, write_record};
 use panelsight_judge::Spec;
-use panelsight_model::{Answer, Defect, DefectKind, PointMm, Polarity, Record};
+use panelsight_model::{Answer, Defect, DefectKind, PointMm, Polarity, Record, Scope};
 
 use super::{
     flags::{JsonFlag, SpecFlag, named, spare},
@@ -97,7 +97,11 @@ impl Arguments {
         for (id, dimensions) in &entries.finding {
             self.amend(spec, record, id, |answer| answer.findings.push(dimensions.clone()))?;
         }
-        for clause in spec.clauses().iter().filter(|clause| entries.accept_rest && clause.is_on_checklist()) {
+        for clause in spec
+            .clauses()
+            .iter()
+            .filter(|clause| entries.accept_rest && clause.is_on_checklist() && clause.scope == Scope::Unit)
+        {
             record.checklist.entry(clause.id.clone()).or_insert_with(|| {
                 let mut answer = Answer::new(true);
                 answer.by.clone_from(&self.by);

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use panelsight_judge::{Backlight, Clause, PowerStep, Spec};
-use panelsight_model::Decider;
+use panelsight_model::{Decider, Scope};
 use serde_json::json;
 
 use crate::output;
@@ -175,7 +175,9 @@ fn clause_text(clause: &Clause) -> String {
     let Clause { id, title, decided_by, severity, .. } = clause;
     // A camera's clauses always are.
     let required = if clause.required && *decided_by != Decider::Camera { ", required" } else { "" };
-    let mut text = format!("\n{id}: {title}  [{section}{decided_by}, {severity}{assumed}{required}]\n");
+    let scope = if clause.scope == Scope::Unit { String::new() } else { format!(", {}", clause.scope) };
+    let mut text =
+        format!("\n{id}: {title}  [{section}{decided_by}, {severity}{scope}{assumed}{required}]\n");
     let lines = clause.limit.text.split("; ").chain([clause.note.as_str()]);
     text.extend(lines.filter(|line| !line.is_empty()).map(|line| format!("    {line}\n")));
     text

@@ -34,7 +34,7 @@ pub fn spec_to_go_on_with(record: &Record, path: &Path, asked_for: Option<Spec>)
 
 /// True of a record that was never judged, too.
 fn is_judged_by(record: &Record, spec: &Spec) -> bool {
-    record.spec.as_ref().is_none_or(|stamp| stamp == spec.stamp())
+    record.spec.as_ref().is_none_or(|stamp| spec.succeeds(&stamp.sha256))
 }
 
 /// Judges a record, and says so if another spec had held more against it.

@@ -36,16 +36,16 @@ fn the_exit_code_tells_the_verdict() {
 #[test]
 fn the_summary_leads_with_the_failure_and_its_defect() {
     let mut record = record("U1", 1000.0);
-    record["defects"] = json!([spot(0.4)]);
+    record["defects"] = json!([spot(0.28)]);
     record["line"] = json!("a field of someone else's");
     let text = holding(&record).run("judge u.json").exits(1).stdout();
     let lines: Vec<_> = text.lines().collect();
     assert_eq!(lines[0], "U1  AFK640480A3-5.7N6NTH  FAIL");
     assert!(
-        lines[1].contains("1 spot over 0.30 mm, none allowed  [section 10.6 item 3.1, minor, assumed]"),
+        lines[1].contains("1 spot over 0.25 mm, none allowed  [section 10.6 item 02, minor, assumed]"),
         "{text}"
     );
-    assert_eq!(lines[2].trim(), "#1 spot at 12.50, 40.00 mm, 0.400 mm");
+    assert_eq!(lines[2].trim(), "#1 spot at 12.50, 40.00 mm, 0.280 mm");
 }
 
 #[test]

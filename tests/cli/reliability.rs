@@ -5,7 +5,7 @@ use crate::judge::{holding, record};
 #[test]
 fn a_unit_is_compared_with_itself_before_the_test() {
     let sandbox = holding(&record("U1", 1000.0));
-    let mut after = record("U1", 700.0);
+    let mut after = record("u1", 700.0);
     for (contrast, verdict) in [(131, "pass"), (130, "fail")] {
         after["measurements"]["contrast_ratio"] = json!(contrast);
         sandbox.write("after.json", after.to_string());

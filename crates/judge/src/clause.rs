@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use panelsight_model::{Check, Decider, Limit, Outcome, Severity};
+use panelsight_model::{Check, Decider, Limit, Outcome, Scope, Severity};
 use serde::Serialize;
 
-use crate::{rules::Rule, source::Tables};
+use crate::{
+    rules::{self, Rule},
+    source::Tables,
+};
 
 /// Declares a table of a spec file that has the keys of every clause, and its own after them.
 ///
@@ -31,6 +34,12 @@ macro_rules! clause_table {
             by: Option<panelsight_model::Decider>,
             #[schemars(with = "Option<String>", extend("enum" = ["major", "minor"]))]
             severity: Option<panelsight_model::Severity>,
+            /// Which units are tested: every `unit`, a lot's `sample`, or a few in a `type` test.
+            #[schemars(with = "Option<String>", extend("enum" = ["unit", "sample", "type"]))]
+            scope: Option<panelsight_model::Scope>,
+            /// A camera's clause is judged only where it has a value, and a unit can pass without one.
+            #[serde(default)]
+            optional: bool,
             $($field)*
         }
 
@@ -44,6 +53,8 @@ macro_rules! clause_table {
                     note: self.note.clone(),
                     decided_by: self.by.unwrap_or(usual.decided_by),
                     severity: self.severity.unwrap_or(usual.severity),
+                    scope: self.scope.unwrap_or(usual.scope),
+                    is_optional: self.optional,
                     ..usual
                 }
             }
@@ -65,6 +76,7 @@ pub struct Clause {
     #[serde(skip_serializing_if = "String::is_empty")]
     pub note: String,
     pub decided_by: Decider,
+    pub scope: Scope,
     pub severity: Severity,
     /// A unit is incomplete while this clause has no value.
     pub required: bool,
@@ -74,6 +86,8 @@ pub struct Clause {
     /// The dimensions that a person enters for each finding: symbol, and meaning.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub dimensions: BTreeMap<String, String>,
+    #[serde(skip)]
+    pub(crate) is_optional: bool,
     #[serde(skip)]
     pub(crate) rule: Rule,
 }
@@ -88,7 +102,9 @@ impl Clause {
             note: String::new(),
             decided_by,
             severity,
+            scope: Scope::Unit,
             required: false,
+            is_optional: false,
             limit: Limit::new(limit, None, None),
             unit: String::new(),
             dimensions: BTreeMap::new(),
@@ -126,12 +142,21 @@ impl Clause {
             || (self.table() != Tables::Reliability && name == self.decided_by.to_string())
     }
 
+    /// Whether a name in `require` makes this clause required. No group asks a person for a sample's or a
+    /// type test on every unit, since that could only be signed for untried.
+    pub(crate) fn is_required_by(&self, name: &str) -> bool {
+        let is_for_few = self.decided_by == Decider::Person && self.scope != Scope::Unit;
+        let joins_groups =
+            rules::judges(self) && !self.is_optional && (!is_for_few || name == Tables::Reliability.key());
+        name == self.id || (joins_groups && self.is_named(name))
+    }
+
     pub(crate) fn check(&self, finding: Finding) -> Check {
         let mut check = Check::new(&self.id, self.decided_by, self.severity, finding.outcome);
         (check.title, check.section, check.assumed) =
             (self.title.clone(), self.section.clone(), self.assumed);
         check.measurement = if let [only] = self.measurements() { Some(only.clone()) } else { None };
-        (check.limit, check.unit) = (self.limit.clone(), self.unit.clone());
+        (check.limit, check.unit, check.scope) = (self.limit.clone(), self.unit.clone(), self.scope);
         (check.value, check.explanation, check.defects) =
             (finding.value, finding.explanation, finding.defects);
         check

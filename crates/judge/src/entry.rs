@@ -43,6 +43,13 @@ impl Spec {
         if !rules::is_possible(name, value) {
             return refuse(format!("{name} cannot be {value}; check its sign and unit"));
         }
+        for clause in
+            self.clauses().iter().filter(|clause| clause.measurements().iter().any(|own| own == name))
+        {
+            if let Rule::Limit(rule) = &clause.rule {
+                rule.objection(name, value).map_or(Ok(()), refuse)?;
+            }
+        }
         let gamut_before = ntsc_percent(&record.measurements);
         record.measurements.insert(name.into(), value);
         // The stored gamut is that of the old primaries. Judging derives the new one.

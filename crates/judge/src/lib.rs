@@ -29,6 +29,7 @@ mod range;
 mod reliability;
 mod rules;
 mod sampling;
+mod serial;
 mod source;
 mod spec;
 mod verdict;

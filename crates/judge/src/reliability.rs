@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use panelsight_model::{Check, Decider, Outcome, Record, Severity, SpecStamp, Verdict};
+use panelsight_model::{Check, Decider, Outcome, Record, Scope, Severity, SpecStamp, Verdict};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Clause, Range, Spec, SpecError,
     clause::{Finding, clause_table},
-    rules::{self, Item, LimitRule, RECORD, Rule},
+    rules::{self, Item, Kind, LimitRule, RECORD, Rule},
     source::{Problems, SpecFile},
     verdict::verdict,
     words,
@@ -19,6 +19,8 @@ const COMPARISON_FORMAT: u32 = 1;
 const DEFAULT_CRITERIA: &str = "default";
 /// Two inspections place one particle well within this of each other; a dot must keep its very address.
 const SAME_PLACE_MM: f64 = 0.5;
+/// The share of an optical value that a working unit keeps, where its datasheet gives none.
+const MIN_RETAINED: f64 = 0.5;
 
 clause_table! {
     /// A stress test. Its severity is major unless given.
@@ -37,13 +39,9 @@ impl StressTest {
             .at("criteria")
             .require(file.criteria.contains_key(name), &format!("there is no [criteria.{name}]; add it"));
         problems.at("by").require(self.by != Some(Decider::Camera), "a camera runs no stress test");
-        self.describe(Clause::new(
-            id,
-            Decider::Instrument,
-            Severity::Major,
-            self.condition.clone(),
-            Rule::Stress,
-        ))
+        let usual =
+            Clause::new(id, Decider::Instrument, Severity::Major, self.condition.clone(), Rule::Stress);
+        self.describe(Clause { scope: Scope::Type, ..usual })
     }
 
     fn criteria_name(&self) -> &str {
@@ -69,6 +67,9 @@ pub(crate) struct Criteria {
     limits: BTreeMap<String, Range>,
     /// No clause may count a defect that was not there before.
     no_new_defects: bool,
+    /// Judge by these criteria alone. Otherwise the unit must also still work: its electrical and functional
+    /// limits hold, and no optical value falls under half.
+    alone: bool,
 }
 
 impl Criteria {
@@ -84,6 +85,38 @@ impl Criteria {
         let empty =
             self.holds.is_empty() && self.ratio.is_empty() && self.limits.is_empty() && !self.no_new_defects;
         problems.require(!empty, "judges nothing; give `holds`, `ratio`, `limits` or `no_new_defects`");
+    }
+
+    fn has_figure_for(&self, name: &str) -> bool {
+        self.ratio.contains_key(name) || self.limits.contains_key(name)
+    }
+
+    /// Whether a unit that breaks this clause has stopped working, and these criteria have no figure instead.
+    fn implies(&self, clause: &Clause) -> bool {
+        let is_held = |name: &String| {
+            !rules::is_from_camera(name) && !rules::can_fade(name) && !self.has_figure_for(name)
+        };
+        !self.alone
+            && match &clause.rule {
+                Rule::Limit(rule) => rule.parts.iter().all(is_held),
+                Rule::Defects(_) | Rule::Checklist(_) => clause.severity == Severity::Major,
+                Rule::Stress => false,
+            }
+    }
+
+    /// The optical values that must keep half. A camera measures its own again; an instrument may not.
+    fn unfaded<'a>(&'a self, before: &'a Record, after: &'a Record) -> impl Iterator<Item = Check> + 'a {
+        let is_due = |name: &str| rules::is_from_camera(name) || after.measurements.contains_key(name);
+        let half = Range { min: Some(MIN_RETAINED), ..Range::default() };
+        (before.measurements.keys())
+            .filter(move |name| {
+                !self.alone && rules::can_fade(name) && !self.has_figure_for(name) && is_due(name)
+            })
+            .map(move |name| {
+                let mut check = self.retained(name, half, before, after);
+                check.assumed = true;
+                check
+            })
     }
 
     fn bounded(&self, name: &String, range: Range, values: &BTreeMap<String, f64>) -> Check {
@@ -165,6 +198,7 @@ impl Spec {
         checks.extend(
             criteria.limits.iter().map(|(name, range)| criteria.bounded(name, *range, &after.measurements)),
         );
+        checks.extend(criteria.unfaded(&before, &after));
         if criteria.no_new_defects {
             checks.push(criteria.own(self.new_defects(&before, &after)));
         }
@@ -172,7 +206,10 @@ impl Spec {
             checks.iter_mut().for_each(|check| check.outcome = Outcome::Missing);
         }
         for (clause, (first, last)) in self.clauses().iter().zip(before.checks.iter().zip(&after.checks)) {
-            if rules::judges(clause) && criteria.holds.iter().any(|name| clause.is_named(name)) {
+            let is_implied = criteria.implies(clause) && last.outcome != Outcome::NotTested;
+            if rules::judges(clause)
+                && (is_implied || criteria.holds.iter().any(|name| clause.is_named(name)))
+            {
                 checks.push(still_holds(first, last));
             }
         }
@@ -225,7 +262,8 @@ impl Spec {
                 strip.any(|old| old.kind == item.kind && old.centre.distance_mm(item.centre) <= SAME_PLACE_MM)
             }
         };
-        let fresh = new.iter().filter(|item| counted_after.contains(&item.sources[0]) && !was_there(item));
+        let counts = |item: &Item| item.kind != Kind::Dust && counted_after.contains(&item.sources[0]);
+        let fresh = new.iter().filter(|item| counts(item) && !was_there(item));
         let defects: Vec<_> = fresh.map(|item| item.sources[0]).collect();
         let blind = |record: &Record| {
             let mut pairs = self.clauses().iter().zip(&record.checks);
@@ -246,7 +284,9 @@ impl Spec {
 }
 
 fn same_unit_in_order(before: &Record, after: &Record) -> Result<(), SpecError> {
-    let message = if (&before.serial, &before.model) != (&after.serial, &after.model) {
+    let message = if !before.serial.eq_ignore_ascii_case(&after.serial)
+        || !before.model.eq_ignore_ascii_case(&after.model)
+    {
         let [first, last] = [before, after].map(|record| format!("{} ({})", record.serial, record.model));
         format!("the records are of two units, {first} and {last}; give two records of one unit")
     } else if before.inspected_at.zip(after.inspected_at).is_some_and(|(first, last)| first >= last) {

@@ -21,6 +21,9 @@ use crate::{
 /// What ILAC G8 asks for: a band as wide as the expanded uncertainty.
 const USUAL_GUARD_FACTOR: f64 = 1.0;
 
+/// A line for each built-in spec of an earlier release: its model and hash.
+const RELEASED: &str = include_str!("../../../fixtures/panels/released.txt");
+
 /// A panel's datasheet as data. Clones share it.
 #[derive(Clone, Debug)]
 pub struct Spec(Arc<Parts>);
@@ -147,6 +150,12 @@ impl Spec {
         &self.0.stamp
     }
 
+    /// Whether a hash is this spec's, or that of what an earlier release had built in for its model.
+    pub fn succeeds(&self, sha256: &str) -> bool {
+        sha256 == self.stamp().sha256
+            || RELEASED.lines().any(|line| line.split_once(' ') == Some((self.model(), sha256)))
+    }
+
     pub fn geometry(&self) -> PanelGeometry {
         self.0.file.panel.geometry()
     }
@@ -214,7 +223,15 @@ impl Spec {
         let is_dormant = self.file().guard_band.as_ref().is_some_and(GuardBand::is_dormant);
         let dormant = "[guard_band] has uncertainties and no `factor`, so guard bands are off; set it to 1";
         let warnings = [(!unlisted.is_empty(), warning), (is_dormant, dormant.into())];
-        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
+        let respelt = self.clauses().iter().flat_map(Clause::measurements).filter_map(|name| {
+            let meant = rules::known_names().find(|meant| rules::is_respelt(name, meant))?;
+            Some(format!("a station measures `{meant}`, so a clause on `{name}` is never tested; rename it"))
+        });
+        warnings
+            .into_iter()
+            .filter_map(|(applies, warning)| applies.then_some(warning))
+            .chain(respelt)
+            .collect()
     }
 
     /// The text of the file that was named, without what it extends.

@@ -129,6 +129,8 @@ impl Spec {
                 sentences.push(format!("{name} cannot be {value}; measure it again"));
             }
         }
+        sentences.extend(record.measurements.keys().filter_map(|name| self.near_miss(name, record)));
+        sentences.extend(self.check_serial(&record.serial).err().map(|error| error.to_string()));
         for (id, answer) in &record.checklist {
             let clause = self.clause(id);
             let unheard = (!answer.accepted && clause.is_none())
@@ -140,6 +142,21 @@ impl Spec {
         }
         (!sentences.is_empty())
             .then(|| Finding { defects: impossible, ..Finding::new(Outcome::Missing, sentences.join("; ")) })
+    }
+
+    /// A reading under a wrong name would leave its clause untested, and the unit would pass.
+    fn near_miss(&self, name: &str, record: &Record) -> Option<String> {
+        let judged = || self.clauses().iter().flat_map(Clause::measurements);
+        if rules::is_known(name) || judged().any(|own| own == name) {
+            return None;
+        }
+        let is_absent = |meant: &str| !record.measurements.contains_key(meant);
+        let meant = judged()
+            .find(|meant| rules::is_respelt(name, meant))
+            .or_else(|| judged().find(|meant| is_absent(meant) && rules::is_mistyped(name, meant)))?;
+        Some(format!(
+            "no clause judges `{name}`; call it `{meant}` if it is that, or give it a clause of its own"
+        ))
     }
 
     fn notes(&self, record: &Record) -> Vec<String> {
@@ -227,7 +244,7 @@ impl Unit<'_> {
         let answer = self.record.checklist.get(&clause.id);
         let mut finding = match &clause.rule {
             Rule::Limit(rule) => rule.judge(&self.record.measurements, self.guard),
-            Rule::Defects(rule) => self.count(rule, clause.decided_by, answer),
+            Rule::Defects(rule) => self.count(rule, clause, answer),
             Rule::Checklist(rule) => rule.judge(answer),
             Rule::Stress if answer.is_some() => Finding::new(Outcome::Pass, "accepted"),
             Rule::Stress => Finding::new(Outcome::NotTested, "not run"),
@@ -258,17 +275,17 @@ impl Unit<'_> {
         finding
     }
 
-    fn count(&self, rule: &DefectRule, decider: Decider, answer: Option<&Answer>) -> Finding {
+    fn count(&self, rule: &DefectRule, clause: &Clause, answer: Option<&Answer>) -> Finding {
         let judge = |defects: &Defects| rule.judge(&defects.items, &defects.handed_on, &self.panel);
         let finding = judge(&self.defects);
         if finding.outcome == Outcome::Fail {
             return finding;
         }
-        if decider == Decider::Camera {
+        if clause.decided_by == Decider::Camera {
             let unseen =
                 self.record.looked_for.as_ref().map(|features| rule.unseen(features)).unwrap_or_default();
-            if !unseen.is_empty() {
-                return Finding::new(Outcome::Missing, format!("not looked for: {}", words::list(unseen)));
+            if !unseen.is_empty() && (clause.required || finding.outcome != Outcome::Review) {
+                return Finding::new(Outcome::NotTested, format!("not looked for: {}", words::list(unseen)));
             }
         } else if answer.is_none() && !rule.has_any(&self.defects.items) {
             return Finding::new(Outcome::NotTested, "not answered");

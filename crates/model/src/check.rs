@@ -76,6 +76,33 @@ impl fmt::Display for Decider {
     }
 }
 
+/// Which units a clause is tested on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    /// Every one.
+    #[default]
+    Unit,
+    /// Some of each lot.
+    Sample,
+    /// A few, when the design is approved. The test is long, or wears them out.
+    Type,
+}
+
+impl Scope {
+    pub const ALL: [Self; 3] = [Self::Unit, Self::Sample, Self::Type];
+
+    fn is_unit(&self) -> bool {
+        *self == Self::Unit
+    }
+}
+
+impl fmt::Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["for every unit", "for a lot's sample", "for type tests"][*self as usize])
+    }
+}
+
 /// A clause's limit: as numbers where it has them, and always in words.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -107,6 +134,8 @@ pub struct Check {
     /// The limit is ours or the site's, not the vendor's.
     pub assumed: bool,
     pub decided_by: Decider,
+    #[serde(default, skip_serializing_if = "Scope::is_unit")]
+    pub scope: Scope,
     pub severity: Severity,
     /// The measurement that is judged, if the clause judges exactly one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -133,6 +162,7 @@ impl Check {
             section: String::new(),
             assumed: false,
             decided_by,
+            scope: Scope::Unit,
             severity,
             measurement: None,
             limit: Limit::default(),

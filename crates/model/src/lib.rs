@@ -11,7 +11,7 @@ mod pattern;
 mod record;
 mod registration;
 
-pub use check::{Check, Decider, Limit, Outcome, Severity, SpecStamp, Verdict};
+pub use check::{Check, Decider, Limit, Outcome, Scope, Severity, SpecStamp, Verdict};
 pub use defect::{Defect, DefectKind, Dot, Line, Orientation, Polarity};
 pub use detection::DetectionSettings;
 pub use evidence::{Crop, Evidence};

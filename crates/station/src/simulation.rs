@@ -96,7 +96,7 @@ impl Simulation {
             }
             2 => {
                 let (x_mm, y_mm) = place(0.6, 0.35);
-                unit.faults.push(Fault::Dust { x_mm, y_mm, diameter_mm: 0.3 });
+                unit.faults.push(Fault::Dust { x_mm, y_mm, diameter_mm: 0.2 });
             }
             3 => {
                 let column = pixel(0.7, 0.0).0;

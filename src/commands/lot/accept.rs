@@ -46,11 +46,7 @@ impl Arguments {
         // A site's spec may have AQLs of its own.
         ensure!(
             records.spec.is_some()
-                || summary
-                    .models
-                    .iter()
-                    .flat_map(|model| &model.specs)
-                    .all(|hash| *hash == spec.stamp().sha256),
+                || summary.models.iter().flat_map(|model| &model.specs).all(|hash| spec.succeeds(hash)),
             "some records were not judged by the built-in spec of {}; name the spec with --spec",
             spec.model()
         );

@@ -1,11 +1,11 @@
 //! A measured value, or a sum of them, against its bounds.
 
-use panelsight_model::{
-    Decider::{self, Camera, Instrument},
-    Limit, Measurements, Outcome, Severity,
-};
+use panelsight_model::{Decider, Limit, Measurements, Outcome, Severity};
 
-use super::Rule;
+use super::{
+    Rule,
+    measurement::{is_known, is_possible, known, known_names},
+};
 use crate::{
     Clause, Range,
     clause::{Finding, clause_table},
@@ -13,59 +13,6 @@ use crate::{
     source::Problems,
     words,
 };
-
-/// The measurements that panelsight makes: name, title, unit and source.
-const KNOWN: [(&str, &str, &str, Decider); 25] = [
-    ("luminance", "Luminance", "cd/m²", Camera),
-    ("contrast_ratio", "Contrast ratio", "", Camera),
-    ("uniformity_percent", "Uniformity", "%", Camera),
-    ("black_uniformity_percent", "Black uniformity", "%", Camera),
-    ("colour_uniformity_duv", "Colour uniformity, Δu′v′", "", Camera),
-    ("white_x", "White x", "", Camera),
-    ("white_y", "White y", "", Camera),
-    ("red_x", "Red x", "", Camera),
-    ("red_y", "Red y", "", Camera),
-    ("green_x", "Green x", "", Camera),
-    ("green_y", "Green y", "", Camera),
-    ("blue_x", "Blue x", "", Camera),
-    ("blue_y", "Blue y", "", Camera),
-    ("ntsc_percent", "NTSC gamut", "%", Camera),
-    ("rise_ms", "Rise time", "ms", Instrument),
-    ("fall_ms", "Fall time", "ms", Instrument),
-    ("flicker_db", "Flicker", "dB", Instrument),
-    ("supply_ma", "Supply current", "mA", Instrument),
-    ("backlight_ma", "Backlight current", "mA", Instrument),
-    ("backlight_v", "Backlight voltage", "V", Instrument),
-    ("view_left_deg", "Viewing angle, left", "°", Instrument),
-    ("view_right_deg", "Viewing angle, right", "°", Instrument),
-    ("view_top_deg", "Viewing angle, top", "°", Instrument),
-    ("view_bottom_deg", "Viewing angle, bottom", "°", Instrument),
-    ("touch_linearity_percent", "Touch linearity", "%", Instrument),
-];
-
-fn known(name: &str) -> Option<(&'static str, &'static str, Decider)> {
-    KNOWN.iter().find(|entry| entry.0 == name).map(|&(_, title, unit, decider)| (title, unit, decider))
-}
-
-pub(crate) fn is_known(name: &str) -> bool {
-    known(name).is_some()
-}
-
-pub(crate) fn is_from_camera(name: &str) -> bool {
-    matches!(known(name), Some((.., Camera)))
-}
-
-/// Whether an instrument could give this reading. A slip of sign or unit must not pass a one-sided limit.
-pub(crate) fn is_possible(name: &str, value: f64) -> bool {
-    let (least, most) = match known(name) {
-        None | Some((_, "dB", _)) => (f64::MIN, f64::MAX),
-        Some((_, "°", _)) => (0.0, 90.0),
-        _ if name.ends_with("uniformity_percent") => (0.0, 100.0),
-        _ if name.ends_with("_x") || name.ends_with("_y") => (0.0, 1.0),
-        _ => (0.0, f64::MAX),
-    };
-    (least..=most).contains(&value)
-}
 
 clause_table! {
     /// Bounds on a measurement. Its severity is major unless given.
@@ -101,7 +48,7 @@ impl MeasurementLimit {
         for name in parts.iter().filter(|name| self.by.is_none() && known(name).is_none()) {
             problems.add(format!(
                 "`{name}` is not one of {}; for a measurement of your own, say who decides it with `by`",
-                words::list(KNOWN.map(|entry| entry.0))
+                words::list(known_names())
             ));
         }
         self.describe(LimitRule::clause(id, parts, range, self.unit.as_deref()))
@@ -128,11 +75,14 @@ impl LimitRule {
             range,
             suffix: words::suffix(unit),
             bounds: Range { typical: None, ..range }.describe(unit),
-            may_be_negative: usual.is_none_or(|(_, unit, _)| unit == "dB"),
+            may_be_negative: unit.starts_with("dB")
+                || id.ends_with("_db")
+                || range.lower().into_iter().chain(range.typical).any(|value| value < 0.0)
+                || range.upper().is_some_and(|bound| bound <= 0.0),
         };
         let mut limit = Limit::new(range.describe(unit), range.lower(), range.upper());
         limit.typical = range.typical;
-        let decider = usual.map_or(Instrument, |(_, _, decider)| decider);
+        let decider = usual.map_or(Decider::Instrument, |(_, _, decider)| decider);
         Clause {
             title: known(id).map_or_else(|| words::title(id), |(title, ..)| title.into()),
             limit,
@@ -141,10 +91,21 @@ impl LimitRule {
         }
     }
 
+    /// Why no instrument could have given this reading, if none could.
+    pub(crate) fn objection(&self, name: &str, value: f64) -> Option<String> {
+        if !is_possible(name, value) {
+            Some(format!("{name} cannot be {value}; check its sign and unit"))
+        } else if value < 0.0 && !self.may_be_negative && !is_known(name) {
+            Some(format!("{name} cannot be {value}; check its sign, or give its clause a `min` below 0"))
+        } else {
+            None
+        }
+    }
+
     pub(crate) fn judge(&self, values: &Measurements, guard: Option<&GuardBand>) -> Finding {
         let readings = || self.parts.iter().filter_map(|name| Some((name, *values.get(name)?)));
-        if let Some((name, value)) = readings().find(|(name, value)| !is_possible(name, *value)) {
-            return Finding::new(Outcome::Missing, format!("{name} cannot be {value}; measure it again"));
+        if let Some(objection) = readings().find_map(|(name, value)| self.objection(name, value)) {
+            return Finding::new(Outcome::Missing, objection);
         }
         let value: f64 = readings().map(|(_, value)| value).sum();
         if let Some(absent) = self.parts.iter().find(|name| !values.contains_key(*name)) {

@@ -4,12 +4,16 @@ mod checklist;
 mod condition;
 mod defects;
 mod limit;
+mod measurement;
 
 use panelsight_model::Decider;
 
 pub(crate) use checklist::{ChecklistItem, ChecklistRule};
 pub(crate) use defects::{DefectRule, DefectTable, FRACTION, Item, Kind, Size, items, unlisted_kinds};
-pub(crate) use limit::{LimitRule, MeasurementLimit, is_from_camera, is_known, is_possible};
+pub(crate) use limit::{LimitRule, MeasurementLimit};
+pub(crate) use measurement::{
+    can_fade, is_from_camera, is_known, is_mistyped, is_possible, is_respelt, known_names,
+};
 
 use crate::{
     Clause,
@@ -50,17 +54,16 @@ pub(crate) fn clauses(file: &SpecFile, text: &Merged, problems: &mut Problems) -
     clauses.sort_by_cached_key(|clause| text.position(clause.table(), &clause.id));
     check_ids(&clauses, problems);
     problems.require(
-        clauses.iter().any(|clause| clause.decided_by == Decider::Camera && judges(clause)),
+        clauses
+            .iter()
+            .any(|clause| clause.decided_by == Decider::Camera && judges(clause) && !clause.is_optional),
         "the spec gives the camera nothing to judge; add a [limits.…] with a bound, or a [defects.…]",
     );
     clauses.extend(DefectTable::unlisted(file, problems));
     check_names(&file.require, &clauses, &mut problems.at("require"));
     for clause in &mut clauses {
-        clause.required = (clause.decided_by == Decider::Camera && judges(clause))
-            || file
-                .require
-                .iter()
-                .any(|name| *name == clause.id || (judges(clause) && clause.is_named(name)));
+        clause.required = (clause.decided_by == Decider::Camera && judges(clause) && !clause.is_optional)
+            || file.require.iter().any(|name| clause.is_required_by(name));
     }
     clauses
 }

@@ -13,6 +13,7 @@ use crate::{
     panel::{Measuring, Panel, Zone},
     reliability::{Criteria, StressTest},
     rules::{ChecklistItem, DefectTable, Kind, MeasurementLimit},
+    serial::SerialPattern,
 };
 
 /// A panel's datasheet as data.
@@ -25,6 +26,9 @@ pub(crate) struct SpecFile {
     /// The datasheet, by vendor, model and revision.
     #[serde(default)]
     pub(crate) source: String,
+    /// A regular expression that a whole serial must match, in any letter case.
+    #[schemars(with = "Option<String>")]
+    pub(crate) serial_pattern: Option<SerialPattern>,
     /// Clauses of the extended spec to leave out.
     #[serde(default)]
     pub(crate) remove: Vec<String>,

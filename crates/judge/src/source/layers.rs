@@ -12,7 +12,7 @@ use crate::SpecError;
 /// Of spec files. One that names no format is of the first.
 pub(super) const FORMAT: u32 = 1;
 /// Keys of a clause that a site can change and leave the limit the vendor's.
-const WORDING: [&str; 5] = ["title", "section", "note", "by", "assumed"];
+const WORDING: [&str; 6] = ["title", "section", "note", "by", "scope", "assumed"];
 /// Keys that exclude each other, so that a new one takes the place of the others.
 const RIVALS: [&[&str]; 4] =
     [&["min", "above"], &["max", "below"], &["current_ma", "voltage_v"], &["share", "size_mm", "outside"]];

@@ -20,11 +20,11 @@ fn passes(model: &str, defects: impl IntoIterator<Item = Defect>) {
 }
 
 #[track_caller]
-fn fails(model: &str, clause: &str, defects: impl IntoIterator<Item = Defect>) {
+fn fails(model: &str, clauses: &str, defects: impl IntoIterator<Item = Defect>) {
     let record = judged(unit(model, defects));
-    assert_eq!(failures(&record.checks), clause, "{model}: {:?}", record.defects);
+    assert_eq!(failures(&record.checks), clauses, "{model}: {:?}", record.defects);
     assert_eq!(record.verdict, Some(Verdict::Fail));
-    assert!(!check(&record.checks, clause).defects.is_empty());
+    assert!(record.failed_checks().all(|check| !check.defects.is_empty()));
 }
 
 /// Each of `bands` is its largest size and its allowance. Nothing counts up to `ignored`, and all else rejects.
@@ -45,10 +45,15 @@ fn table(model: &str, clause: &str, kind: fn(f64) -> DefectKind, ignored: f64, b
 #[track_caller]
 fn limits(model: &str, limits: &[(&str, f64, f64)]) {
     for &(name, min, max) in limits {
-        for (bound, step) in [(min, -HAIR), (max, HAIR)].into_iter().filter(|(bound, _)| !bound.is_nan()) {
-            assert_eq!(verdict(measured(model, &[(name, bound)])), Verdict::Pass, "{model} {name} = {bound}");
-            assert_eq!(failures(&judged(measured(model, &[(name, bound + step)])).checks), name, "{model}");
-        }
+        limit(model, name, name, min, max);
+    }
+}
+
+#[track_caller]
+fn limit(model: &str, clause: &str, name: &str, min: f64, max: f64) {
+    for (bound, step) in [(min, -HAIR), (max, HAIR)].into_iter().filter(|(bound, _)| !bound.is_nan()) {
+        assert_eq!(verdict(measured(model, &[(name, bound)])), Verdict::Pass, "{model} {name} = {bound}");
+        assert_eq!(failures(&judged(measured(model, &[(name, bound + step)])).checks), clause, "{model}");
     }
 }
 
@@ -108,7 +113,7 @@ fn a_bound_printed_as_less_than_is_not_inclusive() {
 
 #[test]
 fn typical_values_are_shown_and_never_judged() {
-    let record = judged(measured(AFK, &[("contrast_ratio", 3.0), ("rise_ms", 200.0), ("fall_ms", 200.0)]));
+    let record = judged(measured(AFK, &[("contrast_ratio", 63.0), ("rise_ms", 200.0), ("fall_ms", 200.0)]));
     assert_eq!(record.verdict, Some(Verdict::Pass));
     assert_eq!(check(&record.checks, "response_ms").outcome, Outcome::Information);
     assert_eq!(spec(AFK).typical("contrast_ratio"), Some(250.0));
@@ -132,12 +137,17 @@ fn all_five_agree_on_lines_dead_panels_mura_leaks_and_dust() {
             ("lines", line(), Severity::Major),
             ("abnormal_display", dead, Severity::Major),
             ("mura", mura(2.0 + HAIR), Severity::Minor),
-            ("light_leaks", leak(), Severity::Minor),
+            (
+                "light_leaks",
+                leak(),
+                if [K430, MI].contains(&model) { Severity::Major } else { Severity::Minor },
+            ),
         ] {
             fails(model, clause, apart([kind]));
             assert_eq!(spec(model).clause(clause).unwrap().severity, severity);
         }
-        passes(model, apart([mura(2.0), dust(3.0), dust(0.3)]));
+        passes(model, apart([mura(2.0), dust(0.25), dust(0.25)]));
+        assert_eq!(verdict(unit(model, apart([dust(0.25 + HAIR)]))), Verdict::Review);
         assert_eq!(spec(model).warnings(), [""; 0]);
     }
 }
@@ -150,11 +160,16 @@ fn round_defects_follow_their_tables() {
     table(TAD, "bubbles", bubble, 0.15, &[(0.25, 2)]);
     table(TAD, "dents", dent, 0.25 - HAIR, &[(0.35, 3)]);
     for model in [TADD, AFK] {
-        for kind in [pinhole, dim_spot] {
-            table(model, "display_spots", kind, 0.1, &[(0.25, 5)]);
-        }
-        for kind in [spot, dirt] {
-            table(model, "spots", kind, 0.1, &[(0.2, 2), (0.25, 2), (0.3, 1)]);
+        table(model, "display_spots", dim_spot, 0.1, &[(0.25, 5)]);
+        // A sharp spot takes both item 02 and item 03.1.
+        for kind in [spot, pinhole, dirt] {
+            passes(model, apart([0.1, 0.1, 0.1 + HAIR, 0.2, 0.2 + HAIR, 0.25].map(kind)));
+            fails(model, "spots", apart([0.1 + HAIR, 0.2, 0.2].map(kind)));
+            fails(model, "spots", apart([0.2 + HAIR, 0.25, 0.25].map(kind)));
+            fails(model, "display_spots", apart([kind(0.25 + HAIR)]));
+            fails(model, "display_spots", apart([kind(0.3)]));
+            fails(model, "display_spots spots", apart([kind(0.3 + HAIR)]));
+            fails(model, "display_spots", apart([vec![dim_spot(0.2); 5], vec![kind(0.2)]].concat()));
         }
         table(model, "dents", dent, 0.2, &[(0.4, 5), (0.5, 2)]);
     }
@@ -174,7 +189,7 @@ fn round_defects_follow_their_tables() {
 #[test]
 fn bands_have_their_own_allowances_unless_a_total_is_printed() {
     passes(TAD, apart([spot(0.15), pinhole(0.15), dim_spot(0.22)]));
-    passes(AFK, apart([0.15, 0.15, 0.22, 0.22, 0.3].map(spot)));
+    passes(AFK, apart([0.15, 0.15, 0.22, 0.22].map(spot)));
     passes(AFK, apart([0.3, 0.3, 0.8].map(bubble)));
     fails(AFK, "bubbles", apart([0.3, 0.3, 0.3, 0.8].map(bubble)));
 }
@@ -221,9 +236,9 @@ fn spacing_and_density_run_from_centre_to_centre() {
             fails(model, clause, row(kind.clone(), &[1.1, 2.0, 4.1]));
             passes(model, row(kind, &[1.1, 2.0, 4.1 + HAIR]));
         }
-        passes(model, row(pinhole(0.2), &[1.0, 2.0, 3.0, 4.1]));
-        fails(model, "display_spots", row(pinhole(0.2), &[1.0, 2.0, 3.0, 4.0]));
-        passes(model, row(pinhole(0.1), &[1.0, 2.0, 3.0, 4.0]));
+        passes(model, row(dim_spot(0.2), &[1.0, 2.0, 3.0, 4.1]));
+        fails(model, "display_spots", row(dim_spot(0.2), &[1.0, 2.0, 3.0, 4.0]));
+        passes(model, row(dim_spot(0.1), &[1.0, 2.0, 3.0, 4.0]));
     }
     // 25 rows are 4.95 mm.
     fails(K430, "dots", [bright(9, 10), dark(9, 35)]);
@@ -250,7 +265,35 @@ fn a_dot_counts_from_its_datasheets_share() {
     passes(TAD, [dot(Polarity::Dark, 700, 100, 0.33 - HAIR)]);
     fails(K430, "dots", [dot(Polarity::Bright, 700, 100, 0.5 + HAIR)]);
     for model in [K430, MI, TADD, AFK] {
-        passes(model, (700..720).map(|subpixel| dot(Polarity::Bright, subpixel, 100, 0.5)));
+        let row = |polarity, fraction| (700..720).map(move |subpixel| dot(polarity, subpixel, 100, fraction));
+        passes(model, row(Polarity::Dark, 0.5));
+        passes(model, row(Polarity::Bright, 0.33 - HAIR));
+        for fraction in [0.33, 0.5] {
+            assert_eq!(verdict(unit(model, row(Polarity::Bright, fraction))), Verdict::Review, "{model}");
+            // It would be allowed if it counted.
+            passes(model, [dot(Polarity::Bright, 30, 5, fraction)]);
+        }
+    }
+}
+
+#[test]
+fn a_plainly_wrong_backlight_fails_where_no_limit_is_printed() {
+    for (model, clause, name, min, max) in [
+        (K430, "gross_luminance", "luminance", 100.0, OPEN),
+        (K430, "gross_uniformity", "uniformity_percent", 50.0, OPEN),
+        (K430, "gross_white_x", "white_x", 0.207, 0.407),
+        (K430, "gross_white_y", "white_y", 0.228, 0.428),
+        (AFK, "gross_contrast", "contrast_ratio", 62.5, OPEN),
+        (AFK, "gross_white_x", "white_x", 0.1945, 0.3945),
+        (AFK, "gross_white_y", "white_y", 0.2255, 0.4255),
+        (MI, "gross_contrast", "contrast_ratio", 75.0, OPEN),
+    ] {
+        limit(model, clause, name, min, max);
+        assert_eq!(spec(model).clause(clause).unwrap().severity, Severity::Major);
+        // A camera without colour still passes a panel whose datasheet sets no limit on colour.
+        let mut record = unit(model, []);
+        record.measurements.remove(name);
+        assert_eq!(verdict(record), Verdict::Pass);
     }
 }
 

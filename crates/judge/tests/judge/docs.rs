@@ -12,7 +12,10 @@ fn read(name: &str) -> String {
 }
 
 fn deciders_table(spec: &Spec) -> String {
-    let name = |clause: &Clause| format!("`{}`{}", clause.id, if clause.assumed { "†" } else { "" });
+    let name = |clause: &Clause| {
+        let scope = ["", " (S)", " (T)"][clause.scope as usize];
+        format!("`{}`{}{scope}", clause.id, if clause.assumed { "†" } else { "" })
+    };
     let is_typical = |clause: &Clause| {
         !clause.measurements().is_empty() && clause.limit.min.or(clause.limit.max).is_none()
     };

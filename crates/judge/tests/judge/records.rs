@@ -109,6 +109,64 @@ fn an_impossible_value_never_passes() {
 }
 
 #[test]
+fn a_sites_own_measurement_is_negative_only_if_its_clause_says_so() {
+    let verdict = |bounds: &str, value| {
+        let site = extended(K430, &format!("limits.leak_ua = {{ by = 'instrument', {bounds} }}"));
+        let is_entered = site.enter_measurement(&mut unit(K430, []), "leak_ua", value).is_ok();
+        (judged_by(&site, measured(K430, &[("leak_ua", value)])).verdict.unwrap(), is_entered)
+    };
+    assert_eq!(verdict("max = 50", 0.0), (Verdict::Pass, true));
+    assert_eq!(verdict("max = 50", -80.0), (Verdict::Incomplete, false));
+    for bounds in ["min = -100, max = 50", "max = -20", "max = 3, unit = 'dBm'"] {
+        assert_eq!(verdict(bounds, -80.0), (Verdict::Pass, true), "{bounds}");
+    }
+}
+
+#[test]
+fn a_reading_under_a_near_miss_of_its_name_does_not_pass() {
+    for name in ["supply_mA", "Supply mA", "supply-ma", "suply_ma", "supply_am", "supply_ua", "supply"] {
+        let record = judged(measured(K430, &[(name, 40.0)]));
+        assert_eq!(record.verdict, Some(Verdict::Incomplete), "{name}");
+        assert!(check(&record.checks, "record").explanation.contains("`supply_ma`"), "{name}");
+    }
+    assert_eq!(verdict(measured(K430, &[("supply_ma", 15.0), ("supply_mA", 40.0)])), Verdict::Incomplete);
+    for name in ["luminence", "luminance_nits"] {
+        let mut record = measured(K430, &[(name, 3.0)]);
+        record.measurements.remove("luminance");
+        assert_eq!(verdict(record), Verdict::Incomplete, "{name}");
+    }
+    for name in ["supply_v", "backlight_w", "white_u", "room_celsius", "luminance_black"] {
+        assert_eq!(verdict(measured(MI, &[(name, 0.3)])), Verdict::Pass, "{name}");
+    }
+    assert!(
+        extended(K430, "limits.supply_mA = { by = 'instrument', max = 17 }").warnings()[0]
+            .contains("`supply_ma`")
+    );
+}
+
+#[test]
+fn a_serial_is_held_to_the_models_pattern_whole_and_in_any_case() {
+    let site = extended(TAD, "serial_pattern = 'A[0-9]{3}|B1'");
+    for (serial, due) in
+        [("A013", true), ("a013", true), ("B1", true), ("A01", false), ("A0131", false), ("XB1", false)]
+    {
+        let mut record = unit(TAD, []);
+        record.serial = serial.into();
+        let verdict = if due { Verdict::Pass } else { Verdict::Incomplete };
+        assert_eq!(judged_by(&site, record).verdict, Some(verdict), "{serial}");
+    }
+}
+
+#[test]
+fn no_group_requires_a_persons_type_test_of_every_unit() {
+    let is_required =
+        |name: &str, id| spec(TAD).requiring(&[name.into()]).unwrap().clause(id).unwrap().required;
+    assert!(is_required("person", "bezel") && is_required("fpc_pull", "fpc_pull"));
+    assert!(!is_required("person", "fpc_pull") && !is_required("checklist", "dimensions"));
+    assert!(!is_required("defects", "hiding_dust"));
+}
+
+#[test]
 fn an_impossible_defect_never_passes() {
     let mut defects =
         vec![dark(9000, 5), dark(5, 9000), at(spot(0.5), 4000.0, 9.0), at(spot(0.05), f64::NAN, 9.0)];
@@ -175,8 +233,8 @@ fn a_value_in_its_guard_band_goes_to_review() {
     ] {
         assert_eq!(verdict(measured(TADD, &[(name, value)])), due, "{name} = {value}");
     }
-    assert_eq!(verdict(unit(TADD, apart([spot(0.28)]))), Verdict::Pass);
-    assert_eq!(verdict(unit(TADD, apart([spot(0.29)]))), Verdict::Review);
+    assert_eq!(verdict(unit(TADD, apart([spot(0.23)]))), Verdict::Pass);
+    assert_eq!(verdict(unit(TADD, apart([spot(0.24)]))), Verdict::Review);
     assert_ne!(guarded.stamp().sha256, spec(TADD).stamp().sha256);
 }
 

@@ -64,6 +64,10 @@ fn mistakes_in_an_extension_point_at_its_own_lines() {
         ("require = [\"bezzel\"]", "bezzel"),
         ("ignore = [\"abnormal_display\"]", "always fails"),
         ("guard_band = { factor = 1, uncertainty.lumen = 3 }", "no clause judges"),
+        ("serial_pattern = 'A[0-9'", "regular expression"),
+        ("checklist.bezel.scope = \"lot\"", "sample"),
+        ("defects.dots.review_bright_dots_from = 33", "between 0 and 1"),
+        ("defects.abnormal_display.review = true", "always a major defect"),
         ("sampling.major = 0.5", "0.4, 0.65"),
         ("sampling.level = \"IV\"", "not a level"),
         ("electrical.supply_v.typical = 5", "within its bounds"),
@@ -89,6 +93,11 @@ fn a_kind_without_a_clause_rejects_unless_it_is_ignored() {
     let verdict = |text| judged_by(&extended(TAD, text), unit(TAD, apart([mura(0.5)]))).verdict;
     assert_eq!(verdict("remove = [\"mura\"]"), Some(Verdict::Fail));
     assert_eq!(verdict("remove = [\"mura\"]\nignore = [\"dust\", \"mura\"]"), Some(Verdict::Pass));
+    // A clause that only calls for a review does not excuse its kind.
+    assert_eq!(
+        judged_by(&extended(TAD, "ignore = []"), unit(TAD, apart([dust(0.1)]))).verdict,
+        Some(Verdict::Fail)
+    );
 }
 
 #[test]

@@ -26,7 +26,10 @@ pub fn unit(model: &str, defects: impl IntoIterator<Item = Defect>) -> Record {
     let mut record = Record::new("U1", model);
     for clause in spec(model).clauses().iter().filter(|clause| clause.decided_by == Decider::Camera) {
         if let [name] = clause.measurements() {
-            record.measurements.insert(name.clone(), clause.limit.typical.unwrap_or(95.0));
+            record.measurements.insert(
+                name.clone(),
+                clause.limit.typical.unwrap_or(if name == "luminance" { 280.0 } else { 95.0 }),
+            );
         }
     }
     record.defects.extend(defects);

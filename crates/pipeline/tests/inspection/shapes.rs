@@ -48,7 +48,7 @@ fn straight_and_curved_scratches_are_sized() {
 fn dust_is_excused_only_by_the_side_light() {
     let dust =
         [0.15, 0.3, 0.6].map(|diameter_mm| Fault::Dust { x_mm: 30.0 * diameter_mm, y_mm: 4.0, diameter_mm });
-    assert_eq!(BAYER.finds(dust.clone()).verdict, Some(Verdict::Pass));
+    assert_eq!(BAYER.finds(dust.clone()).verdict, Some(Verdict::Review));
 
     let mut frames = BAYER.scene(&Unit::with_faults(1, dust)).frames();
     frames.retain(|frame| frame.pattern() != Pattern::Sidelight);

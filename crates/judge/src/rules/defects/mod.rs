@@ -16,7 +16,7 @@ use panelsight_model::{Feature, Outcome, PanelGeometry};
 use table::Density;
 pub(crate) use table::{DefectTable, unlisted_kinds};
 
-use crate::{Range, clause::Finding, panel::Area, words};
+use crate::{Range, clause::Finding, panel::Area, range::at_most, words};
 
 #[derive(Clone, Debug)]
 pub(crate) struct DefectRule {
@@ -30,6 +30,9 @@ pub(crate) struct DefectRule {
     total: Option<usize>,
     apart_mm: Option<f64>,
     density: Option<Density>,
+    review_bright_dots_from: Option<f64>,
+    /// Breaking the table calls for a person, and is no failure.
+    only_doubts: bool,
 }
 
 /// A sentence on what is wrong, and the defects behind it.
@@ -38,7 +41,41 @@ type Breach<'a> = (String, Vec<&'a Item>);
 impl DefectRule {
     /// `handed_on` holds what other tables judge as spots.
     pub(crate) fn judge(&self, items: &[Item], handed_on: &[Item], panel: &PanelGeometry) -> Finding {
-        let taken = items.iter().chain(handed_on).filter(|item| self.takes(item));
+        let taken = || items.iter().chain(handed_on).filter(|item| self.takes(item));
+        let finding = self.count(taken(), panel);
+        if finding.outcome == Outcome::Fail && self.only_doubts {
+            let is_dust = self.kinds == [Kind::Dust];
+            let remedy = if is_dust {
+                "it can hide a defect, so clean the panel and test again"
+            } else {
+                "a person must look"
+            };
+            let explanation = format!("{}; {remedy}", finding.explanation);
+            return Finding { outcome: Outcome::Review, explanation, ..finding };
+        }
+        let faint: Vec<_> = items.iter().filter(|item| self.is_faint_bright_dot(item)).collect();
+        if finding.outcome != Outcome::Fail
+            && !faint.is_empty()
+            && let Finding { outcome: Outcome::Fail, explanation, defects, .. } =
+                self.count(taken().chain(faint), panel)
+        {
+            let explanation =
+                format!("a person must look, since faint bright dots would fail it: {explanation}");
+            return Finding { outcome: Outcome::Review, explanation, defects, ..finding };
+        }
+        finding
+    }
+
+    /// A datasheet's share is of a dot's area, and a camera's of its light: a dim dot may be wholly stuck.
+    fn is_faint_bright_dot(&self, item: &Item) -> bool {
+        let (Some(from), Some(dot)) = (self.review_bright_dots_from, item.dot) else { return false };
+        item.kind == Kind::BrightDot
+            && at_most(from, dot.fraction)
+            && !self.fraction.contains(dot.fraction)
+            && self.reaches(item)
+    }
+
+    fn count<'a>(&self, taken: impl Iterator<Item = &'a Item>, panel: &PanelGeometry) -> Finding {
         let (dots, others): (Vec<&Item>, Vec<&Item>) = taken.partition(|item| item.dot.is_some());
         if dots.is_empty() && others.is_empty() {
             return Finding::new(Outcome::Pass, "none found").with_value(0.0);
@@ -81,7 +118,11 @@ impl DefectRule {
     fn takes(&self, item: &Item) -> bool {
         self.kinds.contains(&item.kind)
             && item.dot.is_none_or(|dot| self.fraction.contains(dot.fraction))
-            && self.within.is_none_or(|area| area.holds(item.centre, item.reach_mm()))
+            && self.reaches(item)
+    }
+
+    fn reaches(&self, item: &Item) -> bool {
+        self.within.is_none_or(|area| area.holds(item.centre, item.reach_mm()))
     }
 
     fn band_of(&self, item: &Item) -> Option<usize> {

@@ -43,6 +43,11 @@ clause_table! {
         /// Any two defects must be further apart than this, from centre to centre.
         apart_mm: Option<f64>,
         density: Option<Density>,
+        /// A unit goes to review if it would fail with bright dots counting from this share.
+        review_bright_dots_from: Option<f64>,
+        /// A unit that breaks the table goes to review, and does not fail.
+        #[serde(default)]
+        review: bool,
     }
 }
 
@@ -61,7 +66,13 @@ fn recorded(named: &[Kind]) -> Vec<Kind> {
 /// The kinds that a spec neither judges nor ignores.
 pub(crate) fn unlisted_kinds(file: &SpecFile) -> Vec<Kind> {
     let ignored = file.ignore.as_deref().unwrap_or(&[Kind::Dust]);
-    let listed: Vec<_> = file.defects.values().flat_map(|table| &table.kinds).chain(ignored).collect();
+    let listed: Vec<_> = file
+        .defects
+        .values()
+        .filter(|table| !table.review)
+        .flat_map(|table| &table.kinds)
+        .chain(ignored)
+        .collect();
     Kind::RECORDED.into_iter().filter(|kind| !listed.iter().any(|name| name.includes(*kind))).collect()
 }
 
@@ -121,6 +132,8 @@ impl DefectTable {
             total: self.total.filter(|_| self.bands.is_some()),
             apart_mm: self.apart_mm,
             density: self.density,
+            review_bright_dots_from: self.review_bright_dots_from,
+            only_doubts: self.review,
         }
     }
 
@@ -142,6 +155,12 @@ impl DefectTable {
         problems
             .at("fraction")
             .require(from_a_share, "must be a `min` or `above` under 1, such as { min = 0.33 }");
+        if let Some(share) = self.review_bright_dots_from {
+            let is_sound = rule.takes_kind(Kind::BrightDot) && share > 0.0 && share < 1.0;
+            problems
+                .at("review_bright_dots_from")
+                .require(is_sound, "must be a share between 0 and 1, in a clause that takes bright dots");
+        }
         self.apart_mm.iter().for_each(|mm| problems.at("apart_mm").positive(*mm));
         if let Some(Density { most, within_mm }) = self.density {
             let message = format!("must be 1 to {MOST_IN_A_CROWD}");
@@ -150,6 +169,8 @@ impl DefectTable {
         }
         let lenient = rule.bands.iter().any(|band| band.allow != Allow::Count(0))
             || self.within.is_some()
+            || self.review
+            || self.optional
             || self.severity == Some(Severity::Minor);
         problems.require(
             !(lenient && rule.kinds.contains(&Kind::AbnormalDisplay)),
@@ -214,6 +235,11 @@ impl DefectTable {
             let word = if rule.fraction.min.is_some() { "from" } else { "above" };
             parts.push(format!("a dot counts {word} {}%", words::rounded(100.0 * share)));
         }
+        if let Some(share) = self.review_bright_dots_from {
+            parts
+                .push(format!("review if bright dots from {}% would fail it", words::rounded(100.0 * share)));
+        }
+        parts.extend(self.review.then(|| "otherwise review".into()));
         parts.join("; ")
     }
 }
