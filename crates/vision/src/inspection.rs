@@ -15,19 +15,18 @@ use rayon::prelude::*;
 use crate::{
     Calibration, Stage, StageTimes, VisionError,
     calibration::SensorCalibration,
-    camera::Camera,
-    detect::detect,
-    evidence,
+    correct::{Camera, RawFrame},
+    detectors::detect,
     health::{self, Unfit},
-    photometry::Meter,
-    raw::Raw,
-    survey::{Intake, Survey, helps_to_locate},
+    photometry::SpotMeter,
+    pictures::evidence,
+    sample::{Intake, RegisteredFrames, helps_to_locate},
 };
 
-/// The align marks and the windows that measure the grid need this many pixels each way.
-const LEAST_PANEL_PIXELS: u32 = 32;
+/// The fiducials and the windows that measure the grid need this many pixels each way.
+const MIN_PANEL_PIXELS: u32 = 32;
 /// The width of a Gaussian at half its height, in standard deviations.
-const HALF_HEIGHT_WIDTH: f64 = 2.355;
+const FWHM_PER_SIGMA: f64 = 2.355;
 
 /// Takes a unit's frames one at a time, in any order, and works on each as it comes.
 ///
@@ -63,13 +62,13 @@ pub struct Findings {
     pub finest_spot_mm: Option<f64>,
     pub finest_scratch_mm: Option<f64>,
     pub times: StageTimes,
-    survey: Option<Survey>,
+    frames: Option<RegisteredFrames>,
 }
 
 pub(crate) fn check_panel(panel: &PanelGeometry) -> Result<(), VisionError> {
     let has_pitch =
         [panel.pitch_x_mm, panel.pitch_y_mm].iter().all(|pitch| pitch.is_finite() && *pitch > 0.0);
-    if panel.columns.min(panel.rows) >= LEAST_PANEL_PIXELS && has_pitch {
+    if panel.columns.min(panel.rows) >= MIN_PANEL_PIXELS && has_pitch {
         Ok(())
     } else {
         Err(VisionError::PanelTooSmall(panel.columns, panel.rows))
@@ -123,9 +122,9 @@ impl<'a> Inspection<'a> {
         rest.sort_by_key(|&i| {
             (matches!(patterns[i], Pattern::Red | Pattern::Blue), patterns[i] == Pattern::Black)
         });
-        self.intake.survey()?.add_sparingly(&rest, read, sensor)?;
-        let survey = self.intake.finish(sensor, &mut self.times).ok()?.ok()?;
-        let findings = Findings::of(&survey, self.plan, self.corrector.calibration, &mut self.times).ok()?;
+        self.intake.frames()?.add_sparingly(&rest, read, sensor)?;
+        let frames = self.intake.finish(sensor, &mut self.times).ok()?.ok()?;
+        let findings = Findings::of(&frames, self.plan, self.corrector.calibration, &mut self.times).ok()?;
         (!self.corrector.lacks_hot_pixels.into_inner()).then_some(findings)
     }
 
@@ -153,8 +152,8 @@ impl<'a> Inspection<'a> {
         };
         let reference = calibration.map(|calibration| &calibration.reference);
         let located = intake.finish(sensor, &mut times)?;
-        let (findings, raws): (_, Vec<&Raw>) = match &located {
-            Ok(survey) => (Findings::of(survey, plan, calibration, &mut times), survey.raws().collect()),
+        let (findings, raws): (_, Vec<&RawFrame>) = match &located {
+            Ok(frames) => (Findings::of(frames, plan, calibration, &mut times), frames.raws().collect()),
             Err(lost) => (Err(health::diagnose(lost, &panel, sensor, reference)), lost.raws.iter().collect()),
         };
         let findings = findings.or_else(|unfit| {
@@ -167,7 +166,7 @@ impl<'a> Inspection<'a> {
         {
             return Err(VisionError::OtherSensor);
         }
-        Ok(Findings { times, survey: located.ok(), ..findings })
+        Ok(Findings { times, frames: located.ok(), ..findings })
     }
 }
 
@@ -192,13 +191,13 @@ impl<'a> Corrector<'a> {
         }
     }
 
-    fn correct(&self, frame: Frame) -> Raw {
-        let mut raw = Raw::new(frame);
+    fn correct(&self, frame: Frame) -> RawFrame {
+        let mut raw = RawFrame::new(frame);
         if let Some(sensor) = self.sensor() {
             if raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw) {
                 self.lacks_hot_pixels.store(true, Ordering::Relaxed);
             }
-            sensor.mend(&mut raw);
+            sensor.correct_bad_pixels(&mut raw);
         }
         raw
     }
@@ -206,37 +205,38 @@ impl<'a> Corrector<'a> {
 
 impl Findings {
     fn of(
-        survey: &Survey,
+        frames: &RegisteredFrames,
         plan: &MeasuringPlan,
         calibration: Option<&Calibration>,
         times: &mut StageTimes,
     ) -> Result<Self, Unfit> {
         times.time(Stage::Check, || {
-            health::check(survey, calibration.map(|calibration| &calibration.reference))
+            health::check(frames, calibration.map(|calibration| &calibration.reference))
         })?;
-        let detection = detect(survey, calibration.is_some(), times)?;
-        let meter = Meter { survey, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
+        let detection = detect(frames, calibration.is_some(), times)?;
+        let meter =
+            SpotMeter { frames, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
         let measurements = times.time(Stage::Photometry, || {
             calibration.map(|calibration| meter.measure(&calibration.photometric, plan)).unwrap_or_default()
         });
-        let blur_mm = survey
-            .shot(Pattern::Green)
-            .map(|green| f64::from(green.grid.blur(0.5)) * survey.panel.pitch_x_mm);
+        let blur_mm = frames
+            .of(Pattern::Green)
+            .map(|green| f64::from(green.grid.psf_sigma(0.5)) * frames.panel.pitch_x_mm);
         let mut findings = Self {
             defects: detection.defects,
             measurements,
             looked_for: detection.looked_for,
-            notes: notes(survey, calibration.is_some()),
+            notes: notes(frames, calibration.is_some()),
             // A spot smaller than the blur shows only how much light it takes; a line shows that best.
-            finest_spot_mm: blur_mm.map(|blur| HALF_HEIGHT_WIDTH * blur),
-            finest_scratch_mm: blur_mm.map(|blur| HALF_HEIGHT_WIDTH * blur / 4.0),
+            finest_spot_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur),
+            finest_scratch_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur / 4.0),
             ..Self::default()
         };
         let clips_black = |defect: &Defect| matches!(defect.kind, DefectKind::Line(line) if line.polarity == Polarity::Bright);
         if !findings.defects.iter().any(clips_black) {
-            findings.station_faults.extend(health::clipped_extras(survey));
+            findings.station_faults.extend(health::clipped_extras(frames));
         }
-        if let Some(fault) = calibration.and_then(|_| health::stray_light(survey)) {
+        if let Some(fault) = calibration.and_then(|_| health::stray_light(frames)) {
             findings.withhold_readings(fault);
         }
         Ok(findings)
@@ -267,12 +267,12 @@ impl Findings {
     /// The luminance map and a crop of each of the first `defects`, which come with their places in the record.
     pub fn evidence(&self, defects: &[(usize, &Defect)], calibration: Option<&Calibration>) -> Evidence {
         let photometric = calibration.map(|calibration| &calibration.photometric);
-        self.survey.as_ref().map(|survey| evidence::gather(survey, defects, photometric)).unwrap_or_default()
+        self.frames.as_ref().map(|frames| evidence::gather(frames, defects, photometric)).unwrap_or_default()
     }
 }
 
-fn notes(survey: &Survey, is_calibrated: bool) -> Vec<String> {
-    let has = |pattern| survey.raws().any(|raw| raw.pattern == pattern);
+fn notes(frames: &RegisteredFrames, is_calibrated: bool) -> Vec<String> {
+    let has = |pattern| frames.raws().any(|raw| raw.pattern == pattern);
     let notes = [
         (
             is_calibrated,
@@ -282,16 +282,16 @@ fn notes(survey: &Survey, is_calibrated: bool) -> Vec<String> {
             has(Pattern::Align),
             "There is no align frame, so the panel was taken to be upright and not mirrored.",
         ),
-        (survey.primaries().is_some(), "Defects were not looked for: that needs red, green and blue frames."),
+        (frames.primaries().is_some(), "Defects were not looked for: that needs red, green and blue frames."),
         (
-            survey.short_black().is_some(),
+            frames.short_black().is_some(),
             "Bright faults were not looked for: that needs a black frame exposed about as white is.",
         ),
         (
-            survey.long_black().is_some(),
+            frames.long_black().is_some(),
             "Contrast and light leaks were not measured: that needs a black frame exposed to over 1% of full scale.",
         ),
-        (survey.gray().is_some(), "Mura was not looked for: that needs a frame of a middle gray."),
+        (frames.gray().is_some(), "Mura was not looked for: that needs a frame of a middle gray."),
         (has(Pattern::Sidelight), "There is no sidelight frame, so dust on the surface counts as spots."),
     ];
     notes.into_iter().filter(|(is_well, _)| !is_well).map(|(_, note)| note.into()).collect()

@@ -1,35 +1,45 @@
 //! Calibration, locating, sampling, detectors and photometry. Knows no limit and does no I/O.
 //!
-//! A unit's frames go through these modules in turn:
-//!
-//! | Step | Modules |
-//! |---|---|
-//! | Find the panel | `locate` |
-//! | Reduce each frame to a cell for each pixel | `sampling`, `survey` |
-//! | Check that the frames can be judged | `health` |
-//! | Find what stands out of the maps | `detect`, `regions`, `centreline`, `mura` |
-//! | Name and size it on the raw samples | `closeup` |
-//! | Read luminance and colour | `photometry` |
+//! The folders are the stages, in the order below. `docs/architecture.md` draws them.
 
+// What is measured once for a station.
 mod calibration;
-mod camera;
-mod centreline;
-mod closeup;
-mod detect;
-mod error;
-mod evidence;
+
+// `Frame` to `RawFrame`.
+mod correct;
+
+// To a `Mapping` from the panel to the sensor.
+mod register;
+
+// To `RegisteredFrames`, each with a `CellMap`.
+mod sample;
+
+// On, or to `Unfit`.
 mod health;
-mod inspection;
-mod locate;
-mod math;
+
+// To `ContrastMaps`, lines and candidates.
+mod segment;
+
+// To `Mark`s.
+mod classify;
+
+// To `Patch`es.
 mod mura;
+
+// To `Measurements`.
 mod photometry;
-mod raw;
-mod regions;
-mod sampling;
+
+// To `Evidence`.
+mod pictures;
+
+// What runs the stages, and what they share.
+mod detectors;
+mod error;
+mod imgproc;
+mod inspection;
+mod math;
 mod scan;
 mod stages;
-mod survey;
 
 pub use calibration::{Calibration, ReferenceUnit};
 pub use error::VisionError;

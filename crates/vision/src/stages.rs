@@ -11,7 +11,7 @@ use std::{
 pub enum Stage {
     /// Reading and decoding the frames' files.
     Read,
-    /// Making the frames linear, and mending the sensor's bad pixels.
+    /// Making the frames linear, and correcting the sensor's bad pixels.
     Correct,
     Locate,
     /// Reducing each frame to a map of the panel's pixels.

@@ -4,7 +4,7 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use crate::raw::Colours;
+use crate::correct::Colours;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Stored", into = "Stored")]

@@ -18,16 +18,15 @@ pub(crate) use self::{
 };
 use crate::{
     StageTimes, VisionError,
-    camera::Camera,
-    detect, health,
+    correct::{Camera, RawFrame},
+    detectors, health,
     inspection::{check_panel, is_of_the_sensor},
-    photometry::Meter,
-    raw::Raw,
-    survey::{Intake, Shot, Survey},
+    photometry::SpotMeter,
+    sample::{Intake, RegisteredFrame, RegisteredFrames},
 };
 
 /// White is read at nine points: enough to fit and to check a quadratic for off-axis dimming.
-const LEAST_WHITE_READINGS: usize = 9;
+const MIN_WHITE_READINGS: usize = 9;
 
 /// A station's calibration: of one camera, looking at one model of panel.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,7 +49,8 @@ pub(crate) struct Reference {
     /// Sensor pixels to a panel pixel.
     pub pitch_px: f64,
     /// In panel pixels.
-    pub blur: f32,
+    #[serde(rename = "blur")]
+    pub psf_sigma: f32,
     /// In shares of full scale a second.
     pub white_light: f32,
     pub side_light: Option<f32>,
@@ -74,34 +74,34 @@ impl Calibration {
 
     pub fn measure(mut unit: ReferenceUnit, made_at: Timestamp) -> Result<Self, VisionError> {
         check_panel(&unit.panel)?;
-        let frames = std::mem::take(&mut unit.frames);
-        let camera = frames.iter().try_fold(None, |earlier, frame| Camera::of(frame, earlier).map(Some))?;
+        let captured = std::mem::take(&mut unit.frames);
+        let camera = captured.iter().try_fold(None, |earlier, frame| Camera::of(frame, earlier).map(Some))?;
         let camera = camera.ok_or(VisionError::CalibrationLacks("frames"))?;
         let (mut of_sensor, of_panel): (Vec<_>, Vec<_>) =
-            frames.into_iter().map(Raw::new).partition(|raw| is_of_the_sensor(raw.pattern));
+            captured.into_iter().map(RawFrame::new).partition(|raw| is_of_the_sensor(raw.pattern));
         let sensor = measure_sensor(&mut of_sensor)?;
 
         let (mut intake, times) = (Intake::new(unit.panel), &mut StageTimes::default());
         for mut raw in of_panel {
-            sensor.mend(&mut raw);
+            sensor.correct_bad_pixels(&mut raw);
             intake.push(raw, None, times)?;
         }
-        let survey = intake
+        let frames = intake
             .finish(&sensor, times)?
             .map_err(|unlocated| health::diagnose(&unlocated, &unit.panel, &sensor, None))?;
-        health::check(&survey, None)?;
-        if let Some(fault) = health::stray_light(&survey) {
+        health::check(&frames, None)?;
+        if let Some(fault) = health::stray_light(&frames) {
             return Err(health::Unfit::Station(fault).into());
         }
-        let (white, green) = (shot(&survey, Pattern::White)?, shot(&survey, Pattern::Green)?);
+        let (white, green) = (required(&frames, Pattern::White)?, required(&frames, Pattern::Green)?);
         let reference = Reference {
-            pitch_px: survey.mapping().middle().pitch_px()[0],
-            blur: green.grid.blur(0.5),
+            pitch_px: frames.mapping().middle().pitch_px()[0],
+            psf_sigma: green.grid.psf_sigma(0.5),
             white_light: white.light(),
-            side_light: survey.shot(Pattern::Sidelight).map(Shot::light),
+            side_light: frames.of(Pattern::Sidelight).map(RegisteredFrame::light),
         };
         let photometric =
-            measure_photometric(&unit, &survey, &detect::detect(&survey, true, times)?.covered)?;
+            measure_photometric(&unit, &frames, &detectors::detect(&frames, true, times)?.covered)?;
         let (model, reference_unit) = (unit.model.into(), unit.serial.into());
         Ok(Self {
             format: Self::FORMAT,
@@ -137,17 +137,17 @@ impl Calibration {
 
     /// The camera, its view of the panel and its faults, in a sentence.
     pub fn describe(&self) -> String {
-        let Reference { pitch_px, blur, .. } = self.reference;
+        let Reference { pitch_px, psf_sigma, .. } = self.reference;
         format!(
             "{} camera, {pitch_px:.2} sensor pixels a panel pixel, blur {:.2} sensor pixels, {} hot or dead pixels",
             self.camera,
-            f64::from(blur) * pitch_px,
+            f64::from(psf_sigma) * pitch_px,
             self.sensor.bad_pixel_count()
         )
     }
 }
 
-fn measure_sensor(raws: &mut [Raw]) -> Result<SensorCalibration, VisionError> {
+fn measure_sensor(raws: &mut [RawFrame]) -> Result<SensorCalibration, VisionError> {
     raws.sort_by(|a, b| a.pattern.cmp(&b.pattern).then(a.seconds.total_cmp(&b.seconds)));
     match raws.split_at_mut(raws.partition_point(|raw| raw.pattern == Pattern::Dark)) {
         (_, []) => Err(VisionError::CalibrationLacks("`flat` frame (a uniform source)")),
@@ -160,18 +160,18 @@ fn measure_sensor(raws: &mut [Raw]) -> Result<SensorCalibration, VisionError> {
     }
 }
 
-fn shot(survey: &Survey, pattern: Pattern) -> Result<&Shot, VisionError> {
-    survey
-        .shot(pattern)
+fn required(frames: &RegisteredFrames, pattern: Pattern) -> Result<&RegisteredFrame, VisionError> {
+    frames
+        .of(pattern)
         .ok_or_else(|| VisionError::CalibrationUnusable(format!("it has no {pattern} frame; add one")))
 }
 
 fn measure_photometric(
     unit: &ReferenceUnit,
-    survey: &Survey,
+    frames: &RegisteredFrames,
     covered: &Array2<bool>,
 ) -> Result<Photometric, VisionError> {
-    let meter = Meter { survey, covered, field_diameter_mm: unit.field_diameter_mm };
+    let meter = SpotMeter { frames, covered, field_diameter_mm: unit.field_diameter_mm };
     let pair = |reading: &MeterReading| {
         let MeterReading { pattern, at, luminance, xy: [x, y] } = *reading;
         let unusable = |why| {
@@ -183,7 +183,7 @@ fn measure_photometric(
         if !(luminance > 0.0 && luminance.is_finite() && x > 0.0 && y > 0.0 && x + y <= 1.0) {
             return Err(unusable("is no real colour; check its luminance, x and y"));
         }
-        let camera = meter.read(shot(survey, pattern)?, at);
+        let camera = meter.read(required(frames, pattern)?, at);
         let camera = camera.ok_or_else(|| unusable("is off the panel or under a defect; check its place"))?;
         Ok(Pair { camera, luminance, xy: [x, y], field: meter.field(at) })
     };
@@ -195,10 +195,10 @@ fn measure_photometric(
         readings.into_iter().map(pair).collect::<Result<Vec<Pair>, _>>()
     };
     let whites = from_the_middle(Pattern::White)?;
-    if whites.len() < LEAST_WHITE_READINGS {
+    if whites.len() < MIN_WHITE_READINGS {
         return Err(VisionError::CalibrationLacks("meter readings of white at nine points"));
     }
-    if shot(survey, Pattern::White)?.raw.layout == Layout::Mono {
+    if required(frames, Pattern::White)?.raw.layout == Layout::Mono {
         return Photometric::fit(&whites, None);
     }
     let [red, green, blue] = Channel::ALL.map(|channel| {

@@ -3,7 +3,7 @@
 use nalgebra::{Matrix3, Vector3};
 use serde::{Deserialize, Serialize};
 
-use crate::{VisionError, math::Polynomial, raw::Colours};
+use crate::{VisionError, correct::Colours, math::Polynomial};
 
 /// A meter's reading beside what the camera saw in the same circle.
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ pub(crate) struct Photometric {
 }
 
 /// Meter and camera that disagree by more than this at a point were not looking at the same thing.
-const MOST_DISAGREEMENT: f64 = 0.05;
+const MAX_DISAGREEMENT: f64 = 0.05;
 
 impl Photometric {
     /// `primaries` are red, green and blue, read at the place of `whites[0]`. Mono cameras have none.
@@ -41,7 +41,7 @@ impl Photometric {
         let shortfall = |fitted: &Self, pair: &Pair| pair.luminance / fitted.xyz(pair.camera, pair.field)[1];
         let samples: Vec<_> = whites.iter().map(|pair| (pair.field, shortfall(&fitted, pair))).collect();
         fitted.off_axis = Polynomial::fit(2, &samples, 0).unwrap_or_default();
-        if whites.iter().all(|pair| (shortfall(&fitted, pair) - 1.0).abs() < MOST_DISAGREEMENT) {
+        if whites.iter().all(|pair| (shortfall(&fitted, pair) - 1.0).abs() < MAX_DISAGREEMENT) {
             Ok(fitted)
         } else {
             Err(unusable(

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::block_map::BlockMap;
 use crate::{
     VisionError,
-    math::{median, quantile, spread},
-    raw::{Colours, Raw, Sample},
-    sampling::block_means,
+    correct::{Colours, RawFrame, Sample},
+    math::{mad_sigma, median, quantile},
+    sample::block_means,
 };
 
 /// The dark level varies slowly, as amplifier glow does.
@@ -20,7 +20,7 @@ const HOT_SHARE: f32 = 0.01;
 /// A pixel is dead if it differs from its neighbours on the flat frame by this share.
 const DEAD_SHARE: f32 = 0.3;
 /// More bad pixels than this share means that the frames are not what they claim to be.
-const MOST_BAD_SHARE: f32 = 0.01;
+const MAX_BAD_SHARE: f32 = 0.01;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SensorCalibration {
@@ -46,14 +46,14 @@ pub(crate) struct DarkLevel {
 impl DarkLevel {
     /// In the frame's own numbers.
     #[inline]
-    pub fn of(&self, raw: &Raw) -> Colours {
+    pub fn of(&self, raw: &RawFrame) -> Colours {
         std::array::from_fn(|i| (self.offset[i] + self.rate[i] * raw.seconds) * raw.full_scale)
     }
 }
 
 impl SensorCalibration {
     /// For a camera without calibration: the darkest part of a frame stands in for the dark level.
-    pub fn guess(raw: &Raw) -> Self {
+    pub fn guess(raw: &RawFrame) -> Self {
         let blocks = block_means(raw, 16);
         let darkest = std::array::from_fn(|colour| quantile(blocks.iter().map(|block| block[colour]), 0.02));
         Self {
@@ -65,17 +65,21 @@ impl SensorCalibration {
         }
     }
 
-    pub fn measure(short_dark: &mut Raw, long_dark: &mut Raw, flat: &mut Raw) -> Result<Self, VisionError> {
+    pub fn measure(
+        short_dark: &mut RawFrame,
+        long_dark: &mut RawFrame,
+        flat: &mut RawFrame,
+    ) -> Result<Self, VisionError> {
         let unusable = |why: &str| Err(VisionError::CalibrationUnusable(why.into()));
         let mut sensor = Self::guess(short_dark);
         (sensor.dark_offset, sensor.dark_rate) = dark_maps(short_dark, long_dark);
         (sensor.hot_pixels, sensor.dead_pixels) = sensor.find_hot_pixels(short_dark, long_dark);
-        let most_bad = (MOST_BAD_SHARE * flat.samples.len() as f32) as usize;
+        let most_bad = (MAX_BAD_SHARE * flat.samples.len() as f32) as usize;
         if sensor.hot_pixels.len() + sensor.dead_pixels.len() > most_bad {
             return unusable("the dark frames show a picture; cap the lens and take them again");
         }
         for raw in [&mut *short_dark, &mut *long_dark, &mut *flat] {
-            sensor.mend(raw);
+            sensor.correct_bad_pixels(raw);
         }
         (sensor.dark_offset, sensor.dark_rate) = dark_maps(short_dark, long_dark);
 
@@ -90,7 +94,7 @@ impl SensorCalibration {
         sensor.dead_pixels.extend(dead);
         sensor.dead_pixels.sort_unstable();
         sensor.dead_pixels.dedup();
-        sensor.mend_dead_pixels(flat);
+        sensor.interpolate_dead_pixels(flat);
         let Some(gain) = sensor.flat_gain(flat) else {
             return unusable("the flat frame is too dark; lengthen its exposure");
         };
@@ -112,10 +116,10 @@ impl SensorCalibration {
     }
 
     /// Whether a long, dim exposure lacks the hot pixels that this sensor has: a camera's fingerprint.
-    pub fn is_of_another_camera(&self, raw: &Raw) -> bool {
-        const LEAST_WITNESSES: usize = 12;
+    pub fn is_of_another_camera(&self, raw: &RawFrame) -> bool {
+        const MIN_WITNESSES: usize = 12;
         /// A colder sensor shows less of each, but not this little.
-        const LEAST_SHARE_SEEN: f32 = 0.15;
+        const MIN_SHARE_SEEN: f32 = 0.15;
         let share_seen = |&(index, offset, rate): &(usize, f32, f32)| {
             let expected = (offset + rate * raw.seconds) * raw.full_scale;
             let (sample, around) =
@@ -125,42 +129,42 @@ impl SensorCalibration {
             stands_out.then(|| (sample - around) / expected)
         };
         let shares: Vec<f32> = self.hot_pixels.iter().filter_map(share_seen).collect();
-        shares.len() >= LEAST_WITNESSES && median(shares) < LEAST_SHARE_SEEN
+        shares.len() >= MIN_WITNESSES && median(shares) < MIN_SHARE_SEEN
     }
 
     /// Corrects the few bad samples in place, which spares every other sample a lookup.
-    pub fn mend(&self, raw: &mut Raw) {
+    pub fn correct_bad_pixels(&self, raw: &mut RawFrame) {
         for &(index, offset, rate) in &self.hot_pixels {
             let Some(&sample) = raw.samples.get(index) else { continue };
             let excess = (offset + rate * raw.seconds) * raw.full_scale;
             // A large excess brings its own shot noise, and clipping loses the light under it.
             let is_lost = excess > 0.1 * raw.full_scale || sample >= raw.clip_level();
             if is_lost {
-                guess_sample(raw, index);
+                interpolate_sample(raw, index);
             } else {
                 raw.samples[index] = (f32::from(sample) - excess).round() as u16;
             }
         }
-        self.mend_dead_pixels(raw);
+        self.interpolate_dead_pixels(raw);
     }
 
-    fn mend_dead_pixels(&self, raw: &mut Raw) {
+    fn interpolate_dead_pixels(&self, raw: &mut RawFrame) {
         let count = raw.samples.len();
         for &index in self.dead_pixels.iter().filter(|&&index| index < count) {
-            guess_sample(raw, index);
+            interpolate_sample(raw, index);
         }
     }
 
     /// Hot pixels, and those too hot for their rate to be measured.
-    fn find_hot_pixels(&self, short: &Raw, long: &Raw) -> (Vec<(usize, f32, f32)>, Vec<usize>) {
-        let excess = |raw: &Raw, sample: Sample| {
+    fn find_hot_pixels(&self, short: &RawFrame, long: &RawFrame) -> (Vec<(usize, f32, f32)>, Vec<usize>) {
+        let excess = |raw: &RawFrame, sample: Sample| {
             let dark = self.dark_level([sample.x as f32, sample.y as f32]).of(raw)[sample.colour];
             (f32::from(raw.samples[sample.index]) - dark) / raw.full_scale
         };
         let mut middle = Vec::new();
         let centre = [long.width as f64 / 2.0, long.height as f64 / 2.0];
         long.visit(&long.window(centre, [100.0; 2]), [true; 3], |sample| middle.push(excess(long, sample)));
-        let threshold = HOT_SHARE.max(7.0 * spread(middle));
+        let threshold = HOT_SHARE.max(7.0 * mad_sigma(middle));
         let (mut hot, mut dead) = (Vec::new(), Vec::new());
         long.visit(&long.whole(), [true; 3], |sample| {
             let late = excess(long, sample);
@@ -180,7 +184,7 @@ impl SensorCalibration {
         (hot, dead)
     }
 
-    fn find_dead_pixels(&self, flat: &Raw) -> Vec<usize> {
+    fn find_dead_pixels(&self, flat: &RawFrame) -> Vec<usize> {
         let smooth = BlockMap::new(FLAT_BLOCK_PX, block_means(flat, FLAT_BLOCK_PX));
         let mut dead = Vec::new();
         flat.visit(&flat.whole(), [true; 3], |sample| {
@@ -192,15 +196,15 @@ impl SensorCalibration {
         dead
     }
 
-    fn flat_gain(&self, flat: &Raw) -> Option<BlockMap> {
-        const LEAST_LEVEL: f32 = 0.03;
+    fn flat_gain(&self, flat: &RawFrame) -> Option<BlockMap> {
+        const MIN_LEVEL: f32 = 0.03;
         let mut light = block_means(flat, FLAT_BLOCK_PX);
         for ((row, column), block) in light.indexed_iter_mut() {
             let dark = self.dark_level([column, row].map(|i| (i * FLAT_BLOCK_PX) as f32)).of(flat);
             *block = std::array::from_fn(|colour| block[colour] - dark[colour] / flat.full_scale);
         }
         let typical: Colours = std::array::from_fn(|colour| median(light.iter().map(|block| block[colour])));
-        let is_lit = typical[..flat.colour_count()].iter().all(|&level| level > LEAST_LEVEL);
+        let is_lit = typical[..flat.colour_count()].iter().all(|&level| level > MIN_LEVEL);
         // Corners that the lens leaves dark get no more than tenfold.
         let gain =
             |light: f32, typical: f32| if typical > 0.0 { typical / light.max(0.1 * typical) } else { 1.0 };
@@ -210,7 +214,7 @@ impl SensorCalibration {
 }
 
 /// Offset and rate: the line through the two exposures.
-fn dark_maps(short: &Raw, long: &Raw) -> (BlockMap, BlockMap) {
+fn dark_maps(short: &RawFrame, long: &RawFrame) -> (BlockMap, BlockMap) {
     let (early, late) = (block_means(short, DARK_BLOCK_PX), block_means(long, DARK_BLOCK_PX));
     let rate: Array2<Colours> = Zip::from(&early).and(&late).map_collect(|early, late| {
         std::array::from_fn(|i| (late[i] - early[i]) / (long.seconds - short.seconds))
@@ -221,13 +225,13 @@ fn dark_maps(short: &Raw, long: &Raw) -> (BlockMap, BlockMap) {
     (BlockMap::new(DARK_BLOCK_PX, offset), BlockMap::new(DARK_BLOCK_PX, rate))
 }
 
-fn guess_sample(raw: &mut Raw, index: usize) {
+fn interpolate_sample(raw: &mut RawFrame, index: usize) {
     raw.samples[index] = between_neighbours(raw, index);
-    raw.guessed.push(index);
+    raw.interpolated.push(index);
 }
 
 /// The mean of the two opposite neighbours of its colour that agree best, as those along a stripe do.
-fn between_neighbours(raw: &Raw, index: usize) -> u16 {
+fn between_neighbours(raw: &RawFrame, index: usize) -> u16 {
     let step = if raw.layout.bayer_sites().is_some() { 2 } else { 1 };
     let pair = |step: usize| {
         let [before, after] = [index.checked_sub(step), Some(index + step)].map(|at| raw.samples.get(at?));

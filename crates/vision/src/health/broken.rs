@@ -4,31 +4,31 @@
 
 use panelsight_model::{PanelGeometry, Pattern};
 
-use super::glance::{Glance, exposures};
+use super::thumbnail::{Thumbnail, exposures};
 use crate::{
     calibration::{Reference, SensorCalibration},
+    correct::RawFrame,
     math::{median, quantile},
-    raw::Raw,
 };
 
 /// No working panel has this share of its area stuck or dead.
-const LEAST_AREA_SHARE: f32 = 0.03;
+const MIN_AREA_SHARE: f32 = 0.03;
 /// A block is lit from this share of white.
 const LIT_SHARE: f32 = 0.1;
 
 /// What is wrong with the panel, if the frames prove that something is.
 pub(super) fn describe(
-    raws: &[&Raw],
+    raws: &[&RawFrame],
     panel: &PanelGeometry,
     sensor: &SensorCalibration,
     reference: Option<&Reference>,
 ) -> Option<String> {
-    let glances: Vec<Glance> = raws.iter().map(|raw| Glance::new(raw, panel, sensor)).collect();
-    let white = *exposures(&glances, Pattern::White).first()?;
-    if white.level(0.97) < super::light::LEAST_WHITE_LEVEL {
+    let thumbnails: Vec<Thumbnail> = raws.iter().map(|raw| Thumbnail::new(raw, panel, sensor)).collect();
+    let white = *exposures(&thumbnails, Pattern::White).first()?;
+    if white.level(0.97) < super::light::MIN_WHITE_LEVEL {
         return None;
     }
-    let shortest = |pattern| exposures(&glances, pattern).first().map(|glance| glance.own_light());
+    let shortest = |pattern| exposures(&thumbnails, pattern).first().map(|thumbnail| thumbnail.own_light());
     let lights = Lights {
         white: white.own_light(),
         primaries: [shortest(Pattern::Red)?, shortest(Pattern::Green)?, shortest(Pattern::Blue)?],
@@ -40,7 +40,7 @@ pub(super) fn describe(
     let dead_share = || {
         let pixel_area = (reference?.pitch_px / white.block_px as f64).powi(2);
         let area = (pixel_area * f64::from(panel.columns) * f64::from(panel.rows)) as f32;
-        lights.dead_share(&exposures(&glances, Pattern::Black).last()?.own_light(), area)
+        lights.dead_share(&exposures(&thumbnails, Pattern::Black).last()?.own_light(), area)
     };
     let describe =
         |share: f32, fault| format!("about {:.0}% of the panel {fault} whatever the pattern", 100.0 * share);
@@ -73,7 +73,7 @@ impl Lights {
         let adds_up = (0.5..1.6).contains(&(implied / sum(&self.black)));
         let is_from_outside = self.side.as_ref().is_some_and(|side| sum(side) > 0.5 * sum(&self.black));
         let share = stuck.len() as f32 / self.white.iter().filter(|&&light| light > lit).count() as f32;
-        (share > LEAST_AREA_SHARE && adds_up && !is_from_outside).then_some(share)
+        (share > MIN_AREA_SHARE && adds_up && !is_from_outside).then_some(share)
     }
 
     /// A dead area leaks on black as the rest does, and with the rest it makes up the panel's `area`.
@@ -85,7 +85,7 @@ impl Lights {
         let driven = blocks().filter(is_driven).count() as f32;
         let dead = blocks().filter(|i| leaks(i) && !is_driven(i)).count() as f32;
         let is_whole =
-            (0.9..1.1).contains(&((driven + dead) / area)) && driven < (1.0 - LEAST_AREA_SHARE) * area;
-        (is_whole && dead > LEAST_AREA_SHARE * area).then_some(dead / (driven + dead))
+            (0.9..1.1).contains(&((driven + dead) / area)) && driven < (1.0 - MIN_AREA_SHARE) * area;
+        (is_whole && dead > MIN_AREA_SHARE * area).then_some(dead / (driven + dead))
     }
 }

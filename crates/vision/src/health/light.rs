@@ -6,17 +6,17 @@ use super::{Unfit, patterns::not_shown};
 use crate::{
     calibration::Reference,
     math::quantile,
-    survey::{Shot, Survey},
+    sample::{RegisteredFrame, RegisteredFrames},
 };
 
 /// Below this mean share of full scale, noise hides faint faults on white.
-pub(super) const LEAST_WHITE_LEVEL: f32 = 0.04;
+pub(super) const MIN_WHITE_LEVEL: f32 = 0.04;
 /// The same for the other lit patterns. Blue is a tenth of white or less to a mono camera.
-const LEAST_LEVEL: f32 = 0.004;
+const MIN_LEVEL: f32 = 0.004;
 /// Light around the panel on black, as a share of black itself, from which contrast reads too low.
-const MOST_STRAY_SHARE: f32 = 0.05;
+const MAX_STRAY_SHARE: f32 = 0.05;
 /// Black's stripes against white's. They differ a little in any panel, as black has a colour of its own.
-const LEAST_STRIPED_SHARE: f32 = 0.4;
+const MIN_STRIPED_SHARE: f32 = 0.4;
 /// Stray light as a share of white, from which its reflections could pass for defects.
 const FLOODING_SHARE: f32 = 0.005;
 
@@ -34,61 +34,64 @@ pub(super) fn too_dark(pattern: Pattern, level: f32) -> Unfit {
 }
 
 /// A clipped frame does no harm beside a shorter exposure of its pattern.
-fn clipped_patterns(survey: &Survey) -> impl Iterator<Item = Pattern> {
+fn clipped_patterns(frames: &RegisteredFrames) -> impl Iterator<Item = Pattern> {
     let is_lost = |&pattern: &Pattern| match pattern {
         Pattern::Align => false,
-        Pattern::Black => survey.long_black().is_none(),
-        _ => survey.shot(pattern).is_none(),
+        Pattern::Black => frames.long_black().is_none(),
+        _ => frames.of(pattern).is_none(),
     };
-    survey.others.iter().map(|raw| raw.pattern).filter(is_lost)
+    frames.others.iter().map(|raw| raw.pattern).filter(is_lost)
 }
 
 fn is_extra(pattern: Pattern) -> bool {
     matches!(pattern, Pattern::Black | Pattern::Gray(_))
 }
 
-pub(super) fn check_clipping(survey: &Survey) -> Result<(), Unfit> {
-    let needed = clipped_patterns(survey).find(|&pattern| !is_extra(pattern));
+pub(super) fn check_clipping(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    let needed = clipped_patterns(frames).find(|&pattern| !is_extra(pattern));
     needed.map_or(Ok(()), |pattern| Err(Unfit::Station(clipped(pattern))))
 }
 
 /// Clipped frames that the search for other defects can do without.
-pub(crate) fn clipped_extras(survey: &Survey) -> Option<StationFault> {
-    clipped_patterns(survey).find(|&pattern| is_extra(pattern)).map(clipped)
+pub(crate) fn clipped_extras(frames: &RegisteredFrames) -> Option<StationFault> {
+    clipped_patterns(frames).find(|&pattern| is_extra(pattern)).map(clipped)
 }
 
-pub(super) fn check_level(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
-    let Some(white) = survey.shot(Pattern::White) else { return Ok(()) };
-    let outshines = |shot: &&Shot| shot.level() > LEAST_WHITE_LEVEL && shot.light() > 1.5 * white.light();
-    if survey.primaries().iter().flatten().any(outshines) {
+pub(super) fn check_level(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
+    let Some(white) = frames.of(Pattern::White) else { return Ok(()) };
+    let outshines =
+        |frame: &&RegisteredFrame| frame.level() > MIN_WHITE_LEVEL && frame.light() > 1.5 * white.light();
+    if frames.primaries().iter().flatten().any(outshines) {
         return Err(not_shown(Pattern::White));
     }
-    if white.level() < LEAST_WHITE_LEVEL {
+    if white.level() < MIN_WHITE_LEVEL {
         return Err(too_dark(Pattern::White, white.level()));
     }
     // A pattern that is dark beside white at any exposure is a matter for the check of patterns.
-    let is_lit = |shot: &&Shot| shot.light() > 0.02 * white.light();
-    let others = survey.primaries().into_iter().flatten().chain(survey.gray());
-    if let Some(dim) = others.filter(is_lit).find(|shot| shot.level() < LEAST_LEVEL) {
+    let is_lit = |frame: &&RegisteredFrame| frame.light() > 0.02 * white.light();
+    let others = frames.primaries().into_iter().flatten().chain(frames.gray());
+    if let Some(dim) = others.filter(is_lit).find(|frame| frame.level() < MIN_LEVEL) {
         return Err(too_dark(dim.raw.pattern, dim.level()));
     }
-    reference.map_or(Ok(()), |reference| check_sensitivity(survey, white, reference))
+    reference.map_or(Ok(()), |reference| check_sensitivity(frames, white, reference))
 }
 
 /// The side light owes nothing to the panel. If it has changed just as white has, the camera changed.
-fn check_sensitivity(survey: &Survey, white: &Shot, reference: &Reference) -> Result<(), Unfit> {
+fn check_sensitivity(
+    frames: &RegisteredFrames,
+    white: &RegisteredFrame,
+    reference: &Reference,
+) -> Result<(), Unfit> {
     /// As logarithms. Panels and side lights both vary a little, so only a large, shared change counts.
-    const LEAST_CHANGE: f32 = 0.25;
-    const MOST_DIFFERENCE: f32 = 0.2;
-    let Some((side, calibrated)) = survey.shot(Pattern::Sidelight).zip(reference.side_light) else {
+    const MIN_CHANGE: f32 = 0.25;
+    const MAX_DIFFERENCE: f32 = 0.2;
+    let Some((side, calibrated)) = frames.of(Pattern::Sidelight).zip(reference.side_light) else {
         return Ok(());
     };
     let (side_change, white_change) =
         ((side.light() / calibrated).ln(), (white.light() / reference.white_light).ln());
     let is_measurable = calibrated * side.raw.seconds > 0.002;
-    if is_measurable
-        && side_change.abs() > LEAST_CHANGE
-        && (side_change - white_change).abs() < MOST_DIFFERENCE
+    if is_measurable && side_change.abs() > MIN_CHANGE && (side_change - white_change).abs() < MAX_DIFFERENCE
     {
         let kind = if side_change < 0.0 { FaultKind::TooLittleLight } else { FaultKind::StaleCalibration };
         let cause = format!(
@@ -101,15 +104,15 @@ fn check_sensitivity(survey: &Survey, white: &Shot, reference: &Reference) -> Re
 }
 
 /// Stray light that spoils every finding.
-pub(super) fn check_flooding(survey: &Survey) -> Result<(), Unfit> {
-    let Some((white, black)) = survey.shot(Pattern::White).zip(survey.shot(Pattern::Black)) else {
+pub(super) fn check_flooding(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    let Some((white, black)) = frames.of(Pattern::White).zip(frames.of(Pattern::Black)) else {
         return Ok(());
     };
-    let stray = surrounding_light(survey, white, black);
+    let stray = surrounding_light(frames, white, black);
     // The second test keeps a drift of the dark level from counting in a frame with little light.
     if stray > FLOODING_SHARE * white.light()
-        && stray * black.raw.seconds > 0.25 * LEAST_LEVEL * black.raw.unit_total()
-        && white.level() > LEAST_WHITE_LEVEL
+        && stray * black.raw.seconds > 0.25 * MIN_LEVEL * black.raw.unit_total()
+        && white.level() > MIN_WHITE_LEVEL
     {
         return Err(Unfit::Station(stray_fault(stray / white.light(), "white")));
     }
@@ -117,18 +120,17 @@ pub(super) fn check_flooding(survey: &Survey) -> Result<(), Unfit> {
 }
 
 /// Stray light that spoils the measurements.
-pub(crate) fn stray_light(survey: &Survey) -> Option<StationFault> {
-    let (white, black) = (survey.shot(Pattern::White)?, survey.long_black()?);
-    let share = surrounding_light(survey, white, black) / black.light();
-    if share > MOST_STRAY_SHARE {
+pub(crate) fn stray_light(frames: &RegisteredFrames) -> Option<StationFault> {
+    let (white, black) = (frames.of(Pattern::White)?, frames.long_black()?);
+    let share = surrounding_light(frames, white, black) / black.light();
+    if share > MAX_STRAY_SHARE {
         return Some(stray_fault(share, "black"));
     }
     // Light that the glass reflects has not come through the subpixels, and so fills in their stripes.
-    let stripes = |shot: &Shot| shot.grid.modulation(0.5);
-    let shows_stripes =
-        white.grid.is_locked() && stripes(white) > 0.25 * stripes(survey.shot(Pattern::Green)?);
+    let stripes = |frame: &RegisteredFrame| frame.grid.modulation(0.5);
+    let shows_stripes = white.grid.is_locked() && stripes(white) > 0.25 * stripes(frames.of(Pattern::Green)?);
     let own_share = stripes(black) / stripes(white);
-    (shows_stripes && own_share < LEAST_STRIPED_SHARE).then(|| stray_fault(1.0 - own_share, "black"))
+    (shows_stripes && own_share < MIN_STRIPED_SHARE).then(|| stray_fault(1.0 - own_share, "black"))
 }
 
 fn stray_fault(share: f32, of: &str) -> StationFault {
@@ -140,14 +142,14 @@ fn stray_fault(share: f32, of: &str) -> StationFault {
 }
 
 /// Light just outside the active area on black, beyond the share that glare puts there on white.
-fn surrounding_light(survey: &Survey, white: &Shot, black: &Shot) -> f32 {
+fn surrounding_light(frames: &RegisteredFrames, white: &RegisteredFrame, black: &RegisteredFrame) -> f32 {
     let seen = black.map.surroundings();
-    if seen.iter().all(|&light| light < MOST_STRAY_SHARE * black.light()) {
+    if seen.iter().all(|&light| light < MAX_STRAY_SHARE * black.light()) {
         return 0.0;
     }
     // Bright defects add to the glare, and show their whole light only on the short exposure.
-    let mean = |shot: &Shot| shot.map.totals().mean().unwrap_or(0.0);
-    let glaring = survey.short_black().map_or(0.0, mean).max(black.light()) / white.light();
+    let mean = |frame: &RegisteredFrame| frame.map.totals().mean().unwrap_or(0.0);
+    let glaring = frames.short_black().map_or(0.0, mean).max(black.light()) / white.light();
     let glare = white.map.surroundings();
     // The second highest side: a leak from the backlight may brighten one, a lamp lights two or more.
     quantile((0..4).map(|side| seen[side] - glaring * glare[side]), 0.67)

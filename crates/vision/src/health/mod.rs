@@ -1,10 +1,10 @@
 //! Whether the frames can be judged at all, and whose fault it is when they cannot.
 
 mod broken;
-mod glance;
 mod light;
 mod patterns;
 mod position;
+mod thumbnail;
 mod torn;
 mod unlocated;
 
@@ -18,8 +18,8 @@ pub(crate) use self::{
 use crate::{
     VisionError,
     calibration::{Reference, SensorCalibration},
-    raw::Raw,
-    survey::Survey,
+    correct::RawFrame,
+    sample::RegisteredFrames,
 };
 
 /// Why a unit's frames are not searched for defects.
@@ -39,7 +39,7 @@ impl Unfit {
     /// Clears the station of a fault that a broken panel explains.
     pub fn reconsidered(
         self,
-        raws: &[&Raw],
+        raws: &[&RawFrame],
         panel: &PanelGeometry,
         sensor: &SensorCalibration,
         reference: Option<&Reference>,
@@ -68,17 +68,17 @@ impl From<Unfit> for VisionError {
 }
 
 /// Each check relies on those before it having passed.
-pub(crate) fn check(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
-    patterns::check_frames_differ(survey.raws())?;
-    light::check_flooding(survey)?;
-    patterns::check_response(survey)?;
-    light::check_clipping(survey)?;
-    light::check_level(survey, reference)?;
-    patterns::check_levels(survey)?;
-    position::check_focus(survey, reference)?;
-    position::check_stillness(survey)?;
-    torn::check_whole(survey)?;
-    patterns::check_stripes(survey)?;
-    patterns::check_blacks_agree(survey)?;
-    position::check_distance(survey, reference)
+pub(crate) fn check(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
+    patterns::check_frames_differ(frames.raws())?;
+    light::check_flooding(frames)?;
+    patterns::check_response(frames)?;
+    light::check_clipping(frames)?;
+    light::check_level(frames, reference)?;
+    patterns::check_levels(frames)?;
+    position::check_focus(frames, reference)?;
+    position::check_stillness(frames)?;
+    torn::check_whole(frames)?;
+    patterns::check_stripes(frames)?;
+    patterns::check_blacks_agree(frames)?;
+    position::check_distance(frames, reference)
 }

@@ -4,22 +4,22 @@ use panelsight_model::{Channel, FaultKind, Pattern, align_marks};
 
 use super::{Unfit, position::moved};
 use crate::{
-    math::{median, spread},
-    raw::{Raw, strongest, total},
-    regions::{at, cells_where},
-    survey::{Shot, Survey},
+    correct::{RawFrame, strongest, total},
+    imgproc::{at, cells_where},
+    math::{mad_sigma, median},
+    sample::{RegisteredFrame, RegisteredFrames},
 };
 
 /// An LCD's primaries add up to its white within a few percent.
-const MOST_ADDITIVITY_ERROR: f32 = 0.15;
+const MAX_ADDITIVITY_ERROR: f32 = 0.15;
 /// No working TFT has a contrast below ten.
-const MOST_BLACK_SHARE: f32 = 0.1;
+const MAX_BLACK_SHARE: f32 = 0.1;
 /// A primary gives at least this share of white to any camera.
-const LEAST_PRIMARY_SHARE: f32 = 0.015;
+const MIN_PRIMARY_SHARE: f32 = 0.015;
 /// Gammas that a working panel may have.
 const GAMMAS: [f32; 2] = [1.2, 3.6];
 /// In pixels. Chromatic aberration shifts a colour a little; a third is the next stripe.
-const MOST_STRIPE_OFFSET: f32 = 0.17;
+const MAX_STRIPE_OFFSET: f32 = 0.17;
 
 pub(super) const UNRESPONSIVE: &str = "the panel shows the same picture whatever the pattern";
 
@@ -34,9 +34,9 @@ pub(super) fn not_shown(pattern: Pattern) -> Unfit {
 }
 
 /// Noise never repeats, so two frames that are equal are one frame delivered twice.
-pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a Raw>) -> Result<(), Unfit> {
-    let shows_light = |raw: &&Raw| (0.01..0.99).contains(&raw.share_above(0.1));
-    let lit: Vec<&Raw> = raws.filter(shows_light).collect();
+pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a RawFrame>) -> Result<(), Unfit> {
+    let shows_light = |raw: &&RawFrame| (0.01..0.99).contains(&raw.share_above(0.1));
+    let lit: Vec<&RawFrame> = raws.filter(shows_light).collect();
     for (i, a) in lit.iter().enumerate() {
         if let Some(b) = lit[..i].iter().find(|b| a.pattern != b.pattern && a.probes() == b.probes()) {
             return Err(wrong_pattern(format!(
@@ -59,28 +59,28 @@ pub(super) fn is_unresponsive(lights: &[(Pattern, f32)]) -> bool {
     others().count() >= 3 && others().all(|&(_, light)| like_white(light))
 }
 
-pub(super) fn check_response(survey: &Survey) -> Result<(), Unfit> {
-    let lights: Vec<_> = survey.shots.iter().map(|shot| (shot.raw.pattern, shot.light())).collect();
+pub(super) fn check_response(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    let lights: Vec<_> = frames.sampled.iter().map(|frame| (frame.raw.pattern, frame.light())).collect();
     if is_unresponsive(&lights) { Err(Unfit::Panel(UNRESPONSIVE.into())) } else { Ok(()) }
 }
 
-pub(super) fn check_levels(survey: &Survey) -> Result<(), Unfit> {
-    let Some(white) = survey.shot(Pattern::White) else { return Ok(()) };
-    let black = survey.long_black().or(survey.short_black()).map_or(0.0, Shot::light);
-    for shot in survey.shots.iter().filter(|shot| shot.raw.pattern == Pattern::Black) {
+pub(super) fn check_levels(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    let Some(white) = frames.of(Pattern::White) else { return Ok(()) };
+    let black = frames.long_black().or(frames.short_black()).map_or(0.0, RegisteredFrame::light);
+    for frame in frames.sampled.iter().filter(|frame| frame.raw.pattern == Pattern::Black) {
         // The allowance is for the dark level's error, which a short exposure magnifies.
-        let is_unlike_the_rest = (shot.light() - black).abs() > black.abs() + 0.003 / shot.raw.seconds;
-        if shot.light() > MOST_BLACK_SHARE * white.light()
+        let is_unlike_the_rest = (frame.light() - black).abs() > black.abs() + 0.003 / frame.raw.seconds;
+        if frame.light() > MAX_BLACK_SHARE * white.light()
             || is_unlike_the_rest
-            || shows_marks(survey, shot, white)
+            || shows_marks(frames, frame, white)
         {
             return Err(not_shown(Pattern::Black));
         }
     }
-    let share = |shot: &Shot| (shot.light() - black) / (white.light() - black);
-    if let Some(primaries) = survey.primaries() {
+    let share = |frame: &RegisteredFrame| (frame.light() - black) / (white.light() - black);
+    if let Some(primaries) = frames.primaries() {
         let error = primaries.map(share).iter().sum::<f32>() - 1.0;
-        if let Some(dark) = primaries.iter().find(|shot| share(shot) < LEAST_PRIMARY_SHARE) {
+        if let Some(dark) = primaries.iter().find(|frame| share(frame) < MIN_PRIMARY_SHARE) {
             // If white lacks that colour too, it is the panel that cannot show it.
             let pattern = dark.raw.pattern;
             return Err(if error.abs() < 0.03 {
@@ -89,21 +89,21 @@ pub(super) fn check_levels(survey: &Survey) -> Result<(), Unfit> {
                 not_shown(pattern)
             });
         }
-        let is_off_colour = |(channel, shot): &(usize, &Shot)| {
-            let shares = std::array::from_fn(|colour| shot.typical[colour] / white.typical[colour]);
-            shot.raw.colour_count() == 3 && strongest(shares) != *channel
+        let is_off_colour = |(channel, frame): &(usize, &RegisteredFrame)| {
+            let shares = std::array::from_fn(|colour| frame.typical[colour] / white.typical[colour]);
+            frame.raw.colour_count() == 3 && strongest(shares) != *channel
         };
-        if let Some((_, shot)) = primaries.into_iter().enumerate().find(is_off_colour) {
-            return Err(not_shown(shot.raw.pattern));
+        if let Some((_, frame)) = primaries.into_iter().enumerate().find(is_off_colour) {
+            return Err(not_shown(frame.raw.pattern));
         }
-        if error.abs() > MOST_ADDITIVITY_ERROR {
+        if error.abs() > MAX_ADDITIVITY_ERROR {
             let percent = 100.0 * (1.0 + error);
             return Err(wrong_pattern(format!(
                 "the red, green and blue frames add up to {percent:.0}% of the white one"
             )));
         }
     }
-    if let Some(gray) = survey.gray()
+    if let Some(gray) = frames.gray()
         && let Pattern::Gray(level) = gray.raw.pattern
     {
         let [most, least] = GAMMAS.map(|gamma| (f32::from(level) / 255.0).powf(gamma));
@@ -118,18 +118,18 @@ pub(super) fn check_levels(survey: &Survey) -> Result<(), Unfit> {
 }
 
 /// Bright defects are sized on the short black. One that only the long black shows would be lost.
-pub(super) fn check_blacks_agree(survey: &Survey) -> Result<(), Unfit> {
+pub(super) fn check_blacks_agree(frames: &RegisteredFrames) -> Result<(), Unfit> {
     /// Of white. Any stuck subpixel reaches this, though it clips.
-    const LEAST_GLOW: f32 = 0.01;
+    const MIN_GLOW: f32 = 0.01;
     let (Some(white), Some(short), Some(long)) =
-        (survey.shot(Pattern::White), survey.short_black(), survey.long_black())
+        (frames.of(Pattern::White), frames.short_black(), frames.long_black())
     else {
         return Ok(());
     };
-    let [columns, rows] = survey.mapping().cells();
+    let [columns, rows] = frames.mapping().cells();
     let on_short = |cell| total(short.map.at(cell)) - short.light();
-    let noise = spread((0..columns).map(|column| on_short([column, rows / 2])));
-    let (on_long, least) = (long.map.totals(), long.light() + (LEAST_GLOW * white.light()).max(12.0 * noise));
+    let noise = mad_sigma((0..columns).map(|column| on_short([column, rows / 2])));
+    let (on_long, least) = (long.map.totals(), long.light() + (MIN_GLOW * white.light()).max(12.0 * noise));
     let mut glowing = cells_where(&on_long, |light| light > least);
     match glowing.any(|cell| on_short(cell) < 0.3 * (at(&on_long, cell) - long.light())) {
         true => Err(wrong_pattern("the two exposures of black do not show the same picture".into())),
@@ -137,20 +137,20 @@ pub(super) fn check_blacks_agree(survey: &Survey) -> Result<(), Unfit> {
     }
 }
 
-fn shows_marks(survey: &Survey, shot: &Shot, white: &Shot) -> bool {
-    let marks = align_marks(&survey.panel).into_iter();
-    median(marks.map(|(column, row)| total(shot.map.at([column as usize, row as usize])))) - shot.light()
+fn shows_marks(frames: &RegisteredFrames, frame: &RegisteredFrame, white: &RegisteredFrame) -> bool {
+    let marks = align_marks(&frames.panel).into_iter();
+    median(marks.map(|(column, row)| total(frame.map.at([column as usize, row as usize])))) - frame.light()
         > 0.05 * white.light()
 }
 
-pub(super) fn check_stripes(survey: &Survey) -> Result<(), Unfit> {
-    for (channel, shot) in
-        Channel::ALL.into_iter().filter_map(|c| Some((c, survey.shot(Pattern::primary(c))?)))
+pub(super) fn check_stripes(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    for (channel, frame) in
+        Channel::ALL.into_iter().filter_map(|c| Some((c, frames.of(Pattern::primary(c))?)))
     {
-        if !shot.grid.is_locked() {
-            return Err(moved(shot.raw.pattern));
+        if !frame.grid.is_locked() {
+            return Err(moved(frame.raw.pattern));
         }
-        if shot.grid.stripe_offset(channel.stripe_centre()).abs() > MOST_STRIPE_OFFSET {
+        if frame.grid.stripe_offset(channel.stripe_centre()).abs() > MAX_STRIPE_OFFSET {
             let cause =
                 format!("the lit stripes of the {channel} frame are not where the {channel} subpixels are");
             let remedy =
@@ -158,22 +158,22 @@ pub(super) fn check_stripes(survey: &Survey) -> Result<(), Unfit> {
             return Err(Unfit::station(FaultKind::WrongPattern, cause, remedy));
         }
     }
-    let Some(white) = survey.shot(Pattern::White) else { return Ok(()) };
+    let Some(white) = frames.of(Pattern::White) else { return Ok(()) };
     // The side light falls on the bezel too, and the backlight does not.
-    if let Some(side) = survey.shot(Pattern::Sidelight)
-        && (shows_marks(survey, side, white)
+    if let Some(side) = frames.of(Pattern::Sidelight)
+        && (shows_marks(frames, side, white)
             || side.light() > 0.05 * white.light() && side.map.surroundings()[0] < 0.2 * side.light())
     {
         return Err(wrong_pattern("the sidelight frame shows the panel's own light".into()));
     }
-    let has_strong_stripes = |shot: &&Shot| {
+    let has_strong_stripes = |frame: &&RegisteredFrame| {
         white.grid.is_locked()
-            && shot.grid.is_locked()
-            && shot.grid.modulation(0.5) > 0.6 * white.grid.modulation(0.5)
+            && frame.grid.is_locked()
+            && frame.grid.modulation(0.5) > 0.6 * white.grid.modulation(0.5)
     };
     let white_centre = f64::from(0.5 + white.grid.stripe_offset(0.5));
-    if let Some(gray) = survey.gray().filter(has_strong_stripes)
-        && gray.grid.stripe_offset(white_centre).abs() > MOST_STRIPE_OFFSET
+    if let Some(gray) = frames.gray().filter(has_strong_stripes)
+        && gray.grid.stripe_offset(white_centre).abs() > MAX_STRIPE_OFFSET
     {
         return Err(not_shown(gray.raw.pattern));
     }

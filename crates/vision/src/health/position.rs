@@ -5,20 +5,19 @@ use panelsight_model::{FaultKind, Layout, Pattern};
 use super::Unfit;
 use crate::{
     calibration::Reference,
+    correct::total,
     math::median,
-    raw::total,
-    sampling::MARGIN,
-    survey::{Shot, Survey},
+    sample::{MARGIN, RegisteredFrame, RegisteredFrames},
 };
 
 /// With more blur than this, in panel pixels, a subpixel cannot be told from its neighbours.
-pub(super) const MOST_BLUR: f32 = 0.42;
+pub(super) const MAX_PSF_SIGMA: f32 = 0.42;
 /// Sizes were qualified at the calibrated focus; this much more blur, in quadrature, is another setting.
-const MOST_ADDED_BLUR: f32 = 0.2;
+const MAX_ADDED_SIGMA: f32 = 0.2;
 /// In pixels. A third would put each stripe in its neighbour's place.
-const MOST_SHIFT: f32 = 0.2;
+const MAX_SHIFT: f32 = 0.2;
 /// Units lie at slightly different heights; more than this share is another working distance.
-const MOST_SCALE_CHANGE: f64 = 0.05;
+const MAX_SCALE_CHANGE: f64 = 0.05;
 
 pub(super) fn out_of_focus(pattern: Pattern) -> Unfit {
     let cause = format!("the {pattern} frame is too blurred to show the subpixels");
@@ -38,30 +37,30 @@ pub(crate) fn moved(pattern: Pattern) -> Unfit {
     )
 }
 
-pub(super) fn check_focus(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
-    let Some(green) = survey.shot(Pattern::Green) else { return Ok(()) };
-    let has_drifted =
-        reference.is_some_and(|reference| green.grid.blur(0.5) > reference.blur.hypot(MOST_ADDED_BLUR));
-    if has_drifted || green.grid.blur(0.8) > MOST_BLUR {
+pub(super) fn check_focus(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
+    let Some(green) = frames.of(Pattern::Green) else { return Ok(()) };
+    let has_drifted = reference
+        .is_some_and(|reference| green.grid.psf_sigma(0.5) > reference.psf_sigma.hypot(MAX_ADDED_SIGMA));
+    if has_drifted || green.grid.psf_sigma(0.8) > MAX_PSF_SIGMA {
         return Err(out_of_focus(Pattern::Green));
     }
     // A lens blurs red and blue a little more, and a colour video signal smears them much more.
-    let is_blurred = |shot: &&Shot| match shot.grid.is_locked() {
-        true => shot.raw.layout != Layout::Rgb && shot.grid.blur(0.5) > 1.2 * MOST_BLUR,
-        false => shot.grid.blur(0.5) > MOST_BLUR,
+    let is_blurred = |frame: &&RegisteredFrame| match frame.grid.is_locked() {
+        true => frame.raw.layout != Layout::Rgb && frame.grid.psf_sigma(0.5) > 1.2 * MAX_PSF_SIGMA,
+        false => frame.grid.psf_sigma(0.5) > MAX_PSF_SIGMA,
     };
-    survey
+    frames
         .primaries()
         .into_iter()
         .flatten()
         .find(is_blurred)
-        .map_or(Ok(()), |shot| Err(out_of_focus(shot.raw.pattern)))
+        .map_or(Ok(()), |frame| Err(out_of_focus(frame.raw.pattern)))
 }
 
-pub(super) fn check_distance(survey: &Survey, reference: Option<&Reference>) -> Result<(), Unfit> {
+pub(super) fn check_distance(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
     let Some(reference) = reference else { return Ok(()) };
-    let scale = survey.mapping().middle().pitch_px()[0] / reference.pitch_px;
-    if (scale - 1.0).abs() > MOST_SCALE_CHANGE {
+    let scale = frames.mapping().middle().pitch_px()[0] / reference.pitch_px;
+    if (scale - 1.0).abs() > MAX_SCALE_CHANGE {
         let cause = format!("the panel looks {:.0}% as large as it did at calibration", 100.0 * scale);
         return Err(Unfit::station(
             FaultKind::StaleCalibration,
@@ -72,23 +71,23 @@ pub(super) fn check_distance(survey: &Survey, reference: Option<&Reference>) -> 
     Ok(())
 }
 
-pub(super) fn check_stillness(survey: &Survey) -> Result<(), Unfit> {
-    let lit = survey.shot(Pattern::White).into_iter().chain(survey.primaries().into_iter().flatten());
-    let stuck = survey.short_black();
-    let lit = lit.chain(survey.gray()).map(|shot| (shot, stuck));
-    let mut shots = lit.chain(survey.long_black().map(|black| (black, None)));
-    shots
-        .find(|&(shot, stuck)| largest_shift(shot, stuck) > MOST_SHIFT)
-        .map_or(Ok(()), |(shot, _)| Err(moved(shot.raw.pattern)))
+pub(super) fn check_stillness(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    let lit = frames.of(Pattern::White).into_iter().chain(frames.primaries().into_iter().flatten());
+    let stuck = frames.short_black();
+    let lit = lit.chain(frames.gray()).map(|frame| (frame, stuck));
+    let mut shifted = lit.chain(frames.long_black().map(|black| (black, None)));
+    shifted
+        .find(|&(frame, stuck)| largest_shift(frame, stuck) > MAX_SHIFT)
+        .map_or(Ok(()), |(frame, _)| Err(moved(frame.raw.pattern)))
 }
 
 /// In pixels. A dead line moves one edge; only a move takes two opposite edges the same way.
 ///
 /// With the light of `stuck` taken off, a bright line counts as a dead one.
-fn largest_shift(shot: &Shot, stuck: Option<&Shot>) -> f32 {
-    let (rows, columns) = shot.map.dim_with_margin();
+fn largest_shift(frame: &RegisteredFrame, stuck: Option<&RegisteredFrame>) -> f32 {
+    let (rows, columns) = frame.map.dim_with_margin();
     let light = |cell: [usize; 2]| {
-        total(shot.map.with_margin(cell)) - stuck.map_or(0.0, |stuck| total(stuck.map.with_margin(cell)))
+        total(frame.map.with_margin(cell)) - stuck.map_or(0.0, |stuck| total(stuck.map.with_margin(cell)))
     };
     let shift_of = |axis: usize, half: usize| {
         let (depth, length) = if axis == 0 { (rows, columns) } else { (columns, rows) };
@@ -96,8 +95,8 @@ fn largest_shift(shot: &Shot, stuck: Option<&Shot>) -> f32 {
             let along = (half * length / 2..(half + 1) * length / 2).step_by(3);
             median(along.map(|along| light(if axis == 0 { [index, along] } else { [along, index] })))
         };
-        let near = overhang(std::array::from_fn(line), shot.light());
-        let far = overhang(std::array::from_fn(|index| line(depth - 1 - index)), shot.light());
+        let near = overhang(std::array::from_fn(line), frame.light());
+        let far = overhang(std::array::from_fn(|index| line(depth - 1 - index)), frame.light());
         if near * far < 0.0 { near.abs().min(far.abs()) } else { 0.0 }
     };
     (0..4).map(|i| shift_of(i / 2, i % 2)).fold(0.0, f32::max)

@@ -6,31 +6,31 @@ use panelsight_model::Pattern;
 
 use super::{Unfit, patterns::wrong_pattern};
 use crate::{
-    math::{block_averages, median},
-    raw::{Colours, total},
-    regions::cells_where,
-    survey::{Shot, Survey},
+    correct::{Colours, total},
+    imgproc::{block_averages, cells_where},
+    math::median,
+    sample::{RegisteredFrame, RegisteredFrames},
 };
 
 /// Cells along a block's side. The colours' stripes lie a third of a cell apart, which this hides.
 const BLOCK: usize = 8;
 /// Of white. The faintest primary adds more than this.
-const MOST_ERROR: f32 = 0.08;
+const MAX_ERROR: f32 = 0.08;
 /// No mura halves or doubles gray without showing on white.
 const GRAY_RANGE: std::ops::Range<f32> = 0.55..1.8;
 /// A tear runs across the panel, so it spoils more blocks than this.
-const MOST_BLOCKS: usize = 3;
+const MAX_BLOCKS: usize = 3;
 
-pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
+pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
     let (Some(white), Some(primaries), Some(black)) =
-        (survey.shot(Pattern::White), survey.primaries(), survey.shot(Pattern::Black))
+        (frames.of(Pattern::White), frames.primaries(), frames.of(Pattern::Black))
     else {
         return Ok(());
     };
     let on_white = blocks(white);
     // Stuck subpixels may clip, and then nothing adds up.
     let ([columns, rows], least_stuck) =
-        (survey.mapping().cells().map(|cells| cells / BLOCK), 4.0 * black.light());
+        (frames.mapping().cells().map(|cells| cells / BLOCK), 4.0 * black.light());
     let mut is_plain = vec![true; columns * rows];
     let on_black = black.map.totals();
     let stuck = cells_where(&on_black, |light| light >= least_stuck).map(|cell| cell.map(|i| i / BLOCK));
@@ -40,11 +40,11 @@ pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
     let plain: Vec<usize> = (0..is_plain.len()).filter(|&i| is_plain[i]).collect();
     let is_torn = |value: &dyn Fn(usize) -> f32, is_near: &dyn Fn(f32, f32) -> bool| {
         let typical = median(plain.iter().map(|&i| value(i)));
-        plain.iter().filter(|&&i| !is_near(value(i), typical)).count() > MOST_BLOCKS
+        plain.iter().filter(|&&i| !is_near(value(i), typical)).count() > MAX_BLOCKS
     };
-    let adds_up = |error: f32, typical: f32| (error - typical).abs() < MOST_ERROR;
+    let adds_up = |error: f32, typical: f32| (error - typical).abs() < MAX_ERROR;
     let torn =
-        |frames: &str| Err(wrong_pattern(format!("a part of the {frames} frame shows another pattern")));
+        |patterns: &str| Err(wrong_pattern(format!("a part of the {patterns} frame shows another pattern")));
 
     let on_primaries = primaries.map(blocks);
     for colour in 0..white.raw.colour_count() {
@@ -53,12 +53,12 @@ pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
             return torn("white, red, green or blue");
         }
     }
-    if let Some(short) = survey.short_black().map(blocks)
+    if let Some(short) = frames.short_black().map(blocks)
         && is_torn(&|i| 4.0 * total(short[i]) / white.light(), &adds_up)
     {
         return torn("black");
     }
-    if let Some(gray) = survey.gray().map(blocks) {
+    if let Some(gray) = frames.gray().map(blocks) {
         let is_lit = |i: usize| total(on_white[i]) > 0.3 * white.light();
         let share = |i: usize| if is_lit(i) { total(gray[i]) / total(on_white[i]) } else { f32::NAN };
         if is_torn(&share, &|share, typical| {
@@ -71,8 +71,8 @@ pub(super) fn check_whole(survey: &Survey) -> Result<(), Unfit> {
 }
 
 /// The mean light of each whole block.
-fn blocks(shot: &Shot) -> Vec<Colours> {
-    let planes: Vec<_> = shot.map.planes().into_iter().map(block_averages::<BLOCK>).collect();
+fn blocks(frame: &RegisteredFrame) -> Vec<Colours> {
+    let planes: Vec<_> = frame.map.planes().into_iter().map(block_averages::<BLOCK>).collect();
     let mut blocks = vec![[0.0; 3]; planes[0].len()];
     for (colour, plane) in planes.iter().enumerate() {
         blocks.iter_mut().zip(plane).for_each(|(block, &mean)| block[colour] = mean);

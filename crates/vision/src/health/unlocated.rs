@@ -4,16 +4,16 @@ use panelsight_model::{FaultKind, PanelGeometry, Pattern};
 
 use super::{
     Unfit,
-    glance::{Glance, exposures},
-    light::{LEAST_WHITE_LEVEL, clipped, too_dark},
+    light::{MIN_WHITE_LEVEL, clipped, too_dark},
     patterns::{UNRESPONSIVE, check_frames_differ, is_unresponsive, not_shown, wrong_pattern},
-    position::{MOST_BLUR, moved, out_of_focus},
+    position::{MAX_PSF_SIGMA, moved, out_of_focus},
+    thumbnail::{Thumbnail, exposures},
 };
 use crate::{
     calibration::{Reference, SensorCalibration},
-    locate::{Grid, LEAST_PITCH_PX, Lost, Mapping, SPARSE},
     math::{median, quantile},
-    survey::{Unlocated, is_clipped},
+    register::{GridPhase, MIN_PITCH_PX, Mapping, RegistrationFailure, SPARSE},
+    sample::{Unlocated, is_clipped},
 };
 
 /// Below this share of full scale there is nothing to see.
@@ -29,9 +29,9 @@ pub(crate) fn diagnose(
     if let Err(repeated) = check_frames_differ(raws.iter()) {
         return repeated;
     }
-    let glances: Vec<Glance> =
-        raws.iter().filter(|raw| !is_clipped(raw)).map(|raw| Glance::new(raw, panel, sensor)).collect();
-    let longest = |pattern| exposures(&glances, pattern).pop();
+    let thumbnails: Vec<Thumbnail> =
+        raws.iter().filter(|raw| !is_clipped(raw)).map(|raw| Thumbnail::new(raw, panel, sensor)).collect();
+    let longest = |pattern| exposures(&thumbnails, pattern).pop();
     let (Some(white), Some(lost)) = (longest(Pattern::White), &unlocated.lost) else {
         return match raws.iter().any(|raw| raw.pattern == Pattern::White) {
             true => Unfit::Station(clipped(Pattern::White)),
@@ -42,42 +42,52 @@ pub(crate) fn diagnose(
             ),
         };
     };
-    if white.level(0.97) < LEAST_WHITE_LEVEL {
-        return diagnose_darkness(&glances, white, longest(Pattern::Sidelight), reference);
+    if white.level(0.97) < MIN_WHITE_LEVEL {
+        return diagnose_darkness(&thumbnails, white, longest(Pattern::Sidelight), reference);
     }
     let lights: Vec<_> =
-        glances.iter().map(|glance| (glance.raw.pattern, glance.light_within(white))).collect();
-    if is_unresponsive(&lights) && !matches!(lost, Lost::OutOfView) {
+        thumbnails.iter().map(|thumbnail| (thumbnail.raw.pattern, thumbnail.light_within(white))).collect();
+    if is_unresponsive(&lights) && !matches!(lost, RegistrationFailure::OutOfView) {
         return Unfit::Panel(UNRESPONSIVE.into());
     }
     let green = longest(Pattern::Green);
     let is_blurred = |mapping: &Mapping| {
-        green.is_some_and(|green| Grid::measure(green.raw, sensor, mapping, SPARSE).blur(0.8) > MOST_BLUR)
+        green.is_some_and(|green| {
+            GridPhase::measure(green.raw, sensor, mapping, SPARSE).psf_sigma(0.8) > MAX_PSF_SIGMA
+        })
     };
-    let share_of_white = |glance: &Glance| glance.light_within(white) / white.light_within(white);
+    let share_of_white = |thumbnail: &Thumbnail| thumbnail.light_within(white) / white.light_within(white);
     let not_located = |cause: &str| {
         let remedy =
             "check the model, and that the whole active area is lit and in view with a dark surround";
         Unfit::station(FaultKind::NotLocated, cause, remedy)
     };
     match lost {
-        Lost::OutOfView => Unfit::station(
+        RegistrationFailure::OutOfView => Unfit::station(
             FaultKind::OutOfView,
             "part of the panel is out of view",
             "centre the panel, or move the camera back",
         ),
-        Lost::TooCoarse(pitch_px) => Unfit::station(
+        RegistrationFailure::TooCoarse(pitch_px) => Unfit::station(
             FaultKind::TooCoarse,
-            format!("a panel pixel covers {pitch_px:.1} sensor pixels, and {LEAST_PITCH_PX} are needed"),
+            format!("a panel pixel covers {pitch_px:.1} sensor pixels, and {MIN_PITCH_PX} are needed"),
             "check the model; then move closer, or use a camera with more pixels",
         ),
-        Lost::MarksDisplaced => moved(Pattern::Align),
-        Lost::NoGrid(_) if green.is_none_or(|green| !(0.15..0.9).contains(&share_of_white(green))) => {
+        RegistrationFailure::FiducialsDisplaced => moved(Pattern::Align),
+        RegistrationFailure::NoGrid(_)
+            if green.is_none_or(|green| !(0.15..0.9).contains(&share_of_white(green))) =>
+        {
             green.map_or(Unfit::Station(clipped(Pattern::Green)), |_| not_shown(Pattern::Green))
         }
-        Lost::NoGrid(mapping) | Lost::NoMarks(mapping) if is_blurred(mapping) => out_of_focus(Pattern::Green),
-        Lost::NoGrid(_) => not_located("the stripes on green do not match the model's columns"),
-        Lost::NoMarks(mapping) => {
+        RegistrationFailure::NoGrid(mapping) | RegistrationFailure::NoFiducials(mapping)
+            if is_blurred(mapping) =>
+        {
+            out_of_focus(Pattern::Green)
+        }
+        RegistrationFailure::NoGrid(_) => {
+            not_located("the stripes on green do not match the model's columns")
+        }
+        RegistrationFailure::NoFiducials(mapping) => {
             let is_this_model =
                 reference.is_some_and(|r| (mapping.middle().pitch_px()[0] / r.pitch_px - 1.0).abs() < 0.02);
             match longest(Pattern::Align).map(|align| is_uniform(align, white)) {
@@ -88,15 +98,17 @@ pub(crate) fn diagnose(
                 _ => wrong_pattern("the align frame shows no marks".into()),
             }
         }
-        Lost::NoOutline => not_located("the lit area on white does not have this model's outline"),
+        RegistrationFailure::NoOutline => {
+            not_located("the lit area on white does not have this model's outline")
+        }
     }
 }
 
 /// Whether a frame shows one even level wherever white is lit.
-fn is_uniform(glance: &Glance, white: &Glance) -> bool {
+fn is_uniform(thumbnail: &Thumbnail, white: &Thumbnail) -> bool {
     let threshold = 0.5 * white.level(0.97);
-    let scale = white.raw.seconds / glance.raw.seconds;
-    let lit = glance.levels.iter().zip(&white.levels).filter(|(_, white)| **white > threshold);
+    let scale = white.raw.seconds / thumbnail.raw.seconds;
+    let lit = thumbnail.levels.iter().zip(&white.levels).filter(|(_, white)| **white > threshold);
     let shares: Vec<f32> = lit.map(|(level, white)| scale * level / white).collect();
     let typical = median(shares.iter().copied());
     // The marks light about one block in two hundred.
@@ -105,19 +117,20 @@ fn is_uniform(glance: &Glance, white: &Glance) -> bool {
 
 /// White is dark. That is the panel's fault only if the camera still sees the side light, or black's leak.
 fn diagnose_darkness<'a>(
-    glances: &'a [Glance<'a>],
-    white: &Glance,
-    side: Option<&Glance>,
+    thumbnails: &'a [Thumbnail<'a>],
+    white: &Thumbnail,
+    side: Option<&Thumbnail>,
     reference: Option<&Reference>,
 ) -> Unfit {
-    let backlit = || glances.iter().filter(|glance| !matches!(glance.raw.pattern, Pattern::Sidelight));
+    let backlit =
+        || thumbnails.iter().filter(|thumbnail| !matches!(thumbnail.raw.pattern, Pattern::Sidelight));
     let white_light = white.level(0.97).max(DARKNESS / 3.0) / white.raw.seconds;
     if backlit().any(|other| {
-        other.level(0.97) > LEAST_WHITE_LEVEL && other.level(0.97) / other.raw.seconds > 3.0 * white_light
+        other.level(0.97) > MIN_WHITE_LEVEL && other.level(0.97) / other.raw.seconds > 3.0 * white_light
     }) {
         return not_shown(Pattern::White);
     }
-    let sees_leak = exposures(glances, Pattern::Black).pop().is_some_and(|black| {
+    let sees_leak = exposures(thumbnails, Pattern::Black).pop().is_some_and(|black| {
         let leak = black.level(0.97) - black.level(0.02);
         leak > 3.0 * DARKNESS && white.level(0.97) / white.raw.seconds < 5.0 * leak / black.raw.seconds
     });
@@ -132,7 +145,7 @@ fn diagnose_darkness<'a>(
         });
     let was_exposed_enough = match reference {
         Some(reference) => {
-            reference.white_light / white.raw.unit_total() * white.raw.seconds > 2.0 * LEAST_WHITE_LEVEL
+            reference.white_light / white.raw.unit_total() * white.raw.seconds > 2.0 * MIN_WHITE_LEVEL
         }
         None => white.level(0.97) < DARKNESS,
     };

@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use nalgebra::{DMatrix, DVector};
 
-use super::{cauchy_weight, spread};
+use super::{cauchy_weight, mad_sigma};
 
 /// Values that are to be explained as a sum of terms, each with an unknown factor.
 pub(crate) struct LinearFit {
@@ -20,7 +20,8 @@ impl LinearFit {
     /// `ridge` draws every factor towards zero, as one observation of that weight would.
     pub fn solve(&self, weights: &[f64], ridge: f64) -> Option<Vec<f64>> {
         let count = self.terms.len();
-        let (mut gram, mut moments) = (DMatrix::identity(count, count) * ridge, DVector::zeros(count));
+        let (mut normal_matrix, mut moments) =
+            (DMatrix::identity(count, count) * ridge, DVector::zeros(count));
         let mut weighted = vec![0.0; self.values.len()];
         dispatch!(Level::new(), simd => for (i, term) in self.terms.iter().enumerate() {
             for ((weighted, term), weight) in weighted.iter_mut().zip(term).zip(weights) {
@@ -29,17 +30,17 @@ impl LinearFit {
             moments[i] = dot(simd, &weighted, &self.values);
             // Cholesky reads the lower triangle only.
             for (j, other) in self.terms[..=i].iter().enumerate() {
-                gram[(i, j)] += dot(simd, &weighted, other);
+                normal_matrix[(i, j)] += dot(simd, &weighted, other);
             }
         });
-        let factors = gram.cholesky()?.solve(&moments);
+        let factors = normal_matrix.cholesky()?.solve(&moments);
         factors.iter().all(|factor| factor.is_finite()).then(|| factors.data.into())
     }
 
     /// Solves again, with less weight on the values that `factors` miss by more than `tolerance` deviations.
     pub fn solve_past_outliers(&self, factors: &[f64], tolerance: f64, ridge: f64) -> Option<Vec<f64>> {
         let mut misses = self.misses(factors);
-        let deviation = tolerance * f64::from(spread(misses.iter().map(|&miss| miss as f32))).max(1e-12);
+        let deviation = tolerance * f64::from(mad_sigma(misses.iter().map(|&miss| miss as f32))).max(1e-12);
         misses.iter_mut().for_each(|miss| *miss = cauchy_weight(*miss, deviation));
         self.solve(&misses, ridge)
     }

@@ -29,14 +29,14 @@ impl Parameter {
 const MAX_ITERATIONS: usize = 15;
 const MAX_DAMPINGS: usize = 5;
 /// A fit has converged once an iteration removes less than this share of the cost.
-const LEAST_GAIN: f64 = 2e-3;
+const MIN_GAIN: f64 = 2e-3;
 
-/// How the residuals change with one step of each parameter.
-pub(crate) struct Slopes<const N: usize> {
+/// JᵀJ and Jᵀr, where J is how the residuals change with one step of each parameter.
+pub(crate) struct NormalEquations<const N: usize> {
     /// The products of each two parameters' changes. Only `[i][j]` with `j <= i` is read.
-    pub gram: [[f64; N]; N],
+    pub normal_matrix: [[f64; N]; N],
     /// The product of each parameter's change and the residuals.
-    pub uphill: [f64; N],
+    pub gradient: [f64; N],
 }
 
 /// Levenberg–Marquardt within bounds. Returns the parameters and their sum of squared residuals.
@@ -52,7 +52,7 @@ pub(crate) fn minimise<const N: usize>(
         current.clear();
         residuals(at, &mut current);
         let cost = dot(&current, &current);
-        let slopes = (cost < wanted_below).then(|| {
+        let equations = (cost < wanted_below).then(|| {
             for (i, parameter) in parameters.iter().enumerate().filter(|(_, p)| p.min < p.max) {
                 let mut nudged = *at;
                 nudged[i] += parameter.step;
@@ -61,46 +61,49 @@ pub(crate) fn minimise<const N: usize>(
                 changes[i].iter_mut().zip(&current).for_each(|(change, residual)| *change -= residual);
             }
             let lower = |i: usize, j: usize| if j <= i { dot(&changes[i], &changes[j]) } else { 0.0 };
-            Slopes {
-                gram: std::array::from_fn(|i| std::array::from_fn(|j| lower(i, j))),
-                uphill: changes.each_ref().map(|change| dot(change, &current)),
+            NormalEquations {
+                normal_matrix: std::array::from_fn(|i| std::array::from_fn(|j| lower(i, j))),
+                gradient: changes.each_ref().map(|change| dot(change, &current)),
             }
         });
-        (cost, slopes)
+        (cost, equations)
     })
 }
 
-/// [`minimise`] for a model that works out its own slopes.
+/// [`minimise`] for a model that works out its own derivatives.
 ///
-/// `evaluate` gives the cost at a point, and its slopes if the cost is below the second argument.
+/// `evaluate` gives the cost at a point, and its normal equations if the cost is below the second argument.
 pub(crate) fn descend<const N: usize>(
     parameters: [Parameter; N],
-    mut evaluate: impl FnMut(&[f64; N], f64) -> (f64, Option<Slopes<N>>),
+    mut evaluate: impl FnMut(&[f64; N], f64) -> (f64, Option<NormalEquations<N>>),
 ) -> ([f64; N], f64) {
     let mut best = parameters.map(|parameter| parameter.start);
-    let (mut cost, mut slopes) = evaluate(&best, f64::INFINITY);
+    let (mut cost, mut equations) = evaluate(&best, f64::INFINITY);
     let mut damping = 1e-3;
     for _ in 0..MAX_ITERATIONS {
-        let Some(Slopes { gram, uphill }) = slopes.take() else { break };
+        let Some(NormalEquations { normal_matrix, gradient }) = equations.take() else { break };
         let is_held = |i: usize| {
             let Parameter { min, max, .. } = parameters[i];
-            min >= max || best[i] <= min && uphill[i] > 0.0 || best[i] >= max && uphill[i] < 0.0
+            min >= max || best[i] <= min && gradient[i] > 0.0 || best[i] >= max && gradient[i] < 0.0
         };
         let movable: Vec<usize> = (0..N).filter(|&i| !is_held(i)).collect();
-        let gram = DMatrix::from_fn(movable.len(), movable.len(), |i, j| gram[movable[i]][movable[j]]);
-        let downhill = DVector::from_fn(movable.len(), |i, _| -uphill[movable[i]]);
+        let normal_matrix =
+            DMatrix::from_fn(movable.len(), movable.len(), |i, j| normal_matrix[movable[i]][movable[j]]);
+        let descent = DVector::from_fn(movable.len(), |i, _| -gradient[movable[i]]);
         for _ in 0..MAX_DAMPINGS {
-            let damped =
-                &gram + DMatrix::from_diagonal(&gram.diagonal().map(|d| d * damping + 1e-9 * cost + 1e-30));
-            let Some(steps) = damped.cholesky().map(|factor| factor.solve(&downhill)) else { break };
+            let damped = &normal_matrix
+                + DMatrix::from_diagonal(
+                    &normal_matrix.diagonal().map(|d| d * damping + 1e-9 * cost + 1e-30),
+                );
+            let Some(steps) = damped.cholesky().map(|factor| factor.solve(&descent)) else { break };
             let mut candidate = best;
             for (&i, steps) in movable.iter().zip(&steps) {
                 let Parameter { step, min, max, .. } = parameters[i];
                 candidate[i] = (best[i] + steps * step).max(min).min(max);
             }
-            let (candidate_cost, next) = evaluate(&candidate, cost / (1.0 + LEAST_GAIN));
+            let (candidate_cost, next) = evaluate(&candidate, cost / (1.0 + MIN_GAIN));
             if candidate_cost < cost {
-                (best, cost, slopes, damping) = (candidate, candidate_cost, next, damping / 10.0);
+                (best, cost, equations, damping) = (candidate, candidate_cost, next, damping / 10.0);
                 break;
             }
             damping = (damping * 10.0).max(0.01);

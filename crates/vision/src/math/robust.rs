@@ -15,7 +15,7 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 /// The standard deviation about zero, from the median absolute value.
-pub(crate) fn spread(residuals: impl IntoIterator<Item = f32>) -> f32 {
+pub(crate) fn mad_sigma(residuals: impl IntoIterator<Item = f32>) -> f32 {
     1.4826 * median(residuals.into_iter().map(f32::abs))
 }
 
@@ -31,7 +31,7 @@ mod tests {
     #[test]
     fn an_outlier_moves_neither_median_nor_spread() {
         assert_eq!(median([3.0, 1e9, 1.0, 2.0, -5.0]), 2.0);
-        assert_eq!(spread([1.0, -1.0, 1e9]), 1.4826);
+        assert_eq!(mad_sigma([1.0, -1.0, 1e9]), 1.4826);
         assert_eq!(median([-3.0, -0.5, -2.0]), -2.0);
         assert_eq!(median([]), 0.0);
     }

@@ -5,13 +5,13 @@ use ndarray::{Array1, Array2, Zip, s};
 
 use super::{
     Source,
-    grid::{robust_deviation, sampled, white_noise},
+    bins::{robust_deviation, sampled, white_noise},
 };
-use crate::math::{filters::eroded, median};
+use crate::{imgproc::filters::eroded, math::median};
 
 /// The surface is fitted to about this many block means, whatever the map's size.
 const NODES: f64 = 900.0;
-const HIGHEST_DEGREE: usize = 8;
+const MAX_DEGREE: usize = 8;
 /// The terms that best mimic a band along one edge. Backlights need only a trace of them.
 const LOPSIDED: [(usize, usize); 2] = [(5, 0), (0, 5)];
 const LOPSIDED_STIFFNESS: f32 = 0.015;
@@ -27,7 +27,7 @@ const MISFIT_DEVIATIONS: f32 = 2.0;
 /// Reweighting stops once the surface moves by less than this share of that distance.
 const SETTLED: f32 = 0.1;
 /// Misfit below this is invisible, so no node is cut out for it.
-const LEAST_DEVIATION: f32 = 0.0006;
+const MIN_DEVIATION: f32 = 0.0006;
 /// If a plain fit comes this close everywhere, there is no fault to keep out of it.
 const FAULTLESS_RESIDUAL: f32 = 0.004;
 /// The share of the map at each edge that the later starts leave out.
@@ -55,7 +55,7 @@ pub(super) enum Shading {
 impl Shading {
     /// The degrees, across and down, of each Chebyshev term.
     fn terms(self) -> Vec<(usize, usize)> {
-        let all = (0..=HIGHEST_DEGREE).flat_map(|i| (0..=HIGHEST_DEGREE).map(move |j| (i, j)));
+        let all = (0..=MAX_DEGREE).flat_map(|i| (0..=MAX_DEGREE).map(move |j| (i, j)));
         all.filter(|&(i, j)| match self {
             Self::Bowl => i + j <= 2,
             Self::Plain => i + j <= 4,
@@ -82,10 +82,10 @@ type Surface = Array2<f32>;
 
 /// Each polynomial at each of `count` bins that span −1 to 1, as `[degree, bin]`.
 fn chebyshev(count: usize) -> Array2<f32> {
-    let mut table = Array2::ones((HIGHEST_DEGREE + 1, count));
+    let mut table = Array2::ones((MAX_DEGREE + 1, count));
     for (bin, mut column) in table.columns_mut().into_iter().enumerate() {
         column[1] = (2 * bin + 1) as f32 / count as f32 - 1.0;
-        for degree in 2..=HIGHEST_DEGREE {
+        for degree in 2..=MAX_DEGREE {
             column[degree] = 2.0 * column[1] * column[degree - 1] - column[degree - 2];
         }
     }
@@ -111,7 +111,7 @@ struct Nodes {
 impl Nodes {
     fn new(values: &Array2<f32>, across: &Array2<f32>, down: &Array2<f32>, source: Source) -> Self {
         let block = (values.len() as f64 / NODES).sqrt().max(1.0);
-        let blocks = |bins: usize| ((bins as f64 / block) as usize).max(2 * HIGHEST_DEGREE).min(bins);
+        let blocks = |bins: usize| ((bins as f64 / block) as usize).max(2 * MAX_DEGREE).min(bins);
         let (columns, rows) = (blocks(values.ncols()), blocks(values.nrows()));
         let (across, down) = (shortened(across, columns), shortened(down, rows));
         let pairs = |table: &Array2<f32>| {
@@ -181,7 +181,7 @@ impl Nodes {
     }
 
     fn deviation(&self, surface: &Surface) -> f32 {
-        robust_deviation(&self.residuals(surface)).max(LEAST_DEVIATION)
+        robust_deviation(&self.residuals(surface)).max(MIN_DEVIATION)
     }
 
     /// Mean squared error, in which all outliers count the same, plus a charge for bending.
@@ -209,7 +209,7 @@ impl Nodes {
     fn least_absolute(&self, trust: &Array2<f32>, shading: Shading) -> Option<Surface> {
         let mut surface = self.solve(trust, shading)?;
         for _ in 0..ROUNDS[0] {
-            let weights = self.residuals(&surface).mapv(|r| LEAST_DEVIATION / r.abs().max(LEAST_DEVIATION));
+            let weights = self.residuals(&surface).mapv(|r| MIN_DEVIATION / r.abs().max(MIN_DEVIATION));
             surface = self.solve(&(weights * trust), shading)?;
         }
         Some(surface)
@@ -219,7 +219,7 @@ impl Nodes {
     fn cut_outliers(&self, mut surface: Surface, shading: Shading) -> Option<Surface> {
         for _ in 0..ROUNDS[1] {
             let residuals = self.residuals(&surface);
-            let cut = OUTLIER_DEVIATIONS * robust_deviation(&residuals).max(LEAST_DEVIATION);
+            let cut = OUTLIER_DEVIATIONS * robust_deviation(&residuals).max(MIN_DEVIATION);
             let weights = residuals.mapv(|r| (1.0 - (r / cut).powi(2)).max(0.0).powi(2));
             let next = self.solve(&eroded(&weights), shading)?;
             let change: f32 = next.iter().zip(&surface).map(|(a, b)| (a - b).powi(2)).sum();
@@ -238,7 +238,7 @@ impl Nodes {
         let weights = weights.mapv(f64::from);
         let by_row = self.pairs_across.dot(&weights.t());
         let terms = shading.terms();
-        let pair = |a: usize, b: usize| a * (HIGHEST_DEGREE + 1) + b;
+        let pair = |a: usize, b: usize| a * (MAX_DEGREE + 1) + b;
         // Cholesky reads the lower triangle only.
         let mut normal = DMatrix::zeros(terms.len(), terms.len());
         let total_weight = weights.sum();
@@ -250,7 +250,7 @@ impl Nodes {
         }
         let targets = DVector::from_iterator(terms.len(), terms.iter().map(|&(i, j)| targets[[j, i]].into()));
         let solution = normal.cholesky()?.solve(&targets);
-        let mut surface = Surface::zeros((HIGHEST_DEGREE + 1, HIGHEST_DEGREE + 1));
+        let mut surface = Surface::zeros((MAX_DEGREE + 1, MAX_DEGREE + 1));
         for (&(i, j), coefficient) in terms.iter().zip(solution.iter()) {
             surface[[j, i]] = *coefficient as f32;
         }

@@ -4,7 +4,7 @@
 //! into patches at half of each peak. `docs/mura.md` gives the method and its limits.
 
 mod backlight;
-mod grid;
+mod bins;
 mod patches;
 mod ripple;
 #[cfg(test)]
@@ -14,24 +14,24 @@ mod wide;
 use ndarray::Array2;
 use panelsight_model::Defect;
 
-use crate::math::{filters, quantile};
+use crate::{imgproc::filters, math::quantile};
 use backlight::Shading;
-use grid::Grid;
-pub(crate) use grid::{robust_deviation, sampled};
+use bins::BinnedMap;
+pub(crate) use bins::{robust_deviation, sampled};
 pub(crate) use patches::Patch;
 use patches::find_patches;
 pub(crate) use ripple::without_ripple;
 
 /// Anything smaller across is a dim spot.
-pub(crate) const SMALLEST_MURA_MM: f64 = 1.5;
+pub(crate) const MIN_MURA_MM: f64 = 1.5;
 /// Bins are fine enough to size the smallest mura, and coarse enough to average the pixels' scatter.
 const BIN_MM: f64 = 0.6;
 /// The eye resolves colour less finely than luminance, and so do Bayer sensors and JPEG.
 const COLOUR_BIN_MM: f64 = 1.2;
 /// Just noticeable.
-const LOWEST_SEMU: f64 = 1.0;
-/// No patch of any size reaches [`LOWEST_SEMU`] with a lower peak.
-const LOWEST_PEAK: f32 = 0.009;
+const MIN_SEMU: f64 = 1.0;
+/// No patch of any size reaches [`MIN_SEMU`] with a lower peak.
+const MIN_PEAK: f32 = 0.009;
 /// Noise alone passes this many deviations in fewer than one map in a hundred.
 const SIGNIFICANCE: f32 = 5.0;
 /// Smoothing aims at this much noise, so that the lowest peak is nearly significant.
@@ -72,7 +72,7 @@ impl Source {
         match self {
             // Sampling by the panel's own pixels leaves little moiré.
             Self::Station => Sensitivity {
-                faintest_peak: LOWEST_PEAK,
+                faintest_peak: MIN_PEAK,
                 plain_peak: 0.04,
                 faintest_edge_peak: 0.0,
                 highest_moire: 0.03,
@@ -113,10 +113,10 @@ pub(crate) fn find_mura_patches(
     ignored: &Array2<bool>,
     cell_mm: [f64; 2],
 ) -> Vec<Patch> {
-    let uneven = |grid: &Grid| uneven(grid, source);
-    let mut patches = Grid::bin(luminance, ignored, cell_mm, BIN_MM).map_or(Vec::new(), |g| uneven(&g));
+    let uneven = |binned: &BinnedMap| uneven(binned, source);
+    let mut patches = BinnedMap::bin(luminance, ignored, cell_mm, BIN_MM).map_or(Vec::new(), |g| uneven(&g));
     if let Some([Some(red), Some(green), Some(blue)]) =
-        colours.map(|maps| maps.map(|map| Grid::bin(map, ignored, cell_mm, COLOUR_BIN_MM)))
+        colours.map(|maps| maps.map(|map| BinnedMap::bin(map, ignored, cell_mm, COLOUR_BIN_MM)))
     {
         // The root shares a change of ratio between its two channels: 3% more red with 3% less green
         // counts as a contrast of 3%.
@@ -124,7 +124,7 @@ pub(crate) fn find_mura_patches(
             patches.extend(uneven(&green.with((&other.values / &green.values).mapv(f32::sqrt))));
         }
     }
-    patches.retain(|patch| patch.diameter_mm() >= SMALLEST_MURA_MM && patch.semu() >= LOWEST_SEMU);
+    patches.retain(|patch| patch.diameter_mm() >= MIN_MURA_MM && patch.semu() >= MIN_SEMU);
     patches.sort_by(|a, b| b.semu().total_cmp(&a.semu()));
     let mut distinct: Vec<Patch> = Vec::new();
     for patch in patches {
@@ -141,17 +141,19 @@ pub(crate) fn find_light_leaks(
     ignored: &Array2<bool>,
     cell_mm: [f64; 2],
 ) -> Vec<Defect> {
-    let Some(grid) = Grid::bin(black, ignored, cell_mm, BIN_MM) else { return Vec::new() };
+    let Some(binned) = BinnedMap::bin(black, ignored, cell_mm, BIN_MM) else { return Vec::new() };
     // The median drops the glow around a bright dot or line, which is narrow and may be very strong.
-    let grid = grid.with(filters::median_filtered(&grid.values));
-    let Some(level) = backlight::fit(&grid.values, Shading::Plain, Source::Station) else {
+    let binned = binned.with(filters::median_filtered(&binned.values));
+    let Some(level) = backlight::fit(&binned.values, Shading::Plain, Source::Station) else {
         return Vec::new();
     };
-    let Some(contrast) = grid.contrast(&level).map(|contrast| grid.with(contrast)) else { return Vec::new() };
-    let lowest = (LEAK_SHARE_SEEN * LEAK_CONTRAST).max(SIGNIFICANCE * grid::white_noise(&contrast.values));
+    let Some(contrast) = binned.contrast(&level).map(|contrast| binned.with(contrast)) else {
+        return Vec::new();
+    };
+    let lowest = (LEAK_SHARE_SEEN * LEAK_CONTRAST).max(SIGNIFICANCE * bins::white_noise(&contrast.values));
     find_patches(&contrast, 1.0, 0.0, |_| lowest)
         .into_iter()
-        .filter(|patch| patch.diameter_mm() >= SMALLEST_MURA_MM)
+        .filter(|patch| patch.diameter_mm() >= MIN_MURA_MM)
         .map(|patch| patch.light_leak())
         .collect()
 }
@@ -162,28 +164,28 @@ pub(crate) fn shading(light: &Array2<f32>) -> Option<Array2<f32>> {
 }
 
 /// The patches of either polarity that stand out from the shading and the noise.
-fn uneven(grid: &Grid, source: Source) -> Vec<Patch> {
+fn uneven(binned: &BinnedMap, source: Source) -> Vec<Patch> {
     let sensitivity = source.sensitivity();
-    let Some(level) = backlight::fit(&grid.values, Shading::Droop, source) else { return Vec::new() };
-    let Some(contrast) = grid.contrast(&level) else { return Vec::new() };
-    let noise = grid::white_noise(&contrast);
+    let Some(level) = backlight::fit(&binned.values, Shading::Droop, source) else { return Vec::new() };
+    let Some(contrast) = binned.contrast(&level) else { return Vec::new() };
+    let noise = bins::white_noise(&contrast);
     // A Gaussian of deviation s bins divides white noise by s times this.
     let averaging = 2.0 * std::f32::consts::PI.sqrt();
     let blur_bins = (noise / WANTED_NOISE / averaging).clamp(SMOOTHING_BINS[0], SMOOTHING_BINS[1]);
     // A photograph's lens may shade it in any wide shape.
     let wide = |contrast: &Array2<f32>| match source {
-        Source::Station => wide::find_wide_patch(&grid.with((contrast + 1.0) * &level)),
+        Source::Station => wide::find_wide_patch(&binned.with((contrast + 1.0) * &level)),
         Source::Photograph => None,
     };
     let rippled = filters::blurred(&contrast, blur_bins);
-    if rippled.iter().all(|value| value.abs() < LOWEST_PEAK) {
+    if rippled.iter().all(|value| value.abs() < MIN_PEAK) {
         return wide(&rippled).into_iter().collect();
     }
     let cleared = filters::blurred(&without_ripple(&contrast), blur_bins);
     let ripple = &rippled - &cleared;
     let ripple_height = robust_deviation(&ripple);
     let is_banding = quantile(sampled(&ripple).map(f32::abs), RIPPLE_CREST) > sensitivity.highest_moire;
-    let smooth = grid.with(if is_banding { rippled } else { cleared });
+    let smooth = binned.with(if is_banding { rippled } else { cleared });
     let noise_floor = SIGNIFICANCE * noise / (averaging * blur_bins);
     let unevenness = SIGNIFICANCE * robust_deviation(&smooth.values);
     let typical = level.mean().unwrap_or(1.0);

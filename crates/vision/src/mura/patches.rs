@@ -11,17 +11,17 @@ use opencv::{
 use panelsight_model::{Defect, DefectKind, PointMm};
 
 use super::{
-    LOWEST_PEAK,
-    grid::{Grid, Lattice},
+    MIN_PEAK,
+    bins::{BinGeometry, BinnedMap},
 };
 
 /// Shares of a peak at which its outline is tried. Half is the definition; the others part it from a
 /// stronger neighbour. A peak still joined to that neighbour at the last is only its shoulder.
 const OUTLINES: [f32; 3] = [0.5, 0.6, 0.7];
 /// Bounds the work on a scrambled panel, which fails long before this many.
-const MOST_PATCHES: usize = 100;
+const MAX_PATCHES: usize = 100;
 /// Blur is undone by at most this factor each way: beyond it the true width is unknown.
-const MOST_SHARPENING: f64 = 1.5;
+const MAX_SHARPENING: f64 = 1.5;
 
 pub(crate) struct Patch {
     /// A place inside the patch: its centroid, or its peak if it curves around that.
@@ -30,9 +30,9 @@ pub(crate) struct Patch {
     /// Negative when dark, as is the peak.
     pub mean_contrast: f64,
     pub peak_contrast: f64,
-    /// The rows and columns that it covers, in order, on `lattice`'s bins.
+    /// The rows and columns that it covers, in order, on `geometry`'s bins.
     pub(super) bins: Vec<(usize, usize)>,
-    lattice: Lattice,
+    geometry: BinGeometry,
 }
 
 impl Patch {
@@ -58,14 +58,14 @@ impl Patch {
     /// The centres of its bins, and the distance between neighbours in mm.
     pub fn places(&self) -> (impl Iterator<Item = PointMm>, f64) {
         let centres =
-            self.bins.iter().map(|&(row, column)| self.lattice.centre_of(row as f64, column as f64));
-        (centres, self.lattice.bin_mm[0].max(self.lattice.bin_mm[1]))
+            self.bins.iter().map(|&(row, column)| self.geometry.centre_of(row as f64, column as f64));
+        (centres, self.geometry.bin_mm[0].max(self.geometry.bin_mm[1]))
     }
 
     /// Whether either holds the other's centre.
     pub fn overlaps(&self, other: &Self) -> bool {
         let holds = |a: &Self, b: &Self| {
-            a.lattice.bin_at(b.centre).is_some_and(|at| a.bins.binary_search(&at).is_ok())
+            a.geometry.bin_at(b.centre).is_some_and(|at| a.bins.binary_search(&at).is_ok())
         };
         holds(self, other) || holds(other, self)
     }
@@ -75,7 +75,7 @@ impl Patch {
 ///
 /// `blur_bins` is the smoothing that the map has had, which their sizes are corrected for.
 pub(super) fn find_patches(
-    contrast: &Grid,
+    contrast: &BinnedMap,
     sign: f32,
     blur_bins: f32,
     lowest_at: impl Fn((usize, usize)) -> f32,
@@ -83,7 +83,7 @@ pub(super) fn find_patches(
     let heights = &contrast.values * sign;
     let mut seeds: Vec<_> = heights
         .indexed_iter()
-        .filter(|(at, height)| **height >= LOWEST_PEAK && **height >= lowest_at(*at))
+        .filter(|(at, height)| **height >= MIN_PEAK && **height >= lowest_at(*at))
         .collect();
     if seeds.is_empty() {
         return Vec::new();
@@ -107,7 +107,7 @@ pub(super) fn find_patches(
                 break;
             }
         }
-        if patches.len() == MOST_PATCHES {
+        if patches.len() == MAX_PATCHES {
             break;
         }
     }
@@ -128,7 +128,7 @@ struct Flood {
 
 impl Flood {
     fn new(heights: &Array2<f32>) -> opencv::Result<Self> {
-        let heights = crate::math::filters::as_mat(heights).try_clone()?;
+        let heights = crate::imgproc::filters::as_mat(heights).try_clone()?;
         let mask = Mat::zeros(heights.rows() + 2, heights.cols() + 2, core::CV_8U)?.to_mat()?;
         Ok(Self { heights, mask })
     }
@@ -161,7 +161,7 @@ impl Flood {
     }
 }
 
-fn measure(contrast: &Grid, bins: Vec<(usize, usize)>, summit: (usize, usize), blur_bins: f32) -> Patch {
+fn measure(contrast: &BinnedMap, bins: Vec<(usize, usize)>, summit: (usize, usize), blur_bins: f32) -> Patch {
     let peak = f64::from(contrast.values[summit]);
     let share = |at: (usize, usize)| f64::from(contrast.values[at]) / peak;
     let count = bins.len() as f64;
@@ -175,11 +175,11 @@ fn measure(contrast: &Grid, bins: Vec<(usize, usize)>, summit: (usize, usize), b
     }
     let sharpening = sharpening(&bins, blur_bins.into());
     Patch {
-        centre: contrast.lattice.centre_of(row, column),
-        area_mm2: count * contrast.lattice.bin_mm[0] * contrast.lattice.bin_mm[1] / sharpening,
+        centre: contrast.geometry.centre_of(row, column),
+        area_mm2: count * contrast.geometry.bin_mm[0] * contrast.geometry.bin_mm[1] / sharpening,
         mean_contrast: sharpening * peak * bins.iter().map(|&at| share(at)).sum::<f64>() / count,
         peak_contrast: sharpening * peak,
-        lattice: contrast.lattice,
+        geometry: contrast.geometry,
         bins,
     }
 }
@@ -199,7 +199,7 @@ fn sharpening(bins: &[(usize, usize)], blur_bins: f64) -> f64 {
         // A Gaussian's half-peak ellipse has ln 2 / 2 of its variance.
         let variance = (outline_variance + BIN_VARIANCE) / (LN_2 / 2.0);
         let own_share = 1.0 - (blur_bins.powi(2) + BIN_VARIANCE) / variance;
-        own_share.max(MOST_SHARPENING.powi(-2)).sqrt().recip()
+        own_share.max(MAX_SHARPENING.powi(-2)).sqrt().recip()
     };
     along((down + across) / 2.0 + skew) * along((down + across) / 2.0 - skew)
 }

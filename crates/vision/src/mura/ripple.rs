@@ -6,14 +6,14 @@
 use ndarray::{Array2, Zip, s};
 use opencv::{core, prelude::*};
 
-use super::LOWEST_PEAK;
-use crate::math::{
-    filters::{as_mat, blurred},
-    median,
+use super::MIN_PEAK;
+use crate::{
+    imgproc::filters::{as_mat, blurred},
+    math::median,
 };
 
 /// Fewer waves across the map may be bands on the panel.
-const FEWEST_WAVES: f32 = 4.5;
+const MIN_WAVES: f32 = 4.5;
 /// Steps along the ray, either way, to the frequencies that one is compared with.
 const NEIGHBOURS: [f32; 3] = [2.0, 3.0, 4.0];
 /// Noise and the fringes of a few blobs seldom rise this far above their neighbours.
@@ -29,7 +29,7 @@ pub(crate) fn without_ripple(contrast: &Array2<f32>) -> Array2<f32> {
     // A notch also takes a little of each fault. Setting the faults aside and notching again spares them.
     let smooth = blurred(&cleared, 1.0);
     let faults =
-        Zip::from(&cleared).and(&smooth).map_collect(|c, s| if s.abs() > LOWEST_PEAK { *c } else { 0.0 });
+        Zip::from(&cleared).and(&smooth).map_collect(|c, s| if s.abs() > MIN_PEAK { *c } else { 0.0 });
     let rest = contrast - &faults;
     notched(&rest).map_or(contrast.clone(), |rest| rest + faults)
 }
@@ -76,7 +76,7 @@ fn notches(amplitudes: &Array2<f32>) -> Vec<((usize, usize), f32)> {
     for ((row, column), &amplitude) in amplitudes.indexed_iter().filter(|(_, a)| **a > FAINTEST_WAVE) {
         let (down, across) = (signed(row, rows), signed(column, columns));
         let waves = (down as f32).hypot(across as f32);
-        if waves < FEWEST_WAVES {
+        if waves < MIN_WAVES {
             continue;
         }
         // A slanted ridge passes between frequencies, so each step takes the highest of the four around.
@@ -90,7 +90,7 @@ fn notches(amplitudes: &Array2<f32>) -> Vec<((usize, usize), f32)> {
         if amplitude > inner && amplitude > PEAK_RATIO * (inner * outer).sqrt() {
             let level = median(square().map(|(a, b)| amplitudes[index(down + a, across + b)]));
             let around =
-                square().filter(|(a, b)| ((down + a) as f32).hypot((across + b) as f32) >= FEWEST_WAVES);
+                square().filter(|(a, b)| ((down + a) as f32).hypot((across + b) as f32) >= MIN_WAVES);
             notches.extend(around.map(|(a, b)| (index(down + a, across + b), level)));
         }
     }

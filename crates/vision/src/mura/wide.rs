@@ -7,10 +7,10 @@ use nalgebra::{SMatrix, SVector};
 use ndarray::Array2;
 
 use super::{
-    grid::Grid,
+    bins::BinnedMap,
     patches::{Patch, find_patches},
 };
-use crate::math::spread;
+use crate::math::mad_sigma;
 
 /// The map is averaged down to about this many bins.
 const BINS: f64 = 600.0;
@@ -19,20 +19,20 @@ const POWERS: [(i32, i32); 9] = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2),
 /// Rounds of reweighting towards least absolute error, and then with outliers faded out.
 const ROUNDS: [usize; 2] = [6, 10];
 /// Misfit below this is invisible, and does not lessen a bin's weight.
-const LEAST_DEVIATION: f32 = 0.002;
+const MIN_DEVIATION: f32 = 0.002;
 /// If a plain fit comes this close everywhere, there is no fault to keep out of it.
 const FAULTLESS_RESIDUAL: f32 = 0.008;
 /// So stiff a surface misses a sound backlight by up to SEMU 1, so only distinct mura counts.
-const LOWEST_SEMU: f64 = 2.0;
+const MIN_SEMU: f64 = 2.0;
 /// As a share of the map. The supple surface grades anything smaller better.
-const LEAST_AREA_SHARE: f64 = 0.05;
+const MIN_AREA_SHARE: f64 = 0.05;
 /// Within this share of the map from an edge, misfit may be a backlight's own steep fall.
 const EDGE_SHARE: f32 = 0.125;
 
 type Terms = SVector<f64, { POWERS.len() }>;
 
 /// The strongest wide patch in a map of light. Any others may be the fit's answer to that one.
-pub(super) fn find_wide_patch(light: &Grid) -> Option<Patch> {
+pub(super) fn find_wide_patch(light: &BinnedMap) -> Option<Patch> {
     let coarse = light.coarsened((light.values.len() as f64 / BINS).sqrt())?;
     let contrast = coarse.with(residuals(&coarse.values)?.mapv(f32::exp_m1));
     let (rows, columns) = contrast.values.dim();
@@ -44,10 +44,10 @@ pub(super) fn find_wide_patch(light: &Grid) -> Option<Patch> {
             patch.bins.iter().filter(|&&(row, column)| is_inner(row, rows) && is_inner(column, columns));
         2 * inner.count() > patch.bins.len()
     };
-    let map_mm2 = (rows * columns) as f64 * contrast.lattice.bin_mm[0] * contrast.lattice.bin_mm[1];
+    let map_mm2 = (rows * columns) as f64 * contrast.geometry.bin_mm[0] * contrast.geometry.bin_mm[1];
     let patches = [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&contrast, sign, 0.0, |_| 0.0));
     let strongest = patches.filter(is_central).max_by(|a, b| a.semu().total_cmp(&b.semu()));
-    strongest.filter(|patch| patch.area_mm2 >= LEAST_AREA_SHARE * map_mm2 && patch.semu() >= LOWEST_SEMU)
+    strongest.filter(|patch| patch.area_mm2 >= MIN_AREA_SHARE * map_mm2 && patch.semu() >= MIN_SEMU)
 }
 
 /// The logarithm of each bin's ratio to the surface, or nothing if all are near it.
@@ -73,10 +73,10 @@ fn residuals(light: &Array2<f32>) -> Option<Array2<f32>> {
         return None;
     }
     for _ in 0..ROUNDS[0] {
-        residuals = fit(residuals.mapv(|r| r.abs().max(LEAST_DEVIATION / 2.0).recip()))?;
+        residuals = fit(residuals.mapv(|r| r.abs().max(MIN_DEVIATION / 2.0).recip()))?;
     }
     for _ in 0..ROUNDS[1] {
-        let deviation = spread(residuals.iter().copied()).max(LEAST_DEVIATION);
+        let deviation = mad_sigma(residuals.iter().copied()).max(MIN_DEVIATION);
         residuals = fit(residuals.mapv(|r| (1.0 + (r / deviation).powi(2)).powi(-2)))?;
     }
     Some(residuals)

@@ -3,11 +3,11 @@
 use ndarray::{Array2, Zip};
 
 use super::{
-    FEWEST_PX, LEAST_LIGHT,
+    MIN_LIGHT, MIN_PX,
     planes::{enlarged, reduced},
 };
 use crate::{
-    math::filters::{blurred, median_filtered},
+    imgproc::filters::{blurred, median_filtered},
     mura::{robust_deviation, shading, without_ripple},
 };
 
@@ -21,11 +21,11 @@ const WANTED_NOISE: f32 = 0.025;
 /// A picture had a pattern if taking out its ripples leaves less than this share of its scatter.
 const PATTERN_LEAVES: f32 = 0.8;
 /// The least smoothing, in cells.
-const LEAST_BLUR: f32 = 0.6;
+const MIN_BLUR: f32 = 0.6;
 /// It is 0.1 mm wide at half height; datasheets do not count anything smaller.
-const LEAST_BLUR_MM: f64 = 0.042;
+const MIN_BLUR_MM: f64 = 0.042;
 /// More would merge a spot into mura.
-const MOST_BLUR_MM: f64 = 0.4;
+const MAX_BLUR_MM: f64 = 0.4;
 
 /// Each map is `[row, column]`.
 pub(super) struct Contrast {
@@ -66,9 +66,9 @@ impl Contrast {
 fn surroundings(light: &Array2<f32>, outside: &Array2<bool>, block: f64) -> opencv::Result<Array2<f32>> {
     let on_screen = outside.mapv(|outside| f32::from(!outside));
     // A median cuts the top off a curved shading and stops short at the edges, so that comes out first.
-    let small = block_means(light, &on_screen, light.nrows().min(light.ncols()) as f64 / FEWEST_PX as f64)?;
+    let small = block_means(light, &on_screen, light.nrows().min(light.ncols()) as f64 / MIN_PX as f64)?;
     let shading =
-        enlarged(&shading(&small).unwrap_or(small), light.dim())?.mapv(|level| level.max(LEAST_LIGHT));
+        enlarged(&shading(&small).unwrap_or(small), light.dim())?.mapv(|level| level.max(MIN_LIGHT));
     let means = block_means(&(light / &shading), &on_screen, block)?;
     let mut near = median_filtered(&means);
     let wide = enlarged(&median_filtered(&reduced(&near, 4.0)?), near.dim())?;
@@ -77,7 +77,7 @@ fn surroundings(light: &Array2<f32>, outside: &Array2<bool>, block: f64) -> open
             *near = wide;
         }
     });
-    Ok((enlarged(&near, light.dim())? * shading).mapv_into(|level| level.max(LEAST_LIGHT)))
+    Ok((enlarged(&near, light.dim())? * shading).mapv_into(|level| level.max(MIN_LIGHT)))
 }
 
 /// Means over the screen's part of each block. Blocks off the screen take the level of those nearest.
@@ -93,8 +93,8 @@ fn cleaned(contrast: &Array2<f32>, cell_mm: f64, said: &mut Vec<String>) -> (Arr
     if robust_deviation(&plain) < PATTERN_LEAVES * robust_deviation(contrast) {
         said.push("A regular pattern, taken to be the pixel grid or moiré, was removed.".into());
     }
-    let most_blur = (MOST_BLUR_MM / cell_mm).min(contrast.nrows().min(contrast.ncols()) as f64 / 16.0) as f32;
-    let mut blur = ((LEAST_BLUR_MM / cell_mm) as f32).min(most_blur).max(LEAST_BLUR);
+    let most_blur = (MAX_BLUR_MM / cell_mm).min(contrast.nrows().min(contrast.ncols()) as f64 / 16.0) as f32;
+    let mut blur = ((MIN_BLUR_MM / cell_mm) as f32).min(most_blur).max(MIN_BLUR);
     loop {
         let smooth = blurred(&plain, blur);
         if robust_deviation(&smooth) <= WANTED_NOISE || blur >= most_blur {

@@ -9,33 +9,33 @@ use opencv::{
 };
 
 use super::{
-    FEWEST_PX,
+    MIN_PX,
     planes::{enlarged, reduced},
 };
-use crate::math::{
-    filters::{as_mat, blurred, to_array},
-    median,
+use crate::{
+    imgproc::filters::{as_mat, blurred, to_array},
+    math::median,
 };
 
 /// The outline is found on a copy of about this size, where the pixel grid has mostly averaged out.
 const THUMBNAIL_PX: f64 = 500.0;
 /// Dark gaps narrower than this, in thumbnail pixels, are lines or scratches and not the screen's edge.
-const WIDEST_GAP: i32 = 9;
+const MAX_GAP: i32 = 9;
 /// The rim left out, in thumbnail pixels, since the lens blurs the bezel into it.
 const RIM: i32 = 4;
 /// Just outside a screen's edge there is at most this share of the light just inside. Vignetting and
 /// shadows fade more gently.
 const EDGE_STEP: f32 = 0.5;
 /// A smaller lit patch is a lamp or a bright defect.
-const LEAST_PICTURE_SHARE: f64 = 0.03;
+const MIN_PICTURE_SHARE: f64 = 0.03;
 /// Four corners describe an outline if they enclose this much of it.
-const LEAST_QUAD_SHARE: f64 = 0.9;
+const MIN_QUAD_SHARE: f64 = 0.9;
 /// A lit quadrangle clear of the picture's border that fills this much of it is the screen, even on a
 /// brighter desk or before a larger window.
 const FRAMED_PICTURE_SHARE: f64 = 0.1;
 /// Lit pieces are one screen, parted by a dead band, if they line up this well and fill this much of it.
 const ALIGNED_QUAD_SHARE: f64 = 0.97;
-const LEAST_LIT_SHARE: f64 = 0.6;
+const MIN_LIT_SHARE: f64 = 0.6;
 /// A lens bows the screen's edge by less than this, in thumbnail pixels. A deeper dent is a fault.
 const DEEPEST_BOW: i32 = 10;
 
@@ -68,7 +68,7 @@ impl LitArea {
         let corners = corners(&outline)?.map(|[x, y]| [x * scale[0], y * scale[1]]);
         let side = |a: usize, b: usize| (corners[a][0] - corners[b][0]).hypot(corners[a][1] - corners[b][1]);
         let size = (((side(0, 3) + side(1, 2)) / 2.0) as usize, ((side(0, 1) + side(3, 2)) / 2.0) as usize);
-        if size.0.min(size.1) < FEWEST_PX {
+        if size.0.min(size.1) < MIN_PX {
             return Ok(whole());
         }
         let points =
@@ -119,10 +119,10 @@ fn lit_outlines(thumbnail: &Array2<f32>) -> opencv::Result<Vec<(f64, Outline)>> 
     let levels = thumbnail.mapv(|light| (255.0 * (light / brightest).sqrt()) as u8);
     let (mut lit, mut closed) = (Mat::default(), Mat::default());
     imgproc::threshold(&as_mat(&levels), &mut lit, 0.0, 1.0, imgproc::THRESH_OTSU)?;
-    imgproc::morphology_ex_def(&lit, &mut closed, imgproc::MORPH_CLOSE, &square(WIDEST_GAP)?)?;
+    imgproc::morphology_ex_def(&lit, &mut closed, imgproc::MORPH_CLOSE, &square(MAX_GAP)?)?;
     // Closing would also swallow a narrow surround, so near the picture's border it is undone.
     let (lit, mut closed) = (to_array::<u8>(&lit), to_array::<u8>(&closed));
-    let near_border = |at: usize, size: usize| at.min(size - 1 - at) <= WIDEST_GAP as usize / 2;
+    let near_border = |at: usize, size: usize| at.min(size - 1 - at) <= MAX_GAP as usize / 2;
     for ((row, column), cell) in closed.indexed_iter_mut() {
         if near_border(row, lit.nrows()) || near_border(column, lit.ncols()) {
             *cell = lit[[row, column]];
@@ -139,7 +139,7 @@ fn lit_outlines(thumbnail: &Array2<f32>) -> opencv::Result<Vec<(f64, Outline)>> 
     for outline in outlines {
         // OpenCV goes round a hole the other way, which makes this negative.
         let area = -imgproc::contour_area(&outline, true)?;
-        if area > LEAST_PICTURE_SHARE * thumbnail.len() as f64 {
+        if area > MIN_PICTURE_SHARE * thumbnail.len() as f64 {
             patches.push((area, outline));
         }
     }
@@ -167,7 +167,7 @@ fn screen_pieces(
         pieces.push(patch);
         let together = hull(&pieces)?;
         // More than the whole means that one lies within the other.
-        let fills = (LEAST_LIT_SHARE..=1.0).contains(&((lit + area) / imgproc::contour_area_def(&together)?));
+        let fills = (MIN_LIT_SHARE..=1.0).contains(&((lit + area) / imgproc::contour_area_def(&together)?));
         if fills && quadrangle(&together, ALIGNED_QUAD_SHARE)?.is_some() {
             lit += area;
         } else {
@@ -229,7 +229,7 @@ fn quadrangle(outline: &Outline, share: f64) -> opencv::Result<Option<Quad>> {
 
 /// A convex outline's four corners, or the upright box around it if it has another shape.
 fn corners(outline: &Outline) -> opencv::Result<Quad> {
-    if let Some(quad) = quadrangle(outline, LEAST_QUAD_SHARE)? {
+    if let Some(quad) = quadrangle(outline, MIN_QUAD_SHARE)? {
         return Ok(quad);
     }
     let bounds = imgproc::bounding_rect(outline)?;

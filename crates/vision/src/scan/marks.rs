@@ -7,10 +7,9 @@ use panelsight_model::{Defect, DefectKind, Line, Orientation, PointMm, Polarity}
 
 use super::contrast::Contrast;
 use crate::{
-    centreline::Centreline,
+    imgproc::{Blob, Cell, Centreline, Region, at, extent, hysteresis_threshold},
     math::{median, quantile},
-    mura::{SMALLEST_MURA_MM, sampled},
-    regions::{Blob, Cell, Region, at, extent, find_regions},
+    mura::{MIN_MURA_MM, sampled},
 };
 
 /// Noise in photographs has longer tails than a normal distribution, for which 5.5 would do.
@@ -18,11 +17,11 @@ const SIGNIFICANCE: f32 = 7.0;
 /// Fainter specks are mostly dust on the lens or the sensor, which one photograph cannot rule out.
 const FAINTEST_SPOT: f32 = 0.18;
 /// A mark that takes or adds less light than this many of the camera's pixels may be one bad one.
-const LEAST_LIGHT_PX: f32 = 2.0;
+const MIN_LIGHT_PX: f32 = 2.0;
 /// A line shows at lower contrast than a speck.
 const FAINTEST_SCRATCH: f32 = 0.06;
 /// A line fainter than a speck must be this long, or it is a speck's smear or the trace of compression.
-const SHORTEST_FAINT_SCRATCH_MM: f64 = 3.0;
+const MIN_FAINT_SCRATCH_MM: f64 = 3.0;
 /// A wide mark that is at least this deep is matter on the panel; a shallower one is mura.
 const OPAQUE_CONTRAST: f32 = 0.6;
 /// A spot shows its true depth from this many times the smoothing's deviation across.
@@ -32,9 +31,9 @@ const OUTLINE_SHARE: f32 = 0.5;
 /// A mark this near a stronger one is a piece of the same scuff, unless it is an opaque spot.
 const SAME_MARK_MM: f64 = 2.0;
 /// Bounds that distance under high magnification.
-const MOST_JOINING_CELLS: usize = 30;
+const MAX_JOINING_CELLS: usize = 30;
 /// A picture with more marks than this does not show a plain screen.
-const MOST_MARKS: usize = 500;
+const MAX_MARKS: usize = 500;
 /// A mark differs by this share of its depth from all but this share of what is around it. The side of a
 /// step or of a large blot does not.
 const APART_SHARE: f32 = 0.2;
@@ -77,9 +76,11 @@ pub(super) fn find_marks(
     let mut found = Vec::new();
     for (sign, polarity) in [(-1.0, Polarity::Dark), (1.0, Polarity::Bright)] {
         let depth = &contrast.values * sign;
-        for region in find_regions(&(&depth / &least), OUTLINE_SHARE, 1.0)?.into_iter().take(4 * MOST_MARKS) {
+        for region in
+            hysteresis_threshold(&(&depth / &least), OUTLINE_SHARE, 1.0)?.into_iter().take(4 * MAX_MARKS)
+        {
             let light: f32 = region.cells.iter().map(|&cell| at(&depth, cell)).sum();
-            if light * (px_per_cell.pow(2) as f32) < LEAST_LIGHT_PX {
+            if light * (px_per_cell.pow(2) as f32) < MIN_LIGHT_PX {
                 continue;
             }
             let Some(defect) = classify(&depth, &region, polarity, contrast.blur, cell_mm)? else { continue };
@@ -92,9 +93,9 @@ pub(super) fn find_marks(
         }
     }
     found.sort_by(|a, b| b.light.total_cmp(&a.light));
-    if found.len() > MOST_MARKS {
-        assumptions.push(format!("Only the {MOST_MARKS} strongest marks are listed. Is the screen plain?"));
-        found.truncate(MOST_MARKS);
+    if found.len() > MAX_MARKS {
+        assumptions.push(format!("Only the {MAX_MARKS} strongest marks are listed. Is the screen plain?"));
+        found.truncate(MAX_MARKS);
     }
     let count = found.len();
     let marks = distinct(found, covered, contrast.blur, cell_mm);
@@ -108,7 +109,7 @@ pub(super) fn find_marks(
 
 /// One mark for each fault, from candidates that come strongest first.
 fn distinct(found: Vec<Candidate>, covered: &mut Array2<bool>, blur: f32, cell_mm: f64) -> Vec<Mark> {
-    let reach = ((SAME_MARK_MM / cell_mm) as usize).min(MOST_JOINING_CELLS);
+    let reach = ((SAME_MARK_MM / cell_mm) as usize).min(MAX_JOINING_CELLS);
     // For each polarity, the mark that a cell is within reach of.
     let mut owners = [(); 2].map(|()| Array2::<Option<u16>>::from_elem(covered.dim(), None));
     let mut marks: Vec<Mark> = Vec::new();
@@ -177,7 +178,7 @@ fn classify(
 ) -> opencv::Result<Option<Defect>> {
     let (summit, peak) = region.peak(depth);
     let place = |[x, y]: [f64; 2]| PointMm { x_mm: x * cell_mm, y_mm: y * cell_mm };
-    let is_mura = |width: f64| width * cell_mm >= SMALLEST_MURA_MM && peak < OPAQUE_CONTRAST;
+    let is_mura = |width: f64| width * cell_mm >= MIN_MURA_MM && peak < OPAQUE_CONTRAST;
     if let Some(line) = Centreline::trace(depth, region).filter(Centreline::is_elongated) {
         let (length_mm, middle) = (line.length() * cell_mm, line.at(line.length() / 2.0).0);
         let kind = match driven_line(&line, extent(depth)) {
@@ -192,7 +193,7 @@ fn classify(
             None => DefectKind::Scratch { length_mm, width_mm: line.opaque_width * cell_mm },
         };
         // The surroundings sink into a soft band, whose core then looks half as wide as the band is.
-        let is_plain = peak >= FAINTEST_SPOT || length_mm >= SHORTEST_FAINT_SCRATCH_MM;
+        let is_plain = peak >= FAINTEST_SPOT || length_mm >= MIN_FAINT_SCRATCH_MM;
         let is_scratch = is_plain && !is_mura(2.0 * line.apparent_width);
         return Ok(is_scratch.then(|| Defect::new(kind, place(middle))));
     }

@@ -9,7 +9,7 @@ use opencv::{
 use panelsight_model::{DefectKind, Frame, Transfer};
 
 use super::{Scan, ScanFinding, planes::light_table};
-use crate::math::filters::as_mat;
+use crate::imgproc::filters::as_mat;
 
 const AREA_COLOUR: Scalar = Scalar::new(0.0, 190.0, 90.0, 0.0);
 const MURA_COLOUR: Scalar = Scalar::new(0.0, 90.0, 255.0, 0.0);

@@ -21,13 +21,13 @@ use lit_area::LitArea;
 use planes::Planes;
 
 /// A picture or lit area with fewer pixels each way has no surroundings to compare a fault with.
-const FEWEST_PX: usize = 32;
+const MIN_PX: usize = 32;
 /// Without a scale, the lit area's longer side is taken to be this: about a 4.3 inch module's.
 const ASSUMED_SIDE_MM: f64 = 100.0;
 /// From a microscope to a video wall.
 const SCALES_MM_PER_PX: std::ops::RangeInclusive<f64> = 0.0001..=100.0;
 /// As a share of full scale: level 7 of 255 in sRGB, where one step is a seventh of the light.
-const LEAST_LIGHT: f32 = 0.002;
+const MIN_LIGHT: f32 = 0.002;
 /// A screen with less than that is black. This much light is added to it, so that contrast has a meaning.
 const PEDESTAL_LIGHT: f32 = 0.01;
 /// Light above this share of full scale is clipped.
@@ -75,7 +75,7 @@ impl std::fmt::Debug for Places {
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ScanError {
-    #[error("{0}×{1} pixels are too few to scan; use a picture of at least {FEWEST_PX} each way")]
+    #[error("{0}×{1} pixels are too few to scan; use a picture of at least {MIN_PX} each way")]
     TooSmall(usize, usize),
     #[error(
         "a scale of {0} mm a pixel is not possible; divide the screen's width in mm by its width in pixels"
@@ -98,7 +98,7 @@ pub fn scan(photograph: &Frame, mm_per_px: Option<f64>) -> Result<Scan, ScanErro
     let area = LitArea::find(&planes.luminance)?;
     let mut light = area.rectified(&planes.luminance)?;
     let typical = median(sampled(&light));
-    let is_black = typical < LEAST_LIGHT;
+    let is_black = typical < MIN_LIGHT;
     if is_black {
         light += PEDESTAL_LIGHT;
     }
@@ -160,7 +160,7 @@ fn assumptions(photograph: &Frame, area: &LitArea, px_per_cell: usize, typical_l
     };
     let reduced = (px_per_cell > 1).then(|| format!("Pixels were averaged {px_per_cell} by {px_per_cell}."));
     let exposure = match typical_light {
-        ..LEAST_LIGHT => {
+        ..MIN_LIGHT => {
             Some("The screen is black, so only what shines is reported. A camera's hot pixel shines too.")
         }
         CLIPPED_LIGHT.. => {

@@ -4,15 +4,15 @@ use ndarray::Array2;
 use opencv::{core::Size, imgproc, prelude::*};
 use panelsight_model::Frame;
 
-use super::{FEWEST_PX, ScanError};
-use crate::math::filters::{as_mat, to_array};
+use super::{MIN_PX, ScanError};
+use crate::imgproc::filters::{as_mat, to_array};
 
 /// Larger pictures are averaged down. A phone's lens and noise filter resolve no more than this.
-const MOST_CELLS: f64 = 6e6;
+const MAX_CELLS: f64 = 6e6;
 /// The shares of sRGB's primaries in luminance.
 const LUMINANCE_SHARES: [f32; 3] = [0.2126, 0.7152, 0.0722];
 /// A colour with less of the strongest one's light is mostly noise, as on a pure red screen.
-const LEAST_COLOUR_SHARE: f32 = 0.2;
+const MIN_COLOUR_SHARE: f32 = 0.2;
 
 /// Each is `[row, column]`, in shares of full scale.
 pub(super) struct Planes {
@@ -28,11 +28,11 @@ impl Planes {
         if format.layout.bayer_sites().is_some() {
             return Err(ScanError::Mosaic);
         }
-        if width.min(height) < FEWEST_PX {
+        if width.min(height) < MIN_PX {
             return Err(ScanError::TooSmall(width, height));
         }
-        let wanted = ((width * height) as f64 / MOST_CELLS).sqrt().ceil() as usize;
-        let step = wanted.min(width.min(height) / FEWEST_PX);
+        let wanted = ((width * height) as f64 / MAX_CELLS).sqrt().ceil() as usize;
+        let step = wanted.min(width.min(height) / MIN_PX);
         let (light, channels) = (light_table(photograph), format.layout.samples_per_pixel());
         let mut colours = vec![Array2::<f32>::zeros((height / step, width / step)); channels];
         for (y, samples) in
@@ -54,7 +54,7 @@ impl Planes {
             _ => colours.remove(0),
         };
         let totals: Vec<f32> = colours.iter().map(|plane| plane.sum()).collect();
-        if totals.iter().any(|dim| totals.iter().any(|bright| *dim < LEAST_COLOUR_SHARE * bright)) {
+        if totals.iter().any(|dim| totals.iter().any(|bright| *dim < MIN_COLOUR_SHARE * bright)) {
             colours.clear();
         }
         Ok(Self { luminance, colours, px_per_cell: step })

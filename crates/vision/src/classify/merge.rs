@@ -1,0 +1,89 @@
+//! Makes one finding of the several marks that one fault can leave.
+
+use panelsight_model::{Defect, DefectKind, PanelGeometry, Polarity};
+
+use super::{
+    marks::{Mark, cell_of},
+    selection::WHOLE_FRACTION,
+    streaks::scratch_mark,
+};
+
+/// A thin scratch can hide in the gap between rows, or under a line, for this many cells.
+const MAX_GAP: f64 = 5.5;
+
+/// Joins the pieces of each scratch, and the crumbs that lie on its way.
+pub(crate) fn join_scratches(marks: impl Iterator<Item = Mark>, panel: &PanelGeometry) -> Vec<Mark> {
+    let mut kept: Vec<Mark> = Vec::new();
+    for mut mark in marks {
+        let join =
+            |other: &Mark, mark: &Mark| joined(other, mark, panel).or_else(|| joined(mark, other, panel));
+        while let Some((index, longer)) =
+            kept.iter().enumerate().find_map(|(i, other)| Some((i, join(other, &mark)?)))
+        {
+            kept.remove(index);
+            mark = longer;
+        }
+        kept.push(mark);
+    }
+    kept
+}
+
+fn joined(scratch: &Mark, other: &Mark, panel: &PanelGeometry) -> Option<Mark> {
+    let (DefectKind::Scratch { width_mm, .. }, Some(line)) = (&scratch.defect.kind, &scratch.centreline)
+    else {
+        return None;
+    };
+    let centre = other.defect.centre;
+    let point = [centre.x_mm / panel.pitch_x_mm, centre.y_mm / panel.pitch_y_mm];
+    let with_crumb = || Some(scratch_mark(panel, line.extended_to(point, MAX_GAP / 2.0)?, *width_mm));
+    match other.defect.kind {
+        DefectKind::Scratch { width_mm: other_width_mm, .. } => {
+            let line = line.joined(other.centreline.as_ref()?, MAX_GAP)?;
+            Some(scratch_mark(panel, line, width_mm.max(other_width_mm)))
+        }
+        DefectKind::DarkDot(dot) if dot.fraction < WHOLE_FRACTION => with_crumb(),
+        DefectKind::Spot { diameter_mm, .. } if diameter_mm < width_mm + panel.pitch_x_mm / 3.0 => {
+            with_crumb()
+        }
+        _ => None,
+    }
+}
+
+/// Adds a mark from the primaries. One subpixel or one flaw can be both dark there and bright on black.
+pub(crate) fn add_dark(marks: &mut Vec<Mark>, dark: Mark) {
+    match marks.iter_mut().find(|known| is_same_fault(&known.defect, &dark.defect)) {
+        Some(known) if is_worse(&dark.defect, &known.defect) => *known = dark,
+        Some(_) => {}
+        None => marks.push(dark),
+    }
+}
+
+fn is_same_fault(a: &Defect, b: &Defect) -> bool {
+    use DefectKind::{BrightDot, DarkDot, DimSpot, Scratch, Spot};
+    match (&a.kind, &b.kind) {
+        (BrightDot(a) | DarkDot(a), BrightDot(b) | DarkDot(b)) => {
+            (cell_of(a), a.channel) == (cell_of(b), b.channel)
+        }
+        (Spot { diameter_mm: size, polarity: Polarity::Bright }, dark) => {
+            let is_within = match dark {
+                Spot { diameter_mm, .. } | DimSpot { diameter_mm } => *diameter_mm < 1.5 * size + 0.05,
+                dark => matches!(dark, DarkDot(_)),
+            };
+            is_within && a.centre.distance_mm(b.centre) < size / 2.0
+        }
+        (Scratch { length_mm: first, .. }, Scratch { length_mm: second, .. }) => {
+            a.centre.distance_mm(b.centre) < 0.2 && (first - second).abs() < 0.5
+        }
+        _ => false,
+    }
+}
+
+/// Whether a dark finding says more of a fault than the one that is known.
+fn is_worse(dark: &Defect, known: &Defect) -> bool {
+    use DefectKind::{BrightDot, DarkDot, Scratch};
+    match (&dark.kind, &known.kind) {
+        (DarkDot(dark), BrightDot(known) | DarkDot(known)) => dark.fraction > known.fraction + 0.05,
+        (Scratch { width_mm: dark, .. }, Scratch { width_mm: known, .. }) => dark > known,
+        _ => false,
+    }
+}

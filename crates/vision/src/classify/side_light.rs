@@ -1,0 +1,144 @@
+//! What the side light shows: dust on the glass, and dust on the sensor.
+
+use std::f64::consts::FRAC_PI_4;
+
+use ndarray::Array2;
+use panelsight_model::{Defect, DefectKind, Pattern, PointMm, Polarity};
+
+use super::selection::WHOLE_FRACTION;
+use crate::{
+    health::{Unfit, moved},
+    imgproc::{BoundingBox, at, extent},
+    math::median,
+    sample::RegisteredFrame,
+    segment::contrast::ContrastMap,
+};
+
+/// Dust shines by at least this share of full scale, however quiet the frame.
+const MIN_SHINE: f32 = 0.005;
+
+pub(crate) struct SideLight {
+    /// Light above the panel's median.
+    shine: ContrastMap,
+    level: f32,
+    threshold: f32,
+    cell_mm: [f64; 2],
+}
+
+impl SideLight {
+    pub fn new(side: &RegisteredFrame, cell_mm: [f64; 2]) -> Self {
+        let level = side.light();
+        let shine = ContrastMap::new(side.map.totals() - level);
+        let threshold =
+            (8.0 * shine.noise).max(0.3 * level).max(MIN_SHINE * side.raw.unit_total() / side.raw.seconds);
+        Self { shine, level, threshold, cell_mm }
+    }
+
+    /// Findings, each with its depth, as the side light has them.
+    pub fn review(&self, found: Vec<(Defect, f64)>, loss: &Array2<f32>) -> Result<Vec<Defect>, Unfit> {
+        let is_dust = |defect: &Defect| matches!(defect.kind, DefectKind::Dust { .. });
+        let mut defects: Vec<Defect> = Vec::new();
+        for defect in found.into_iter().filter_map(|(defect, depth)| self.review_one(defect, depth, loss)) {
+            let is_same_grain = |other: &Defect| {
+                is_dust(other) && other.centre.distance_mm(defect.centre) < 1.2 * self.cell_mm[0]
+            };
+            if !(is_dust(&defect) && defects.iter().any(is_same_grain)) {
+                defects.push(defect);
+            }
+        }
+        if !defects.iter().any(is_dust) && defects.iter().any(|defect| self.shines_elsewhere(defect, loss)) {
+            return Err(moved(Pattern::Sidelight));
+        }
+        Ok(defects)
+    }
+
+    /// Whether a dark spot has a twin nearby that shines and casts no shadow of its own.
+    fn shines_elsewhere(&self, defect: &Defect, loss: &Array2<f32>) -> bool {
+        /// In cells.
+        const MAX_SLIP: usize = 16;
+        let DefectKind::Spot { diameter_mm, polarity: Polarity::Dark } = defect.kind else { return false };
+        let (limit, centre) = (extent(loss), self.in_cells(defect.centre));
+        // The bezel shines too, and a slip brings it over the rim.
+        let inner = BoundingBox { start: [2, 2], end: limit.map(|cells| cells - 2) };
+        let near = BoundingBox::of_cell(centre.map(|at| at as usize)).grown(MAX_SLIP, limit).cells();
+        let shine = |cell| at(&self.shine.values, cell);
+        let Some(peak) =
+            near.filter(|&cell| inner.contains(cell)).max_by(|&a, &b| shine(a).total_cmp(&shine(b)))
+        else {
+            return false;
+        };
+        let radius = diameter_mm / self.cell_mm[0];
+        let ((twin, around), (spot, _)) = (
+            self.disc_and_ring(peak.map(|i| i as f64), radius + 1.0),
+            self.disc_and_ring(centre, radius + 1.0),
+        );
+        let area =
+            |values: Vec<f32>| values.iter().sum::<f32>().powi(2) / values.iter().map(|v| v * v).sum::<f32>();
+        let areas = area(twin.cells().map(|cell| shine(cell) - around).collect())
+            / area(spot.cells().map(|cell| at(loss, cell)).collect());
+        shine(peak) - around > 2.0 * self.threshold && (0.7..1.4).contains(&areas)
+    }
+
+    /// Dust if it shines, and nothing if it lies in the camera.
+    fn review_one(&self, defect: Defect, depth: f64, loss: &Array2<f32>) -> Option<Defect> {
+        let centre = defect.centre;
+        match defect.kind {
+            DefectKind::Spot { diameter_mm, polarity: Polarity::Dark }
+            | DefectKind::DimSpot { diameter_mm }
+                if self.is_dust(centre, diameter_mm, loss) =>
+            {
+                Some(Defect::new(DefectKind::Dust { diameter_mm }, centre))
+            }
+            // A grain smaller than a subpixel takes a part of its light.
+            DefectKind::DarkDot(dot) if dot.fraction < WHOLE_FRACTION && self.is_dust(centre, 0.0, loss) => {
+                let area_mm2 = dot.fraction * self.cell_mm[0] * self.cell_mm[1] / 3.0;
+                Some(Defect::new(DefectKind::Dust { diameter_mm: (area_mm2 / FRAC_PI_4).sqrt() }, centre))
+            }
+            DefectKind::DimSpot { diameter_mm } if self.is_in_camera(centre, diameter_mm, depth) => None,
+            DefectKind::Mura { area_mm2, contrast_percent, .. }
+                if self.is_in_camera(centre, area_mm2.sqrt(), -contrast_percent / 100.0) =>
+            {
+                None
+            }
+            _ => Some(defect),
+        }
+    }
+
+    /// The cells within `radius` of a point, and a ring of cells around them.
+    fn disc_and_ring(&self, centre: [f64; 2], radius: f64) -> (BoundingBox, f32) {
+        let limit = extent(&self.shine.values);
+        let disc = BoundingBox::of_cell(centre.map(|at| at as usize)).grown(radius.ceil() as usize, limit);
+        let ring = disc.grown(2, limit).cells().filter(|&cell| !disc.contains(cell));
+        (disc, median(ring.map(|cell| at(&self.shine.values, cell))))
+    }
+
+    fn in_cells(&self, point: PointMm) -> [f64; 2] {
+        [point.x_mm / self.cell_mm[0], point.y_mm / self.cell_mm[1]]
+    }
+
+    /// Whether a dark spot shines all over. Dust beside it, or on a part of it, does not excuse it.
+    fn is_dust(&self, centre: PointMm, diameter_mm: f64, loss: &Array2<f32>) -> bool {
+        const MIN_LIKENESS: f32 = 0.8;
+        let (disc, around) =
+            self.disc_and_ring(self.in_cells(centre), diameter_mm / 2.0 / self.cell_mm[0] + 0.5);
+        let (mut peak, mut overlap, mut shine_energy, mut loss_energy) = (0.0f32, 0.0, 0.0, 0.0);
+        for cell in disc.cells() {
+            let (shine, loss) = (at(&self.shine.values, cell) - around, at(loss, cell));
+            peak = peak.max(shine);
+            (overlap, shine_energy, loss_energy) =
+                (overlap + shine * loss, shine_energy + shine * shine, loss_energy + loss * loss);
+        }
+        peak > self.threshold && overlap > MIN_LIKENESS * (shine_energy * loss_energy).sqrt()
+    }
+
+    /// Whether a soft dark ROI shades the side light as much. Then it lies in the camera, not the panel.
+    fn is_in_camera(&self, centre: PointMm, diameter_mm: f64, depth: f64) -> bool {
+        let (centre, radius) = (self.in_cells(centre), diameter_mm / 2.0 / self.cell_mm[0]);
+        let (core, _) = self.disc_and_ring(centre, 0.5 * radius);
+        let (_, around) = self.disc_and_ring(centre, 2.0 * radius);
+        let light = self.level + around;
+        let shade = (around - median(core.cells().map(|cell| at(&self.shine.values, cell)))) / light;
+        let doubt = 2.0 * self.shine.noise / light / (core.cells().count() as f32).sqrt();
+        light > 0.0 && 4.0 * doubt < depth as f32 && (0.6..1.6).contains(&(shade / depth as f32))
+    }
+}

@@ -1,0 +1,113 @@
+//! Long marks: scratches and fibres, or chains of stuck subpixels.
+
+use panelsight_model::{DefectKind, PanelGeometry, Polarity};
+
+use super::{
+    marks::{Classifier, MAX_DOTS, MAX_ROI_SIDE, Mark, cell_of},
+    selection::prefers_dots,
+};
+use crate::{
+    classify::roi::{fit_band, fit_dots},
+    imgproc::{BoundingBox, Cell, Centreline, Region, at, extent, ridge_height},
+    math::median,
+    segment::contrast::DefectCause,
+};
+
+/// A streak that looks wider than this is mura.
+const MAX_SCRATCH_MM: f64 = 1.0;
+/// A streak that is shallower than this, and wider than blur makes it, is the crest of a mura.
+const MIN_STREAK_DEPTH: f64 = 0.12;
+const MAX_BLURRED_STREAK: f64 = 2.3;
+/// A scratch is sized on at most this many stretches.
+const SECTIONS: usize = 4;
+
+impl Classifier<'_> {
+    /// Branches of a streak, and blots on it, which are marks of their own.
+    pub(super) fn left_by(&self, line: &Centreline, region: &Region) -> opencv::Result<Vec<Region>> {
+        let ridge = median(line.points.iter().map(|&point| ridge_height(self.contrast, point)));
+        let mut parts =
+            region.parts(|cell| !line.covers(cell) || at(self.contrast, cell) > 2.0 * ridge + 0.1)?;
+        parts.retain(|part| {
+            part.cells.len() < region.cells.len() && part.peak(self.contrast).1 > (0.5 * ridge).max(0.05)
+        });
+        Ok(parts)
+    }
+
+    pub(super) fn classify_streak(&self, region: &Region, line: Centreline) -> Vec<Mark> {
+        let (length, limit) = (line.length(), extent(self.contrast));
+        if self.is_mura_crest(line.apparent_width * self.pitch_mm(), f64::from(region.peak(self.contrast).1))
+        {
+            return Vec::new();
+        }
+        let cause = self.cause(region);
+        let reach = (line.reach.ceil() as usize).min(MAX_ROI_SIDE / 2);
+        let count = ((length / (2 * reach + 2) as f64) as usize).clamp(1, SECTIONS);
+        let (mut widths, mut votes_for_dots) = (Vec::new(), 0);
+        for i in 0..count {
+            let (point, heading) = line.at(length * (i as f64 + 0.5) / count as f64);
+            // Samples near the ends would take the scratch for a thinner one.
+            let half_span = (length / 2.0 - 1.5).max(1.0);
+            let is_within = |cell: Cell| {
+                (0..2).map(|axis| (cell[axis] as f64 + 0.5 - point[axis]) * heading[axis]).sum::<f64>().abs()
+                    <= half_span.min(reach as f64 - 0.5)
+            };
+            let roi = self
+                .roi(BoundingBox::of_cell(point.map(|at| at as usize)).grown(reach + 1, limit), &is_within);
+            let angle = (heading[1] * self.panel.pitch_y_mm).atan2(heading[0] * self.panel.pitch_x_mm);
+            let band = fit_band(
+                &roi,
+                self.panel.point(point[0], point[1]),
+                angle,
+                line.opaque_width * self.pitch_mm(),
+            );
+            if cause != DefectCause::ForeignMaterial {
+                votes_for_dots += usize::from(prefers_dots(
+                    &roi,
+                    &fit_dots(&roi, roi.values(), MAX_DOTS),
+                    band.cost,
+                    cause,
+                ));
+            }
+            widths.push(band.width_mm);
+        }
+        if 2 * votes_for_dots > count {
+            return self.dots_all_over(region);
+        }
+        widths.sort_by(f64::total_cmp);
+        // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
+        let least_width_mm = 0.75 * line.opaque_width * self.pitch_mm();
+        vec![scratch_mark(
+            self.panel,
+            line,
+            widths[(count - 1) / 2].midpoint(widths[count / 2]).max(least_width_mm),
+        )]
+    }
+
+    pub(super) fn is_mura_crest(&self, width_mm: f64, depth: f64) -> bool {
+        let is_faint = depth < MIN_STREAK_DEPTH && self.polarity == Polarity::Dark;
+        width_mm > MAX_SCRATCH_MM && depth < 0.3
+            || is_faint && width_mm > MAX_BLURRED_STREAK * self.pitch_mm()
+    }
+
+    /// A chain of stuck subpixels, a square at a time.
+    fn dots_all_over(&self, region: &Region) -> Vec<Mark> {
+        const SIDE: usize = 4;
+        let mut squares: Vec<Cell> = region.cells.iter().map(|cell| cell.map(|i| i / SIDE * SIDE)).collect();
+        squares.sort_unstable();
+        squares.dedup();
+        let dots_in = |start: Cell| {
+            let square = BoundingBox { start, end: start.map(|i| i + SIDE) };
+            let roi = self.roi(square.grown(2, extent(self.contrast)), &|_| true);
+            let dots = fit_dots(&roi, roi.values(), MAX_DOTS).dots.into_iter();
+            dots.filter(move |dot| square.contains(cell_of(dot)) && region.cells.contains(&cell_of(dot)))
+        };
+        self.dot_marks(squares.into_iter().flat_map(dots_in).collect())
+    }
+}
+
+pub(super) fn scratch_mark(panel: &PanelGeometry, line: Centreline, width_mm: f64) -> Mark {
+    let ([column, row], _) = line.at(line.length() / 2.0);
+    let kind =
+        DefectKind::Scratch { length_mm: line.length_scaled([panel.pitch_x_mm, panel.pitch_y_mm]), width_mm };
+    Mark { centreline: Some(line), ..Mark::new(kind, panel.point(column, row), 1.0) }
+}

@@ -1,0 +1,54 @@
+//! A small picture of a whole frame, for when the panel's place in it is unknown or in doubt.
+
+use ndarray::{Array2, Zip};
+use panelsight_model::{PanelGeometry, Pattern};
+
+use crate::{
+    calibration::SensorCalibration,
+    correct::{RawFrame, total},
+    math::quantile,
+    register::BlockImage,
+};
+
+/// A frame in blocks, with its dark level taken off, in shares of full scale.
+pub(super) struct Thumbnail<'a> {
+    pub raw: &'a RawFrame,
+    pub levels: Array2<f32>,
+    pub block_px: usize,
+}
+
+impl<'a> Thumbnail<'a> {
+    pub fn new(raw: &'a RawFrame, panel: &PanelGeometry, sensor: &SensorCalibration) -> Self {
+        let dark = sensor.dark_level([raw.width, raw.height].map(|size| size as f32 / 2.0)).of(raw);
+        let BlockImage { blocks, block_px } = BlockImage::new(raw, panel);
+        Self { raw, levels: blocks - total(dark) / raw.unit_total() / raw.full_scale, block_px }
+    }
+
+    /// The level that `share` of the frame lies below.
+    pub fn level(&self, share: f32) -> f32 {
+        quantile(self.levels.iter().copied(), share)
+    }
+
+    /// The mean light a second where `lit` is brightest.
+    pub fn light_within(&self, lit: &Self) -> f32 {
+        let threshold = 0.2 * lit.level(0.97);
+        let add = |(sum, count), &level: &f32, &lit: &f32| {
+            if lit > threshold { (sum + level, count + 1.0) } else { (sum, count) }
+        };
+        let (sum, count) = Zip::from(&self.levels).and(&lit.levels).fold((0.0, 0.0), add);
+        sum / f32::max(count, 1.0) / self.raw.seconds
+    }
+
+    /// Light a second in each block, above what lies evenly on the whole frame.
+    pub fn own_light(&self) -> Vec<f32> {
+        let floor = self.level(0.02);
+        self.levels.iter().map(|level| (level - floor) / self.raw.seconds).collect()
+    }
+}
+
+/// A pattern's frames, from the shortest exposure to the longest.
+pub(super) fn exposures<'a>(thumbnails: &'a [Thumbnail<'a>], pattern: Pattern) -> Vec<&'a Thumbnail<'a>> {
+    let mut found: Vec<_> = thumbnails.iter().filter(|thumbnail| thumbnail.raw.pattern == pattern).collect();
+    found.sort_by(|a, b| a.raw.seconds.total_cmp(&b.raw.seconds));
+    found
+}

@@ -1,0 +1,195 @@
+//! The phase of the pixel grid itself, which places the stripes to a hundredth of a pixel.
+
+use std::f64::consts::{PI, TAU};
+
+use nalgebra::Complex;
+use panelsight_model::{Channel, Layout};
+use rayon::prelude::*;
+
+use super::{ChromaticShift, Correspondence, LocalAffine, Mapping};
+use crate::{
+    calibration::SensorCalibration,
+    correct::{RawFrame, strongest},
+    math::{mad_sigma, median, quantile},
+    sample::tent_means,
+};
+
+/// Half the width of a site's window, in panel pixels.
+const SITE_REACH: f64 = 3.0;
+/// Sites across and down for fitting the mapping, and for checking a frame against it.
+pub(super) const DENSE: [usize; 2] = [13, 9];
+pub(crate) const SPARSE: [usize; 2] = [6, 4];
+/// Phases that scatter by more than this many pixels are noise, not a grid.
+const MAX_SCATTER: f32 = 0.08;
+/// A stripe's fundamental before blur, for an aperture that opens four fifths of its width.
+const SHARP_MODULATION: f32 = 0.89;
+
+/// The grid's fundamental at one place, across the stripes and down the rows.
+#[derive(Clone, Copy)]
+struct Site {
+    at: [f64; 2],
+    /// Where the light is centred within a pixel, from 0 to 1.
+    phase: [f32; 2],
+    /// The fundamental over the mean; at most 1.
+    modulation: [f32; 2],
+}
+
+pub(crate) struct GridPhase(Vec<Site>);
+
+impl GridPhase {
+    pub fn measure(
+        raw: &RawFrame,
+        sensor: &SensorCalibration,
+        mapping: &Mapping,
+        counts: [usize; 2],
+    ) -> Self {
+        let size = mapping.size();
+        let margin = SITE_REACH + 1.0;
+        let place = |axis: usize, i: usize| {
+            margin + (size[axis] - 2.0 * margin) * i as f64 / (counts[axis] - 1) as f64
+        };
+        let sites = (0..counts[0] * counts[1]).into_par_iter().filter_map(|i| {
+            measure_site(raw, sensor, &mapping.local([place(0, i % counts[0]), place(1, i / counts[0])]))
+        });
+        Self(sites.collect())
+    }
+
+    /// How far the stripes lie to the right of `centre`, in pixels from −0.5 to 0.5.
+    pub fn stripe_offset(&self, centre: f64) -> f32 {
+        wrapped(self.common_phase(0) - centre as f32)
+    }
+
+    /// Whether the stripes keep one phase all over the panel, but for their colour's magnification.
+    pub fn is_locked(&self) -> bool {
+        let (_, deviations) = self.stripe_deviations();
+        let typical = median(deviations.iter().copied());
+        self.0.len() >= 4 && mad_sigma(deviations.iter().map(|deviation| deviation - typical)) < MAX_SCATTER
+    }
+
+    /// The stripes' modulation that `share` of the panel lies below.
+    pub fn modulation(&self, share: f32) -> f32 {
+        quantile(self.0.iter().map(|site| site.modulation[0]), share)
+    }
+
+    /// The standard deviation of the blur that `share` of the panel lies below, in panel pixels.
+    pub fn psf_sigma(&self, share: f32) -> f32 {
+        let transfer = (self.modulation(1.0 - share) / SHARP_MODULATION).clamp(1e-3, 0.95);
+        (-transfer.ln() / 2.0).sqrt() / PI as f32
+    }
+
+    /// Where the green stripes and the rows are.
+    pub(super) fn correspondences(&self, mapping: &Mapping) -> Vec<Correspondence> {
+        let mut correspondences = Vec::new();
+        // A stripe is centred in its third, but the dark gap between rows may be anywhere in a pixel.
+        // So the rows' phase only says how the mapping's error varies, not what it is.
+        for (axis, expected) in [(0, Channel::Green.stripe_centre() as f32), (1, self.common_phase(1))] {
+            let scatter = self.scatter(axis);
+            if axis == 0 || scatter < MAX_SCATTER {
+                let deviation = f64::from(scatter.clamp(0.01, 0.05));
+                correspondences.extend(self.0.iter().map(|site| {
+                    Correspondence::new(
+                        mapping,
+                        site.at,
+                        axis,
+                        f64::from(wrapped(site.phase[axis] - expected)),
+                        deviation,
+                    )
+                }));
+            }
+        }
+        correspondences
+    }
+
+    /// The shift and magnification of one colour's picture against the mapping.
+    pub fn chromatic_shift(&self, channel: Channel, mapping: &Mapping) -> ChromaticShift {
+        let nominal = ChromaticShift::stripe(channel);
+        let [middle_u, middle_v] = mapping.size().map(|size| size / 2.0);
+        let (growth, deviations) = self.stripe_deviations();
+        let at_middle = median(deviations) + growth * middle_u as f32 + self.stripe_offset(nominal.centre);
+        let growth = f64::from(growth);
+        ChromaticShift {
+            shift: [f64::from(at_middle) - growth * middle_u, -growth * middle_v],
+            growth,
+            ..nominal
+        }
+    }
+
+    /// How the stripes' phase grows for each pixel across the panel, and what that leaves at each site.
+    fn stripe_deviations(&self) -> (f32, Vec<f32>) {
+        let common = self.common_phase(0);
+        let deviation = |site: &Site| wrapped(site.phase[0] - common);
+        let half_width = self.0.iter().map(|site| site.at[0]).fold(0.0, f64::max) / 2.0;
+        let pairs = self.0.iter().flat_map(|a| self.0.iter().map(move |b| (a, b)));
+        let far_apart = pairs.filter(|(a, b)| b.at[0] - a.at[0] > half_width);
+        let growth =
+            median(far_apart.map(|(a, b)| (deviation(b) - deviation(a)) / (b.at[0] - a.at[0]) as f32));
+        (growth, self.0.iter().map(|site| deviation(site) - growth * site.at[0] as f32).collect())
+    }
+
+    fn common_phase(&self, axis: usize) -> f32 {
+        let turn = std::f32::consts::TAU;
+        let (sin, cos) = self
+            .0
+            .iter()
+            .map(|site| (site.phase[axis] * turn).sin_cos())
+            .fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+        let mean = f32::atan2(sin, cos) / turn;
+        mean + median(self.0.iter().map(|site| wrapped(site.phase[axis] - mean)))
+    }
+
+    fn scatter(&self, axis: usize) -> f32 {
+        let common = self.common_phase(axis);
+        mad_sigma(self.0.iter().map(|site| wrapped(site.phase[axis] - common)))
+    }
+}
+
+fn wrapped(pixels: f32) -> f32 {
+    pixels - pixels.round()
+}
+
+/// The sensor colour that shows the stripes best. A mosaic's green sites alias least.
+fn best_colour(raw: &RawFrame, light: [f32; 3]) -> usize {
+    const MIN_GREEN_SHARE: [f32; 2] = [0.05, 0.5];
+    let top = strongest(light);
+    if light[1] > MIN_GREEN_SHARE[usize::from(raw.layout == Layout::Rgb)] * light[top] { 1 } else { top }
+}
+
+fn measure_site(raw: &RawFrame, sensor: &SensorCalibration, local: &LocalAffine) -> Option<Site> {
+    let dark = sensor.dark_level(local.sensor.map(|at| at as f32)).of(raw);
+    let mut mean = [[0.0; 3]];
+    tent_means(raw, &[local.tent([0.0; 2])], &mut mean);
+    let colour = best_colour(raw, std::array::from_fn(|colour| mean[0][colour] - dark[colour]));
+
+    // The window and both waves are products of a factor in x and a factor in y.
+    let reach = local.tent_half_width().map(|width| f64::from(width) * SITE_REACH);
+    let window = raw.window(local.sensor, reach);
+    let factors = |axis: usize, range: &std::ops::Range<usize>| -> Vec<[Complex<f32>; 3]> {
+        let factor = |at: usize| {
+            let offset = at as f64 - local.sensor[axis];
+            let taper = (0.5 + 0.5 * (PI * offset / reach[axis]).cos()) as f32;
+            [local.inverse[0][axis], local.inverse[1][axis], 0.0].map(|cycles| {
+                let (sin, cos) = ((TAU * cycles * offset) as f32).sin_cos();
+                Complex::new(taper * cos, taper * sin)
+            })
+        };
+        range.clone().map(factor).collect()
+    };
+    let (across, down) = (factors(0, &window.xs), factors(1, &window.ys));
+    let mut rows = vec![[Complex::new(0.0, 0.0); 3]; down.len()];
+    raw.visit(&window, std::array::from_fn(|wanted| wanted == colour), |sample| {
+        let light = f32::from(sample.value) - dark[colour];
+        let (sums, factors) = (&mut rows[sample.y - window.ys.start], across[sample.x - window.xs.start]);
+        *sums = std::array::from_fn(|i| sums[i] + factors[i] * light);
+    });
+    let [stripes, gaps, mean]: [Complex<f32>; 3] =
+        std::array::from_fn(|i| rows.iter().zip(&down).map(|(sums, factors)| sums[i] * factors[i]).sum());
+    let waves = [stripes, gaps];
+    let phase = |axis: usize| {
+        (local.panel[axis] + f64::from(waves[axis].im.atan2(waves[axis].re)) / TAU).rem_euclid(1.0)
+    };
+    (mean.re > 0.0).then(|| Site {
+        at: local.panel,
+        phase: [phase(0) as f32, phase(1) as f32],
+        modulation: waves.map(|wave| wave.norm_sqr().sqrt() / mean.re),
+    })
+}

@@ -1,0 +1,159 @@
+//! Finds the panel in the frames: its outline, then its edges, the fiducials, and the pixel grid.
+
+mod edges;
+mod fiducials;
+mod grid_phase;
+mod mapping;
+mod outline;
+
+use panelsight_model::PanelGeometry;
+
+use self::{fiducials::Fiducials, mapping::Correspondence};
+pub(crate) use self::{
+    grid_phase::{GridPhase, SPARSE},
+    mapping::{ChromaticShift, LocalAffine, Mapping},
+    outline::BlockImage,
+};
+use crate::{
+    VisionError,
+    calibration::SensorCalibration,
+    correct::{RawFrame, total},
+};
+
+/// Below this many sensor pixels to a panel pixel, neighbouring subpixels cannot be told apart.
+pub(crate) const MIN_PITCH_PX: f64 = 3.0;
+/// How much a tilted camera may foreshorten one side of the panel.
+const MAX_FORESHORTENING: f64 = 1.35;
+
+/// The frames that show where the panel is.
+pub(crate) struct LocatingFrames<'a> {
+    pub white: &'a RawFrame,
+    pub green: Option<&'a RawFrame>,
+    pub align: Option<&'a RawFrame>,
+    /// The longest exposure of black.
+    pub black: Option<&'a RawFrame>,
+}
+
+/// Why the panel was not found.
+#[derive(Clone, Debug)]
+pub(crate) enum RegistrationFailure {
+    NoOutline,
+    OutOfView,
+    /// Sensor pixels to a panel pixel.
+    TooCoarse(f64),
+    FiducialsDisplaced,
+    /// With the outline that the edges gave.
+    NoFiducials(Box<Mapping>),
+    /// With the mapping that edges and marks gave.
+    NoGrid(Box<Mapping>),
+}
+
+pub(crate) fn locate(
+    panel: &PanelGeometry,
+    views: &LocatingFrames,
+    sensor: &SensorCalibration,
+) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
+    let by_white = locate_by(views.white, panel, views, sensor)?;
+    // A dead block bites into the outline on white, but leaks on black like the rest of the panel.
+    if let (Err(_), Some(black)) = (&by_white, views.black)
+        && let Ok(mapping) = locate_by(black, panel, views, sensor)?
+    {
+        return Ok(Ok(mapping));
+    }
+    Ok(by_white)
+}
+
+fn locate_by(
+    lit: &RawFrame,
+    panel: &PanelGeometry,
+    views: &LocatingFrames,
+    sensor: &SensorCalibration,
+) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
+    let blocks = BlockImage::new(lit, panel);
+    let mut outcome = Err(RegistrationFailure::NoOutline);
+    if let Some(corners) = blocks.corners()? {
+        for corners in plausible_turns(panel, corners) {
+            outcome = refine(Mapping::from_corners(panel, lit, corners)?, lit, panel, views, sensor);
+            if outcome.is_ok() {
+                return Ok(outcome);
+            }
+        }
+    }
+    Ok(if blocks.is_cut_off()? { Err(RegistrationFailure::OutOfView) } else { outcome })
+}
+
+/// The corners as they are, turned by a quarter, or both: whichever suits the panel's proportions.
+fn plausible_turns(panel: &PanelGeometry, corners: [[f64; 2]; 4]) -> impl Iterator<Item = [[f64; 2]; 4]> {
+    let [a, b, c, d] = corners;
+    let length = |from: [f64; 2], to: [f64; 2]| (to[0] - from[0]).hypot(to[1] - from[1]);
+    let aspect = panel.width_mm() / panel.height_mm();
+    [corners, [b, c, d, a]].into_iter().filter(move |&[a, b, c, d]| {
+        let seen = (length(a, b) + length(d, c)) / (length(a, d) + length(b, c));
+        (1.0 / MAX_FORESHORTENING..MAX_FORESHORTENING).contains(&(seen / aspect))
+    })
+}
+
+fn refine(
+    mut mapping: Mapping,
+    lit: &RawFrame,
+    panel: &PanelGeometry,
+    views: &LocatingFrames,
+    sensor: &SensorCalibration,
+) -> Result<Mapping, RegistrationFailure> {
+    let pitch_px = mapping.middle().pitch_px().into_iter().fold(f64::MAX, f64::min);
+    if pitch_px < MIN_PITCH_PX {
+        return Err(RegistrationFailure::TooCoarse(pitch_px));
+    }
+    let mut anchors = edges::fit_edges(&mut mapping, lit, views.black.filter(|_| views.align.is_none()));
+    if anchors.is_empty() {
+        return Err(RegistrationFailure::NoOutline);
+    }
+    if let Some(align) = views.align {
+        let dark = sensor.dark_level(mapping.middle().sensor.map(|at| at as f32)).of(views.white);
+        let fiducials = Fiducials::new(panel, align, views.white, total(dark));
+        let Some(oriented) = fiducials.orient(&mapping) else {
+            return Err(if fiducials.are_displaced(&mapping) {
+                RegistrationFailure::FiducialsDisplaced
+            } else {
+                RegistrationFailure::NoFiducials(mapping.into())
+            });
+        };
+        mapping = oriented;
+        anchors = fiducials.correspondences(&mapping);
+        mapping.fit(&anchors);
+    }
+    if let Some(green) = views.green {
+        lock_to_grid(&mut mapping, green, sensor, anchors)?;
+    }
+    if is_in_view(&mapping, lit) { Ok(mapping) } else { Err(RegistrationFailure::OutOfView) }
+}
+
+fn lock_to_grid(
+    mapping: &mut Mapping,
+    green: &RawFrame,
+    sensor: &SensorCalibration,
+    mut correspondences: Vec<Correspondence>,
+) -> Result<(), RegistrationFailure> {
+    let rough = mapping.clone();
+    correspondences
+        .extend(GridPhase::measure(green, sensor, mapping, grid_phase::DENSE).correspondences(mapping));
+    mapping.fit(&correspondences);
+    mapping.fit_remainder(&correspondences);
+    // These sites lie between the fitted ones, so they check the fit.
+    if GridPhase::measure(green, sensor, mapping, SPARSE).is_locked() {
+        Ok(())
+    } else {
+        Err(RegistrationFailure::NoGrid(rough.into()))
+    }
+}
+
+/// Every pixel must be in the frame, with a pixel to spare for the light that spills over the edge.
+fn is_in_view(mapping: &Mapping, raw: &RawFrame) -> bool {
+    let [width, height] = mapping.size();
+    (0..=8).map(|i| f64::from(i) / 8.0).all(|share| {
+        let (u, v) = (share * width, share * height);
+        [[u, -1.0], [u, height + 1.0], [-1.0, v], [width + 1.0, v]]
+            .iter()
+            .all(|&at| raw.contains(mapping.to_sensor(at)))
+    })
+}

@@ -1,0 +1,114 @@
+//! The lit area's four corners, roughly, from a coarse picture.
+
+use ndarray::Array2;
+use opencv::{
+    core::{Mat, Point, Vector},
+    imgproc,
+};
+use panelsight_model::PanelGeometry;
+
+use crate::{
+    correct::{RawFrame, total},
+    math::{median, quantile},
+    sample::block_means,
+};
+
+/// Low, because droop and vignetting together can leave a corner at a tenth of the centre.
+const LIT_SHARE: f32 = 0.05;
+/// A lit patch this much smaller than the largest is a lamp or a reflection, not part of the panel.
+const MIN_PATCH_SHARE: f64 = 0.1;
+
+/// A frame in blocks of about one panel pixel.
+pub(crate) struct BlockImage {
+    /// In shares of full scale, dark level included.
+    pub blocks: Array2<f32>,
+    pub block_px: usize,
+}
+
+impl BlockImage {
+    pub fn new(raw: &RawFrame, panel: &PanelGeometry) -> Self {
+        let largest_pitch = raw.width.max(raw.height).div_ceil(panel.columns.max(panel.rows) as usize);
+        let block_px = largest_pitch.next_multiple_of(2).clamp(4, 64);
+        let unit = raw.unit_total();
+        Self { blocks: block_means(raw, block_px).mapv(|block| total(block) / unit), block_px }
+    }
+
+    /// The level that `share` of the frame lies below.
+    fn level(&self, share: f32) -> f32 {
+        quantile(self.blocks.iter().copied().step_by(7), share)
+    }
+
+    /// The level along the darker of the frame's sides, where the panel is not.
+    fn surround(&self) -> f32 {
+        let (last_row, last_column) = (self.blocks.nrows() - 1, self.blocks.ncols() - 1);
+        let sides = [
+            self.blocks.row(0),
+            self.blocks.row(last_row),
+            self.blocks.column(0),
+            self.blocks.column(last_column),
+        ];
+        quantile(sides.map(|side| median(side.iter().copied())), 0.34)
+    }
+
+    /// The corners on the sensor, clockwise from the top-left, if the lit area has four.
+    pub fn corners(&self) -> opencv::Result<Option<[[f64; 2]; 4]>> {
+        let Some(hull) = self.hull()? else { return Ok(None) };
+        let perimeter = imgproc::arc_length(&hull, true)?;
+        let mut polygon = Vector::<Point>::new();
+        for tolerance in [0.01, 0.02, 0.04, 0.07] {
+            imgproc::approx_poly_dp(&hull, &mut polygon, tolerance * perimeter, true)?;
+            if let Ok(quad) = <[Point; 4]>::try_from(Vec::from(polygon.clone())) {
+                let on_sensor = |block: i32| (f64::from(block) + 0.5) * self.block_px as f64 - 0.5;
+                return Ok(Some(clockwise_from_top_left(quad.map(|p| [on_sensor(p.x), on_sensor(p.y)]))));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether the lit area runs off the frame.
+    pub fn is_cut_off(&self) -> opencv::Result<bool> {
+        let (rows, columns) = self.blocks.dim();
+        let on_border =
+            |p: Point| p.x == 0 || p.y == 0 || p.x as usize + 1 == columns || p.y as usize + 1 == rows;
+        Ok(self.hull()?.is_none_or(|hull| hull.iter().any(on_border)))
+    }
+
+    fn hull(&self) -> opencv::Result<Option<Vector<Point>>> {
+        let surround = self.surround();
+        let threshold = surround + LIT_SHARE * (self.level(0.97) - surround);
+        let lit: Vec<u8> = self.blocks.iter().map(|&block| u8::from(block > threshold)).collect();
+        let lit = Mat::new_rows_cols_with_data(self.blocks.nrows() as i32, self.blocks.ncols() as i32, &lit)?;
+        let mut contours = Vector::<Vector<Point>>::new();
+        imgproc::find_contours_def(
+            &lit,
+            &mut contours,
+            imgproc::RETR_EXTERNAL,
+            imgproc::CHAIN_APPROX_SIMPLE,
+        )?;
+        let areas: Vec<f64> =
+            contours.iter().map(|c| imgproc::contour_area_def(&c)).collect::<Result<_, _>>()?;
+        let largest = areas.iter().copied().fold(0.0, f64::max);
+        if largest == 0.0 {
+            return Ok(None);
+        }
+        let patches = contours.iter().zip(areas).filter(|(_, area)| *area >= MIN_PATCH_SHARE * largest);
+        let points: Vector<Point> = patches.flat_map(|(contour, _)| contour).collect();
+        let mut hull = Vector::new();
+        imgproc::convex_hull_def(&points, &mut hull)?;
+        Ok(Some(hull))
+    }
+}
+
+/// Starts at the side that points most nearly to the right.
+fn clockwise_from_top_left(mut corners: [[f64; 2]; 4]) -> [[f64; 2]; 4] {
+    let centre = [0, 1].map(|axis| corners.iter().map(|corner| corner[axis]).sum::<f64>() / 4.0);
+    let bearing = |[x, y]: [f64; 2]| (y - centre[1]).atan2(x - centre[0]);
+    corners.sort_by(|a, b| bearing(*a).total_cmp(&bearing(*b)));
+    let tilt = |i: usize| {
+        let (from, to) = (corners[i], corners[(i + 1) % 4]);
+        (to[1] - from[1]).atan2(to[0] - from[0]).abs()
+    };
+    let top = (0..4).min_by(|&a, &b| tilt(a).total_cmp(&tilt(b))).unwrap_or(0);
+    corners.rotate_left(top);
+    corners
+}

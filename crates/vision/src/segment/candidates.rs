@@ -1,0 +1,119 @@
+//! The places that are worth a close look, and the limit on how many there may be.
+
+use ndarray::{Array2, Axis, Zip};
+use panelsight_model::FaultKind;
+
+use super::contrast::{ContrastMap, ContrastMaps};
+use crate::{
+    health::Unfit,
+    imgproc::{Region, hysteresis_threshold},
+    sample::RegisteredFrame,
+};
+
+/// Contrasts that start a candidate: in one colour, over a whole pixel, and of the faintest subpixel's light.
+const MIN_COLOUR_LOSS: f32 = 0.07;
+const MIN_PIXEL_LOSS: f32 = 0.033;
+const MIN_GLOW: f32 = 0.05;
+/// And never less than this many standard deviations, which noise does not reach in a million cells.
+const MIN_DEVIATIONS: f32 = 5.5;
+/// A candidate extends over the cells that reach this share of the threshold.
+const EXTENT_SHARE: f32 = 0.55;
+/// A stuck subpixel reaches this in its cell, whatever the blur.
+const STRONG: f32 = 0.25;
+/// With more noise than this in a cell, a subpixel that is a third dark would go unseen.
+const MAX_NOISE: f32 = 0.035;
+/// Beyond these a panel's faults are summarised, not listed. It bounds the time and the record.
+const MAX_CANDIDATES: usize = 400;
+const MAX_STRONG_CELLS: usize = 5000;
+
+pub(crate) struct Candidates {
+    pub dark: Vec<Region>,
+    pub bright: Vec<Region>,
+}
+
+pub(crate) fn find(
+    maps: &ContrastMaps,
+    mean_loss: &ContrastMap,
+    primaries: [&RegisteredFrame; 3],
+) -> Result<Candidates, Unfit> {
+    let threshold = |map: &ContrastMap, least: f32| least.max(MIN_DEVIATIONS * map.noise);
+    let mut strength = &mean_loss.values / threshold(mean_loss, MIN_PIXEL_LOSS);
+    for loss in &maps.losses {
+        let scale = 1.0 / threshold(loss, MIN_COLOUR_LOSS);
+        Zip::from(&mut strength)
+            .and(&loss.values)
+            .for_each(|strength, &loss| *strength = strength.max(loss * scale));
+    }
+    soften_rim(&mut strength);
+    let dark = hysteresis_threshold(&strength, EXTENT_SHARE, 1.0)?;
+    let bright = maps.glow.as_ref().map(|glow| {
+        let threshold = threshold(glow, MIN_GLOW * maps.least_share());
+        hysteresis_threshold(&glow.values, EXTENT_SHARE * threshold, threshold)
+    });
+    let candidates = Candidates { dark, bright: bright.transpose()?.unwrap_or_default() };
+    check_bounded(&candidates, maps, primaries)?;
+    Ok(candidates)
+}
+
+/// The outermost cells also carry the error in the panel's position.
+fn soften_rim(strength: &mut Array2<f32>) {
+    for axis in [Axis(0), Axis(1)] {
+        for edge in [0, strength.len_of(axis) - 1] {
+            strength.index_axis_mut(axis, edge).mapv_inplace(|value| value * 0.6);
+        }
+    }
+}
+
+fn check_bounded(
+    candidates: &Candidates,
+    maps: &ContrastMaps,
+    primaries: [&RegisteredFrame; 3],
+) -> Result<(), Unfit> {
+    /// A frame exposed this well is not noisy enough to look like a faulty panel.
+    const GOOD_LEVEL: f32 = 0.03;
+    let count_above =
+        |map: &ContrastMap, level: f32| map.values.iter().filter(|&&value| value > level).count();
+    let strong_dark: usize = maps.losses.iter().map(|loss| count_above(loss, STRONG)).sum();
+    let strong_bright = maps.glow.as_ref().map_or(0, |glow| count_above(glow, STRONG * maps.least_share()));
+    let noisy = maps.losses.iter().zip(primaries).find(|(loss, _)| loss.noise > MAX_NOISE);
+    let count = candidates.dark.len() + candidates.bright.len();
+    let is_overrun = count > MAX_CANDIDATES || strong_dark + strong_bright > MAX_STRONG_CELLS;
+    let is_strongly_faulty = strong_dark + strong_bright > MAX_CANDIDATES / 2;
+    let station = |kind, cause: String, remedy| Err(Unfit::station(kind, cause, remedy));
+    match noisy {
+        Some((_, frame)) if frame.level() < GOOD_LEVEL || !is_strongly_faulty => {
+            let cause = format!("the {} frame is too noisy to show faint subpixels", frame.raw.pattern);
+            station(
+                FaultKind::TooLittleLight,
+                cause,
+                "lengthen its exposure, open the iris or lower the gain",
+            )
+        }
+        _ if (is_overrun || noisy.is_some()) && is_strongly_faulty => {
+            let [dark, bright] = estimate_counts(maps);
+            Err(Unfit::Panel(format!(
+                "too many faults to list: about {dark} dark and {bright} bright subpixels"
+            )))
+        }
+        _ if is_overrun => station(
+            FaultKind::Soiled,
+            format!("{count} faint marks lie all over the picture"),
+            "clean the panel and the lens, and test again",
+        ),
+        _ => Ok(()),
+    }
+}
+
+/// Dark and bright subpixels, from the light that is missing and wrongly on.
+fn estimate_counts(maps: &ContrastMaps) -> [usize; 2] {
+    // Dense faults drag the background along, so each map is measured from its soundest cells.
+    let excess = |map: &ContrastMap| {
+        let sound = crate::math::quantile(map.values.iter().copied().step_by(7), 0.1).min(0.0);
+        let sound = if sound < -0.05 { sound } else { 0.0 };
+        map.values.iter().map(|&value| f64::from((value - sound) / (1.0 - sound))).sum::<f64>().max(0.0)
+    };
+    [
+        maps.losses.iter().map(excess).sum::<f64>() as usize,
+        maps.glow.as_ref().map_or(0.0, |glow| 3.0 * excess(glow)) as usize,
+    ]
+}
