@@ -18,6 +18,7 @@ use crate::{
     correct::{Camera, RawFrame},
     detectors::detect,
     health::{self, Unfit},
+    math::FWHM_PER_SIGMA,
     photometry::SpotMeter,
     pictures::evidence,
     sample::{Intake, RegisteredFrames, helps_to_locate},
@@ -25,8 +26,6 @@ use crate::{
 
 /// The fiducials and the windows that measure the grid need this many pixels each way.
 const MIN_PANEL_PIXELS: u32 = 32;
-/// The width of a Gaussian at half its height, in standard deviations.
-const FWHM_PER_SIGMA: f64 = 2.355;
 
 /// Takes a unit's frames one at a time, in any order, and works on each as it comes.
 ///
@@ -210,6 +209,8 @@ impl Findings {
         calibration: Option<&Calibration>,
         times: &mut StageTimes,
     ) -> Result<Self, Unfit> {
+        /// A line shows the light that it takes along its whole length, so it is sized this much finer.
+        const SCRATCH_GAIN: f64 = 4.0;
         times.time(Stage::Check, || {
             health::check(frames, calibration.map(|calibration| &calibration.reference))
         })?;
@@ -229,7 +230,7 @@ impl Findings {
             notes: notes(frames, calibration.is_some()),
             // A spot smaller than the blur shows only how much light it takes; a line shows that best.
             finest_spot_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur),
-            finest_scratch_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur / 4.0),
+            finest_scratch_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur / SCRATCH_GAIN),
             ..Self::default()
         };
         let clips_black = |defect: &Defect| matches!(defect.kind, DefectKind::Line(line) if line.polarity == Polarity::Bright);

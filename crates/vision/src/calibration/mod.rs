@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use self::photometric::Pair;
 pub(crate) use self::{
     photometric::Photometric,
-    sensor::{DarkLevel, SensorCalibration},
+    sensor::{DarkLevel, SensorCalibration, UNLIT_QUANTILE},
 };
 use crate::{
     StageTimes, VisionError,
@@ -148,10 +148,12 @@ impl Calibration {
 }
 
 fn measure_sensor(raws: &mut [RawFrame]) -> Result<SensorCalibration, VisionError> {
+    /// Between closer exposures, noise would swamp the dark current.
+    const MIN_DARK_RATIO: f32 = 2.0;
     raws.sort_by(|a, b| a.pattern.cmp(&b.pattern).then(a.seconds.total_cmp(&b.seconds)));
     match raws.split_at_mut(raws.partition_point(|raw| raw.pattern == Pattern::Dark)) {
         (_, []) => Err(VisionError::CalibrationLacks("`flat` frame (a uniform source)")),
-        ([short, .., long], [.., flat]) if long.seconds > 2.0 * short.seconds => {
+        ([short, .., long], [.., flat]) if long.seconds > MIN_DARK_RATIO * short.seconds => {
             SensorCalibration::measure(short, long, flat)
         }
         _ => Err(VisionError::CalibrationLacks(

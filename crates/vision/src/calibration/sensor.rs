@@ -11,6 +11,8 @@ use crate::{
     sample::block_means,
 };
 
+/// At least this share of a frame lies beside the panel.
+pub(crate) const UNLIT_QUANTILE: f32 = 0.02;
 /// The dark level varies slowly, as amplifier glow does.
 const DARK_BLOCK_PX: usize = 64;
 /// Fine enough for the shadow of dust on the sensor. Each pixel's own gain averages out in a cell.
@@ -54,8 +56,11 @@ impl DarkLevel {
 impl SensorCalibration {
     /// For a camera without calibration: the darkest part of a frame stands in for the dark level.
     pub fn guess(raw: &RawFrame) -> Self {
-        let blocks = block_means(raw, 16);
-        let darkest = std::array::from_fn(|colour| quantile(blocks.iter().map(|block| block[colour]), 0.02));
+        /// Enough samples that the darkest block is not merely the noisiest.
+        const BLOCK_PX: usize = 16;
+        let blocks = block_means(raw, BLOCK_PX);
+        let darkest =
+            std::array::from_fn(|colour| quantile(blocks.iter().map(|block| block[colour]), UNLIT_QUANTILE));
         Self {
             dark_offset: BlockMap::uniform(darkest),
             dark_rate: BlockMap::uniform([0.0; 3]),
@@ -117,15 +122,21 @@ impl SensorCalibration {
 
     /// Whether a long, dim exposure lacks the hot pixels that this sensor has: a camera's fingerprint.
     pub fn is_of_another_camera(&self, raw: &RawFrame) -> bool {
+        /// Fewer could have healed, or lie under bright defects.
         const MIN_WITNESSES: usize = 12;
         /// A colder sensor shows less of each, but not this little.
         const MIN_SHARE_SEEN: f32 = 0.15;
+        /// Of full scale. A fainter hot pixel is lost in the noise.
+        const MIN_EXCESS: f32 = 0.05;
+        /// Of full scale. In more light, the panel's stripes hide it.
+        const MAX_SURROUNDINGS: f32 = 0.3;
         let share_seen = |&(index, offset, rate): &(usize, f32, f32)| {
             let expected = (offset + rate * raw.seconds) * raw.full_scale;
             let (sample, around) =
                 (f32::from(*raw.samples.get(index)?), f32::from(between_neighbours(raw, index)));
-            let stands_out =
-                expected > 0.05 * raw.full_scale && expected > around && around < 0.3 * raw.full_scale;
+            let stands_out = expected > MIN_EXCESS * raw.full_scale
+                && expected > around
+                && around < MAX_SURROUNDINGS * raw.full_scale;
             stands_out.then(|| (sample - around) / expected)
         };
         let shares: Vec<f32> = self.hot_pixels.iter().filter_map(share_seen).collect();
@@ -134,11 +145,13 @@ impl SensorCalibration {
 
     /// Corrects the few bad samples in place, which spares every other sample a lookup.
     pub fn correct_bad_pixels(&self, raw: &mut RawFrame) {
+        /// Of full scale. Up to here, subtracting beats interpolating.
+        const MAX_EXCESS: f32 = 0.1;
         for &(index, offset, rate) in &self.hot_pixels {
             let Some(&sample) = raw.samples.get(index) else { continue };
             let excess = (offset + rate * raw.seconds) * raw.full_scale;
             // A large excess brings its own shot noise, and clipping loses the light under it.
-            let is_lost = excess > 0.1 * raw.full_scale || sample >= raw.clip_level();
+            let is_lost = excess > MAX_EXCESS * raw.full_scale || sample >= raw.clip_level();
             if is_lost {
                 interpolate_sample(raw, index);
             } else {
@@ -157,6 +170,8 @@ impl SensorCalibration {
 
     /// Hot pixels, and those too hot for their rate to be measured.
     fn find_hot_pixels(&self, short: &RawFrame, long: &RawFrame) -> (Vec<(usize, f32, f32)>, Vec<usize>) {
+        /// Noise does not reach this in 50 million samples.
+        const HOT_SIGMAS: f32 = 7.0;
         let excess = |raw: &RawFrame, sample: Sample| {
             let dark = self.dark_level([sample.x as f32, sample.y as f32]).of(raw)[sample.colour];
             (f32::from(raw.samples[sample.index]) - dark) / raw.full_scale
@@ -164,7 +179,7 @@ impl SensorCalibration {
         let mut middle = Vec::new();
         let centre = [long.width as f64 / 2.0, long.height as f64 / 2.0];
         long.visit(&long.window(centre, [100.0; 2]), [true; 3], |sample| middle.push(excess(long, sample)));
-        let threshold = HOT_SHARE.max(7.0 * mad_sigma(middle));
+        let threshold = HOT_SHARE.max(HOT_SIGMAS * mad_sigma(middle));
         let (mut hot, mut dead) = (Vec::new(), Vec::new());
         long.visit(&long.whole(), [true; 3], |sample| {
             let late = excess(long, sample);
@@ -197,7 +212,10 @@ impl SensorCalibration {
     }
 
     fn flat_gain(&self, flat: &RawFrame) -> Option<BlockMap> {
+        /// Of full scale. A darker flat would print its noise on every unit.
         const MIN_LEVEL: f32 = 0.03;
+        /// Of the typical light. Correcting more would only magnify noise.
+        const MIN_SHARE: f32 = 0.1;
         let mut light = block_means(flat, FLAT_BLOCK_PX);
         for ((row, column), block) in light.indexed_iter_mut() {
             let dark = self.dark_level([column, row].map(|i| (i * FLAT_BLOCK_PX) as f32)).of(flat);
@@ -205,9 +223,9 @@ impl SensorCalibration {
         }
         let typical: Colours = std::array::from_fn(|colour| median(light.iter().map(|block| block[colour])));
         let is_lit = typical[..flat.colour_count()].iter().all(|&level| level > MIN_LEVEL);
-        // Corners that the lens leaves dark get no more than tenfold.
-        let gain =
-            |light: f32, typical: f32| if typical > 0.0 { typical / light.max(0.1 * typical) } else { 1.0 };
+        let gain = |light: f32, typical: f32| {
+            if typical > 0.0 { typical / light.max(MIN_SHARE * typical) } else { 1.0 }
+        };
         let gains = light.mapv(|block| std::array::from_fn(|colour| gain(block[colour], typical[colour])));
         is_lit.then(|| BlockMap::new(FLAT_BLOCK_PX, gains))
     }

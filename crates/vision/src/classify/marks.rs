@@ -22,6 +22,23 @@ pub(super) const MIN_SOFT_DEPTH: f64 = 0.07;
 pub(super) const MAX_DOTS: usize = 48;
 /// A bright mark that leaves more than this share unexplained may not come through the apertures at all.
 const POOR_FIT_SHARE: f64 = 0.01;
+/// Of a mark's peak. What is fainter is the lens's halo.
+const HALO_SHARE: f32 = 0.03;
+/// A map shows at least this share of a wide mark's depth.
+const MAP_DEPTH_SHARE: f64 = 0.7;
+/// From this diameter on, a mark is wide beside the blur.
+const MIN_WIDE_CELLS: f64 = 4.0;
+/// One subpixel's blur is narrower than this.
+pub(super) const MAX_DOT_CELLS: f64 = 2.5;
+/// A grain that takes less of a subpixel's light has no shape that a fit could show.
+const MIN_GRAIN_FRACTION: f64 = 0.25;
+/// Two whole pixels. More dots can mimic a shape.
+const MAX_PLAIN_DOTS: usize = 6;
+/// Dots are plain when they leave no more than this: one dot of the whole ROI, noise included,
+const MAX_LEFT_BY_ONE_DOT: f64 = 0.5;
+/// and several of what they explain.
+const MAX_LEFT_BY_DOTS: f64 = 0.25;
+
 /// A finding, with the line that it lies along if it is a scratch.
 pub(crate) struct Mark {
     pub defect: Defect,
@@ -30,7 +47,7 @@ pub(crate) struct Mark {
     pub centreline: Option<Centreline>,
 }
 
-/// Examines the marks of one polarity.
+/// Names the marks of one polarity.
 pub(crate) struct Classifier<'a> {
     pub rois: &'a RoiSampler<'a>,
     pub maps: &'a ContrastMaps,
@@ -46,6 +63,8 @@ pub(crate) struct Classifier<'a> {
 
 impl Classifier<'_> {
     pub fn classify(&self, region: &Region) -> opencv::Result<Vec<Mark>> {
+        /// In cells. A smaller region has no curve to follow, and is fitted whole.
+        const MAX_UNTRACED_SIDE: usize = 5;
         let (mut marks, mut waiting) = (Vec::new(), vec![region.clone()]);
         while let Some(region) = waiting.pop() {
             let cores = self.separate_cores(&region)?;
@@ -53,7 +72,7 @@ impl Classifier<'_> {
                 marks.extend(self.classify_neighbours(&region, &cores));
                 continue;
             }
-            let line = (region.bounds.longer_side() > 5)
+            let line = (region.bounds.longer_side() > MAX_UNTRACED_SIDE)
                 .then(|| Centreline::trace(self.contrast, &region))
                 .flatten();
             match line.filter(Centreline::is_elongated) {
@@ -71,11 +90,21 @@ impl Classifier<'_> {
 
     /// The compact cores of a region that is nothing but a few blobs whose blur touches.
     fn separate_cores(&self, region: &Region) -> opencv::Result<Vec<Region>> {
+        /// In cells. One subpixel's blur fills this.
+        const MAX_SINGLE_SIDE: usize = 3;
+        /// A larger region is a blot, whatever its texture.
+        const MAX_CELLS: usize = 400;
+        /// Of the peak. The light dips below this between blobs two cells apart.
+        const CORE_SHARE: f32 = 0.35;
+        /// A scratch that is thin enough to bead takes less of a pixel's light.
+        const MAX_BEAD_PEAK: f32 = 0.4;
+        /// In a fainter region, noise makes cores.
+        const MIN_PEAK: f32 = 0.15;
         let (_, peak) = region.peak(self.contrast);
-        if region.bounds.longer_side() <= 3 || region.cells.len() > 400 {
+        if region.bounds.longer_side() <= MAX_SINGLE_SIDE || region.cells.len() > MAX_CELLS {
             return Ok(Vec::new());
         }
-        let cores = region.parts(|cell| at(self.contrast, cell) > 0.35 * peak)?;
+        let cores = region.parts(|cell| at(self.contrast, cell) > CORE_SHARE * peak)?;
         let near_a_core =
             |cell: &&Cell| cores.iter().any(|core| core.bounds.grown(2, region.bounds.end).contains(**cell));
         let is_compact =
@@ -83,11 +112,11 @@ impl Classifier<'_> {
         // A thin scratch fades wherever it crosses the black matrix, which leaves a row of faint cores.
         let is_beaded = || {
             cores.len() > 2
-                && peak < 0.4
+                && peak < MAX_BEAD_PEAK
                 && self.cause(region) != DefectCause::Electrical
                 && self.polarity == Polarity::Dark
         };
-        let are_blobs = peak > 0.15
+        let are_blobs = peak > MIN_PEAK
             && !is_beaded()
             && cores.iter().all(is_compact)
             && region.cells.iter().filter(near_a_core).count() == region.cells.len();
@@ -117,12 +146,14 @@ impl Classifier<'_> {
     }
 
     pub(super) fn roi(&self, bounds: BoundingBox, keep: &dyn Fn(Cell) -> bool) -> Roi {
+        /// Of the faintest subpixel's light. Less does not disturb the fit of a dark mark.
+        const MIN_GLOW: f32 = 0.2;
         let keep = |cell| !at(self.on_lines, cell) && keep(cell);
         if let (Polarity::Bright, Some(black)) = (self.polarity, self.black) {
             return self.rois.bright_roi(bounds, &keep, black);
         }
         let reach = bounds.grown(1, extent(self.contrast));
-        let least_glow = 0.2 * self.maps.least_share();
+        let least_glow = MIN_GLOW * self.maps.least_share();
         if !self
             .maps
             .glow
@@ -152,13 +183,15 @@ impl Classifier<'_> {
     fn classify_blob(&self, region: &Region, keep: &dyn Fn(Cell) -> bool) -> Vec<Mark> {
         let (blob, cause) = (Blob::measure(self.contrast, region), self.cause(region));
         // A lens's faint halo around something bright is no part of it.
-        let body = region.cells.iter().copied().filter(|&cell| at(self.contrast, cell) > 0.03 * blob.peak);
+        let body =
+            region.cells.iter().copied().filter(|&cell| at(self.contrast, cell) > HALO_SHARE * blob.peak);
         let bounds = Region::new(body.collect())
             .map_or(region.bounds, |body| body.bounds)
             .grown(1, extent(self.contrast));
         let (centre, diameter_mm) =
             (self.panel.point(blob.centre[0], blob.centre[1]), blob.diameter * self.pitch_mm());
-        let is_faint_and_wide = f64::from(blob.peak) < 0.7 * MIN_SOFT_DEPTH && blob.diameter > 4.0;
+        let is_faint_and_wide =
+            f64::from(blob.peak) < MAP_DEPTH_SHARE * MIN_SOFT_DEPTH && blob.diameter > MIN_WIDE_CELLS;
         if bounds.longer_side() > MAX_ROI_SIDE || is_faint_and_wide {
             return self
                 .round_mark(centre, diameter_mm, f64::from(blob.peak), blob.is_sharp)
@@ -173,16 +206,20 @@ impl Classifier<'_> {
         }
         dots.dots.retain(|dot| keep(cell_of(dot)));
         let is_plainly_dots = match dots.dots.len() {
-            0 => blob.diameter < 2.5,
+            0 => blob.diameter < MAX_DOT_CELLS,
             1 => {
                 // A grain on a stripe takes a part of its light too, which the shape of the loss may tell.
                 let may_be_a_grain = self.polarity == Polarity::Dark
-                    && (0.25..WHOLE_FRACTION).contains(&dots.dots[0].fraction);
+                    && (MIN_GRAIN_FRACTION..WHOLE_FRACTION).contains(&dots.dots[0].fraction);
                 let is_electrical =
                     cause == DefectCause::Electrical || cause == DefectCause::Unknown && !may_be_a_grain;
-                is_electrical && dots.cost < roi.energy() / 2.0
+                is_electrical && dots.cost < MAX_LEFT_BY_ONE_DOT * roi.energy()
             }
-            count => cause == DefectCause::Electrical && count <= 6 && dots.cost < explained / 4.0,
+            count => {
+                cause == DefectCause::Electrical
+                    && count <= MAX_PLAIN_DOTS
+                    && dots.cost < MAX_LEFT_BY_DOTS * explained
+            }
         };
         if is_plainly_dots {
             return self.dot_marks(dots.dots);
@@ -212,11 +249,15 @@ impl Classifier<'_> {
 
     /// Whole stuck subpixels in what a shape leaves unexplained.
     fn dots_beside(&self, roi: &Roi, shape: &ShapeFit) -> DotFit {
+        /// A shape's misfit mimics fainter dots.
+        const MIN_FRACTION: f64 = 0.45;
+        /// In pixels: about a stripe, so that none of the dot lies under the shape.
+        const CLEARANCE: f64 = 0.3;
         let mut fit = fit_dots(roi, &shape.residuals, 3);
         let is_apart = |dot: &Dot| {
             let distance =
                 self.panel.subpixel_centre(dot.column, dot.row, dot.channel).distance_mm(shape.centre);
-            dot.fraction > 0.45 && distance > shape.length_mm / 2.0 + 0.3 * self.pitch_mm()
+            dot.fraction > MIN_FRACTION && distance > shape.length_mm / 2.0 + CLEARANCE * self.pitch_mm()
         };
         fit.dots.retain(is_apart);
         fit

@@ -59,6 +59,14 @@ pub(crate) fn add_dark(marks: &mut Vec<Mark>, dark: Mark) {
 }
 
 fn is_same_fault(a: &Defect, b: &Defect) -> bool {
+    /// A flaw's shadow is no larger than this many times its light, give or take the sizing error.
+    const MAX_SHADOW_RATIO: f64 = 1.5;
+    /// Of a small spot, on a poor camera.
+    const SIZING_ERROR_MM: f64 = 0.05;
+    /// One scratch, traced on two frames, has the same middle to about a pixel.
+    const MAX_OFFSET_MM: f64 = 0.2;
+    /// And each end to about a pixel.
+    const MAX_LENGTH_ERROR_MM: f64 = 0.5;
     use DefectKind::{BrightDot, DarkDot, DimSpot, Scratch, Spot};
     match (&a.kind, &b.kind) {
         (BrightDot(a) | DarkDot(a), BrightDot(b) | DarkDot(b)) => {
@@ -66,13 +74,15 @@ fn is_same_fault(a: &Defect, b: &Defect) -> bool {
         }
         (Spot { diameter_mm: size, polarity: Polarity::Bright }, dark) => {
             let is_within = match dark {
-                Spot { diameter_mm, .. } | DimSpot { diameter_mm } => *diameter_mm < 1.5 * size + 0.05,
+                Spot { diameter_mm, .. } | DimSpot { diameter_mm } => {
+                    *diameter_mm < MAX_SHADOW_RATIO * size + SIZING_ERROR_MM
+                }
                 dark => matches!(dark, DarkDot(_)),
             };
             is_within && a.centre.distance_mm(b.centre) < size / 2.0
         }
         (Scratch { length_mm: first, .. }, Scratch { length_mm: second, .. }) => {
-            a.centre.distance_mm(b.centre) < 0.2 && (first - second).abs() < 0.5
+            a.centre.distance_mm(b.centre) < MAX_OFFSET_MM && (first - second).abs() < MAX_LENGTH_ERROR_MM
         }
         _ => false,
     }
@@ -80,9 +90,11 @@ fn is_same_fault(a: &Defect, b: &Defect) -> bool {
 
 /// Whether a dark finding says more of a fault than the one that is known.
 fn is_worse(dark: &Defect, known: &Defect) -> bool {
+    /// Two fits of one subpixel differ by up to this.
+    const FRACTION_ERROR: f64 = 0.05;
     use DefectKind::{BrightDot, DarkDot, Scratch};
     match (&dark.kind, &known.kind) {
-        (DarkDot(dark), BrightDot(known) | DarkDot(known)) => dark.fraction > known.fraction + 0.05,
+        (DarkDot(dark), BrightDot(known) | DarkDot(known)) => dark.fraction > known.fraction + FRACTION_ERROR,
         (Scratch { width_mm: dark, .. }, Scratch { width_mm: known, .. }) => dark > known,
         _ => false,
     }

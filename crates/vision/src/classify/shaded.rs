@@ -4,7 +4,7 @@ use ndarray::Array2;
 use panelsight_model::{Dot, Polarity};
 
 use super::{
-    marks::{Classifier, MAX_DOTS, Mark, cell_of},
+    marks::{Classifier, MAX_DOT_CELLS, MAX_DOTS, Mark, cell_of},
     selection::WHOLE_FRACTION,
 };
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// A dead subpixel's own blur covers fewer cells than this.
-const MIN_WIDTH_OF_SHADOW: usize = 5;
+const MIN_SHADOW_CELLS: usize = 5;
 /// A shadow dims all colours alike, by between these shares. Anything deeper is a particle.
 const SHADOW_DEPTHS: std::ops::Range<f32> = 0.03..0.42;
 /// A dead subpixel takes at least this much more from its colour's cell.
@@ -23,8 +23,10 @@ const MIN_EXCESS: f32 = 0.22;
 impl Classifier<'_> {
     /// The dots and the shadow, if the region is that.
     pub(super) fn classify_shaded(&self, region: &Region) -> Option<Vec<Mark>> {
+        /// What a dot must lose beyond the shadow: the third from which any datasheet counts one.
+        const MIN_OWN_FRACTION: f64 = 0.35;
         if self.polarity != Polarity::Dark
-            || region.bounds.size().into_iter().any(|side| side < MIN_WIDTH_OF_SHADOW)
+            || region.bounds.size().into_iter().any(|side| side < MIN_SHADOW_CELLS)
         {
             return None;
         }
@@ -41,7 +43,7 @@ impl Classifier<'_> {
             let roi = self.roi(BoundingBox::of_cell(cell).grown(1, limit), &|_| true);
             let dots = fit_dots(&roi, roi.values(), MAX_DOTS).dots.into_iter();
             dots.filter(move |dot| {
-                cell_of(dot) == cell && dot.fraction > WHOLE_FRACTION.max(f64::from(depth) + 0.35)
+                cell_of(dot) == cell && dot.fraction > WHOLE_FRACTION.max(f64::from(depth) + MIN_OWN_FRACTION)
             })
         };
         if !SHADOW_DEPTHS.contains(&depth) {
@@ -59,7 +61,7 @@ impl Classifier<'_> {
             .cells()
             .for_each(|cell @ [column, row]| shadow[[row, column]] = shade(cell));
         let blob = Blob::measure(&shadow, region);
-        if blob.diameter < 2.5 {
+        if blob.diameter < MAX_DOT_CELLS {
             return None;
         }
         let centre = self.panel.point(blob.centre[0], blob.centre[1]);

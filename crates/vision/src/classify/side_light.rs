@@ -27,20 +27,27 @@ pub(crate) struct SideLight {
 
 impl SideLight {
     pub fn new(side: &RegisteredFrame, cell_mm: [f64; 2]) -> Self {
+        /// Excusing a spot takes more evidence than finding one.
+        const MIN_SIGMAS: f32 = 8.0;
+        /// The glass's own sheen varies by less.
+        const MIN_CONTRAST: f32 = 0.3;
         let level = side.light();
         let shine = ContrastMap::new(side.map.totals() - level);
-        let threshold =
-            (8.0 * shine.noise).max(0.3 * level).max(MIN_SHINE * side.raw.unit_total() / side.raw.seconds);
+        let threshold = (MIN_SIGMAS * shine.noise)
+            .max(MIN_CONTRAST * level)
+            .max(MIN_SHINE * side.raw.unit_total() / side.raw.seconds);
         Self { shine, level, threshold, cell_mm }
     }
 
     /// Findings, each with its depth, as the side light has them.
     pub fn review(&self, found: Vec<(Defect, f64)>, loss: &Array2<f32>) -> Result<Vec<Defect>, Unfit> {
+        /// One grain can dim subpixels of neighbouring pixels.
+        const SAME_GRAIN_CELLS: f64 = 1.2;
         let is_dust = |defect: &Defect| matches!(defect.kind, DefectKind::Dust { .. });
         let mut defects: Vec<Defect> = Vec::new();
         for defect in found.into_iter().filter_map(|(defect, depth)| self.review_one(defect, depth, loss)) {
             let is_same_grain = |other: &Defect| {
-                is_dust(other) && other.centre.distance_mm(defect.centre) < 1.2 * self.cell_mm[0]
+                is_dust(other) && other.centre.distance_mm(defect.centre) < SAME_GRAIN_CELLS * self.cell_mm[0]
             };
             if !(is_dust(&defect) && defects.iter().any(is_same_grain)) {
                 defects.push(defect);
@@ -54,8 +61,12 @@ impl SideLight {
 
     /// Whether a dark spot has a twin nearby that shines and casts no shadow of its own.
     fn shines_elsewhere(&self, defect: &Defect, loss: &Array2<f32>) -> bool {
-        /// In cells.
+        /// In cells. A longer slip takes the rim off the panel, and the twins apart beyond recognition.
         const MAX_SLIP: usize = 16;
+        /// Blaming the station takes a plain twin,
+        const TWIN_THRESHOLDS: f32 = 2.0;
+        /// of about the spot's area.
+        const AREA_RATIOS: std::ops::Range<f32> = 0.7..1.4;
         let DefectKind::Spot { diameter_mm, polarity: Polarity::Dark } = defect.kind else { return false };
         let (limit, centre) = (extent(loss), self.in_cells(defect.centre));
         // The bezel shines too, and a slip brings it over the rim.
@@ -76,7 +87,7 @@ impl SideLight {
             |values: Vec<f32>| values.iter().sum::<f32>().powi(2) / values.iter().map(|v| v * v).sum::<f32>();
         let areas = area(twin.cells().map(|cell| shine(cell) - around).collect())
             / area(spot.cells().map(|cell| at(loss, cell)).collect());
-        shine(peak) - around > 2.0 * self.threshold && (0.7..1.4).contains(&areas)
+        shine(peak) - around > TWIN_THRESHOLDS * self.threshold && AREA_RATIOS.contains(&areas)
     }
 
     /// Dust if it shines, and nothing if it lies in the camera.
@@ -118,6 +129,7 @@ impl SideLight {
 
     /// Whether a dark spot shines all over. Dust beside it, or on a part of it, does not excuse it.
     fn is_dust(&self, centre: PointMm, diameter_mm: f64, loss: &Array2<f32>) -> bool {
+        /// As a correlation of its shine and its shadow.
         const MIN_LIKENESS: f32 = 0.8;
         let (disc, around) =
             self.disc_and_ring(self.in_cells(centre), diameter_mm / 2.0 / self.cell_mm[0] + 0.5);
@@ -133,12 +145,18 @@ impl SideLight {
 
     /// Whether a soft dark ROI shades the side light as much. Then it lies in the camera, not the panel.
     fn is_in_camera(&self, centre: PointMm, diameter_mm: f64, depth: f64) -> bool {
+        /// The side light must be quiet enough to show such a shade beyond doubt.
+        const MIN_SIGMAS: f32 = 4.0;
+        /// Two medians of cells that share samples err by about twice as much as one plain mean.
+        const ERROR_PER_MEAN: f32 = 2.0;
+        /// Dust in the camera dims all light alike; a flaw in the panel dims no side light.
+        const SHADE_RATIOS: std::ops::Range<f32> = 0.6..1.6;
         let (centre, radius) = (self.in_cells(centre), diameter_mm / 2.0 / self.cell_mm[0]);
         let (core, _) = self.disc_and_ring(centre, 0.5 * radius);
         let (_, around) = self.disc_and_ring(centre, 2.0 * radius);
         let light = self.level + around;
         let shade = (around - median(core.cells().map(|cell| at(&self.shine.values, cell)))) / light;
-        let doubt = 2.0 * self.shine.noise / light / (core.cells().count() as f32).sqrt();
-        light > 0.0 && 4.0 * doubt < depth as f32 && (0.6..1.6).contains(&(shade / depth as f32))
+        let doubt = ERROR_PER_MEAN * self.shine.noise / light / (core.cells().count() as f32).sqrt();
+        light > 0.0 && MIN_SIGMAS * doubt < depth as f32 && SHADE_RATIOS.contains(&(shade / depth as f32))
     }
 }

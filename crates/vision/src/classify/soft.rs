@@ -16,7 +16,7 @@ const MAX_DIM_SPOT_MM: f64 = 1.5;
 /// From this size on, a soft mark may be the tip of a mura, so the mura search sees it too.
 const DOUBTFUL_DIM_SPOT_MM: f64 = 1.0;
 /// A mark narrower than this many cells is one pixel's own variation.
-const MIN_WIDTH_OF_DIM_SPOT: f64 = 2.3;
+const MIN_DIM_SPOT_CELLS: f64 = 2.3;
 /// On black, as for a light leak.
 const MIN_CONTRAST_ON_BLACK: f32 = 0.5;
 
@@ -31,14 +31,18 @@ pub(crate) fn find_dim_spots(
     explained: &Array2<bool>,
     covered: &mut Array2<bool>,
 ) -> opencv::Result<Vec<Mark>> {
+    /// A little above a candidate's, since no fit to the samples confirms these.
+    const MIN_SIGMAS: f32 = 6.0;
+    /// Of the threshold. Under a half, so that the faintest spot is outlined at half its depth.
+    const EXTENT_SHARE: f32 = 0.45;
     let on_gray = MIN_SOFT_DEPTH as f32;
     let mut marks = Vec::new();
     for (map, sign, least) in
         [(&maps.gray, 1.0, on_gray), (&maps.gray, -1.0, on_gray), (&maps.shadow, -1.0, MIN_CONTRAST_ON_BLACK)]
     {
         let Some(ContrastMap { values, noise }) = map else { continue };
-        let (contrast, least) = (values * sign, least.max(6.0 * noise));
-        for region in hysteresis_threshold(&contrast, 0.45 * least, least)? {
+        let (contrast, least) = (values * sign, least.max(MIN_SIGMAS * noise));
+        for region in hysteresis_threshold(&contrast, EXTENT_SHARE * least, least)? {
             let blob = Blob::measure(&contrast, &region);
             let is_new = !at(explained, region.peak(&contrast).0) && !at(covered, region.peak(&contrast).0);
             let diameter_mm = blob.diameter * (panel.pitch_x_mm * panel.pitch_y_mm).sqrt();
@@ -46,7 +50,7 @@ pub(crate) fn find_dim_spots(
             if diameter_mm < if is_on_black { MAX_DIM_SPOT_MM } else { DOUBTFUL_DIM_SPOT_MM } {
                 region.mark(covered, 1);
             }
-            if is_new && blob.diameter > MIN_WIDTH_OF_DIM_SPOT && diameter_mm < MAX_DIM_SPOT_MM {
+            if is_new && blob.diameter > MIN_DIM_SPOT_CELLS && diameter_mm < MAX_DIM_SPOT_MM {
                 let centre = panel.point(blob.centre[0], blob.centre[1]);
                 marks.push(Mark::new(
                     DefectKind::DimSpot { diameter_mm },
@@ -96,11 +100,13 @@ fn without_leak(frames: &RegisteredFrames, gray: &RegisteredFrame) -> Vec<Array2
 
 /// A doubtful soft mark's final form: none if it is part of a mura that was found.
 pub(crate) fn settle(mark: &Mark, wide_faults: &[Defect]) -> Option<Defect> {
+    /// A mura's tip is no deeper than this many times its mean contrast.
+    const MAX_TIP_RATIO: f64 = 2.0;
     let DefectKind::DimSpot { diameter_mm } = mark.defect.kind else { return Some(mark.defect.clone()) };
     let holds_it = |fault: &Defect| match fault.kind {
         DefectKind::Mura { area_mm2, contrast_percent, .. } => {
             let is_near = fault.centre.distance_mm(mark.defect.centre) < area_mm2.sqrt();
-            is_near && mark.depth.abs() < 2.0 * contrast_percent.abs() / 100.0
+            is_near && mark.depth.abs() < MAX_TIP_RATIO * contrast_percent.abs() / 100.0
         }
         _ => false,
     };

@@ -17,6 +17,7 @@ use crate::{
 const MAX_SCRATCH_MM: f64 = 1.0;
 /// A streak that is shallower than this, and wider than blur makes it, is the crest of a mura.
 const MIN_STREAK_DEPTH: f64 = 0.12;
+/// In cells.
 const MAX_BLURRED_STREAK: f64 = 2.3;
 /// A scratch is sized on at most this many stretches.
 const SECTIONS: usize = 4;
@@ -24,16 +25,30 @@ const SECTIONS: usize = 4;
 impl Classifier<'_> {
     /// Branches of a streak, and blots on it, which are marks of their own.
     pub(super) fn left_by(&self, line: &Centreline, region: &Region) -> opencv::Result<Vec<Region>> {
+        /// A ridge varies up to twofold as it crosses the black matrix. A blot is higher than that,
+        const BLOT_RIDGES: f32 = 2.0;
+        /// by this much contrast.
+        const BLOT_MARGIN: f32 = 0.1;
+        /// Of the ridge. What is fainter is the streak's own skirt,
+        const BRANCH_SHARE: f32 = 0.5;
+        /// and what has less contrast than this is noise.
+        const MIN_BRANCH: f32 = 0.05;
         let ridge = median(line.points.iter().map(|&point| ridge_height(self.contrast, point)));
-        let mut parts =
-            region.parts(|cell| !line.covers(cell) || at(self.contrast, cell) > 2.0 * ridge + 0.1)?;
+        let mut parts = region.parts(|cell| {
+            !line.covers(cell) || at(self.contrast, cell) > BLOT_RIDGES * ridge + BLOT_MARGIN
+        })?;
         parts.retain(|part| {
-            part.cells.len() < region.cells.len() && part.peak(self.contrast).1 > (0.5 * ridge).max(0.05)
+            part.cells.len() < region.cells.len()
+                && part.peak(self.contrast).1 > (BRANCH_SHARE * ridge).max(MIN_BRANCH)
         });
         Ok(parts)
     }
 
     pub(super) fn classify_streak(&self, region: &Region, line: Centreline) -> Vec<Mark> {
+        /// How far blur carries an end.
+        const END_CELLS: f64 = 1.5;
+        /// Of the opaque line that takes as much light on the map.
+        const MIN_WIDTH_SHARE: f64 = 0.75;
         let (length, limit) = (line.length(), extent(self.contrast));
         if self.is_mura_crest(line.apparent_width * self.pitch_mm(), f64::from(region.peak(self.contrast).1))
         {
@@ -46,7 +61,7 @@ impl Classifier<'_> {
         for i in 0..count {
             let (point, heading) = line.at(length * (i as f64 + 0.5) / count as f64);
             // Samples near the ends would take the scratch for a thinner one.
-            let half_span = (length / 2.0 - 1.5).max(1.0);
+            let half_span = (length / 2.0 - END_CELLS).max(1.0);
             let is_within = |cell: Cell| {
                 (0..2).map(|axis| (cell[axis] as f64 + 0.5 - point[axis]) * heading[axis]).sum::<f64>().abs()
                     <= half_span.min(reach as f64 - 0.5)
@@ -75,7 +90,7 @@ impl Classifier<'_> {
         }
         widths.sort_by(f64::total_cmp);
         // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
-        let least_width_mm = 0.75 * line.opaque_width * self.pitch_mm();
+        let least_width_mm = MIN_WIDTH_SHARE * line.opaque_width * self.pitch_mm();
         vec![scratch_mark(
             self.panel,
             line,
@@ -84,8 +99,10 @@ impl Classifier<'_> {
     }
 
     pub(super) fn is_mura_crest(&self, width_mm: f64, depth: f64) -> bool {
+        /// A wide streak that is deeper is matter on the panel.
+        const MAX_MURA_DEPTH: f64 = 0.3;
         let is_faint = depth < MIN_STREAK_DEPTH && self.polarity == Polarity::Dark;
-        width_mm > MAX_SCRATCH_MM && depth < 0.3
+        width_mm > MAX_SCRATCH_MM && depth < MAX_MURA_DEPTH
             || is_faint && width_mm > MAX_BLURRED_STREAK * self.pitch_mm()
     }
 

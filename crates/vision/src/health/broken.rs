@@ -9,6 +9,7 @@ use crate::{
     calibration::{Reference, SensorCalibration},
     correct::RawFrame,
     math::{median, quantile},
+    register::BRIGHT_QUANTILE,
 };
 
 /// No working panel has this share of its area stuck or dead.
@@ -25,7 +26,7 @@ pub(super) fn describe(
 ) -> Option<String> {
     let thumbnails: Vec<Thumbnail> = raws.iter().map(|raw| Thumbnail::new(raw, panel, sensor)).collect();
     let white = *exposures(&thumbnails, Pattern::White).first()?;
-    if white.level(0.97) < super::light::MIN_WHITE_LEVEL {
+    if white.bright_level() < super::light::MIN_WHITE_LEVEL {
         return None;
     }
     let shortest = |pattern| exposures(&thumbnails, pattern).first().map(|thumbnail| thumbnail.own_light());
@@ -59,10 +60,14 @@ struct Lights {
 
 impl Lights {
     fn lit_level(&self) -> f32 {
-        LIT_SHARE * quantile(self.white.iter().copied(), 0.97)
+        LIT_SHARE * quantile(self.white.iter().copied(), BRIGHT_QUANTILE)
     }
 
     fn stuck_share(&self) -> Option<f32> {
+        /// Wide, since the stuck light may clip and is a small difference of large sums.
+        const SUM_RATIOS: std::ops::Range<f32> = 0.5..1.6;
+        /// Light that mostly stays when the backlight is off is not the panel's.
+        const OUTSIDE_SHARE: f32 = 0.5;
         let lit = self.lit_level();
         let backlit = || [&self.white, &self.black].into_iter().chain(&self.primaries).chain(&self.align);
         let stuck: Vec<usize> =
@@ -70,22 +75,27 @@ impl Lights {
         let sum = |light: &Vec<f32>| stuck.iter().map(|&i| light[i]).sum::<f32>();
         // Stuck light is in the three primaries three times, and in white once.
         let implied = (self.primaries.iter().map(sum).sum::<f32>() - sum(&self.white)) / 2.0;
-        let adds_up = (0.5..1.6).contains(&(implied / sum(&self.black)));
-        let is_from_outside = self.side.as_ref().is_some_and(|side| sum(side) > 0.5 * sum(&self.black));
+        let adds_up = SUM_RATIOS.contains(&(implied / sum(&self.black)));
+        let is_from_outside =
+            self.side.as_ref().is_some_and(|side| sum(side) > OUTSIDE_SHARE * sum(&self.black));
         let share = stuck.len() as f32 / self.white.iter().filter(|&&light| light > lit).count() as f32;
         (share > MIN_AREA_SHARE && adds_up && !is_from_outside).then_some(share)
     }
 
     /// A dead area leaks on black as the rest does, and with the rest it makes up the panel's `area`.
     fn dead_share(&self, long_black: &[f32], area: f32) -> Option<f32> {
+        /// Black varies this much over a sound panel.
+        const LEAK_RATIOS: std::ops::Range<f32> = 0.5..2.0;
+        /// Blocks on the rim count or not by chance, and the panel may lie a little nearer.
+        const AREA_RATIOS: std::ops::Range<f32> = 0.9..1.1;
         let (lit, blocks) = (self.lit_level(), || 0..self.white.len());
         let is_driven = |&i: &usize| self.primaries.iter().chain([&self.white]).any(|light| light[i] > lit);
         let leak = median(blocks().filter(is_driven).map(|i| long_black[i]));
-        let leaks = |&i: &usize| (0.5..2.0).contains(&(long_black[i] / leak));
+        let leaks = |&i: &usize| LEAK_RATIOS.contains(&(long_black[i] / leak));
         let driven = blocks().filter(is_driven).count() as f32;
         let dead = blocks().filter(|i| leaks(i) && !is_driven(i)).count() as f32;
         let is_whole =
-            (0.9..1.1).contains(&((driven + dead) / area)) && driven < (1.0 - MIN_AREA_SHARE) * area;
+            AREA_RATIOS.contains(&((driven + dead) / area)) && driven < (1.0 - MIN_AREA_SHARE) * area;
         (is_whole && dead > MIN_AREA_SHARE * area).then_some(dead / (driven + dead))
     }
 }

@@ -58,9 +58,14 @@ pub(crate) fn clipped_extras(frames: &RegisteredFrames) -> Option<StationFault> 
 }
 
 pub(super) fn check_level(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
+    /// No primary outshines white; this leaves room for a wrongly stated exposure.
+    const MAX_PRIMARY_RATIO: f32 = 1.5;
+    /// Of white. Black is below it, and the faintest primary above.
+    const MIN_LIT_SHARE: f32 = 0.02;
     let Some(white) = frames.of(Pattern::White) else { return Ok(()) };
-    let outshines =
-        |frame: &&RegisteredFrame| frame.level() > MIN_WHITE_LEVEL && frame.light() > 1.5 * white.light();
+    let outshines = |frame: &&RegisteredFrame| {
+        frame.level() > MIN_WHITE_LEVEL && frame.light() > MAX_PRIMARY_RATIO * white.light()
+    };
     if frames.primaries().iter().flatten().any(outshines) {
         return Err(not_shown(Pattern::White));
     }
@@ -68,7 +73,7 @@ pub(super) fn check_level(frames: &RegisteredFrames, reference: Option<&Referenc
         return Err(too_dark(Pattern::White, white.level()));
     }
     // A pattern that is dark beside white at any exposure is a matter for the check of patterns.
-    let is_lit = |frame: &&RegisteredFrame| frame.light() > 0.02 * white.light();
+    let is_lit = |frame: &&RegisteredFrame| frame.light() > MIN_LIT_SHARE * white.light();
     let others = frames.primaries().into_iter().flatten().chain(frames.gray());
     if let Some(dim) = others.filter(is_lit).find(|frame| frame.level() < MIN_LEVEL) {
         return Err(too_dark(dim.raw.pattern, dim.level()));
@@ -85,12 +90,14 @@ fn check_sensitivity(
     /// As logarithms. Panels and side lights both vary a little, so only a large, shared change counts.
     const MIN_CHANGE: f32 = 0.25;
     const MAX_DIFFERENCE: f32 = 0.2;
+    /// Of full scale. Below it, drift of the dark level looks like a change.
+    const MIN_SIDE_LEVEL: f32 = 0.002;
     let Some((side, calibrated)) = frames.of(Pattern::Sidelight).zip(reference.side_light) else {
         return Ok(());
     };
     let (side_change, white_change) =
         ((side.light() / calibrated).ln(), (white.light() / reference.white_light).ln());
-    let is_measurable = calibrated * side.raw.seconds > 0.002;
+    let is_measurable = calibrated * side.raw.seconds > MIN_SIDE_LEVEL;
     if is_measurable && side_change.abs() > MIN_CHANGE && (side_change - white_change).abs() < MAX_DIFFERENCE
     {
         let kind = if side_change < 0.0 { FaultKind::TooLittleLight } else { FaultKind::StaleCalibration };
@@ -105,13 +112,15 @@ fn check_sensitivity(
 
 /// Stray light that spoils every finding.
 pub(super) fn check_flooding(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    /// Of full scale.
+    const MAX_DARK_DRIFT: f32 = 0.25 * MIN_LEVEL;
     let Some((white, black)) = frames.of(Pattern::White).zip(frames.of(Pattern::Black)) else {
         return Ok(());
     };
     let stray = surrounding_light(frames, white, black);
     // The second test keeps a drift of the dark level from counting in a frame with little light.
     if stray > FLOODING_SHARE * white.light()
-        && stray * black.raw.seconds > 0.25 * MIN_LEVEL * black.raw.unit_total()
+        && stray * black.raw.seconds > MAX_DARK_DRIFT * black.raw.unit_total()
         && white.level() > MIN_WHITE_LEVEL
     {
         return Err(Unfit::Station(stray_fault(stray / white.light(), "white")));
@@ -121,6 +130,8 @@ pub(super) fn check_flooding(frames: &RegisteredFrames) -> Result<(), Unfit> {
 
 /// Stray light that spoils the measurements.
 pub(crate) fn stray_light(frames: &RegisteredFrames) -> Option<StationFault> {
+    /// Of green's. To a mono camera white may have none, and then says nothing of black's.
+    const MIN_WHITE_STRIPES: f32 = 0.25;
     let (white, black) = (frames.of(Pattern::White)?, frames.long_black()?);
     let share = surrounding_light(frames, white, black) / black.light();
     if share > MAX_STRAY_SHARE {
@@ -128,7 +139,8 @@ pub(crate) fn stray_light(frames: &RegisteredFrames) -> Option<StationFault> {
     }
     // Light that the glass reflects has not come through the subpixels, and so fills in their stripes.
     let stripes = |frame: &RegisteredFrame| frame.grid.modulation(0.5);
-    let shows_stripes = white.grid.is_locked() && stripes(white) > 0.25 * stripes(frames.of(Pattern::Green)?);
+    let shows_stripes =
+        white.grid.is_locked() && stripes(white) > MIN_WHITE_STRIPES * stripes(frames.of(Pattern::Green)?);
     let own_share = stripes(black) / stripes(white);
     (shows_stripes && own_share < MIN_STRIPED_SHARE).then(|| stray_fault(1.0 - own_share, "black"))
 }
@@ -143,6 +155,8 @@ fn stray_fault(share: f32, of: &str) -> StationFault {
 
 /// Light just outside the active area on black, beyond the share that glare puts there on white.
 fn surrounding_light(frames: &RegisteredFrames, white: &RegisteredFrame, black: &RegisteredFrame) -> f32 {
+    /// As a quantile.
+    const SECOND_OF_FOUR: f32 = 0.67;
     let seen = black.map.surroundings();
     if seen.iter().all(|&light| light < MAX_STRAY_SHARE * black.light()) {
         return 0.0;
@@ -152,5 +166,5 @@ fn surrounding_light(frames: &RegisteredFrames, white: &RegisteredFrame, black: 
     let glaring = frames.short_black().map_or(0.0, mean).max(black.light()) / white.light();
     let glare = white.map.surroundings();
     // The second highest side: a leak from the backlight may brighten one, a lamp lights two or more.
-    quantile((0..4).map(|side| seen[side] - glaring * glare[side]), 0.67)
+    quantile((0..4).map(|side| seen[side] - glaring * glare[side]), SECOND_OF_FOUR)
 }

@@ -35,7 +35,11 @@ pub(super) fn not_shown(pattern: Pattern) -> Unfit {
 
 /// Noise never repeats, so two frames that are equal are one frame delivered twice.
 pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a RawFrame>) -> Result<(), Unfit> {
-    let shows_light = |raw: &&RawFrame| (0.01..0.99).contains(&raw.share_above(0.1));
+    /// A frame that is all dark or all clipped may repeat by itself.
+    const LIT_AREAS: std::ops::Range<f32> = 0.01..0.99;
+    /// Of full scale: well above any dark level.
+    const LIT_LEVEL: f32 = 0.1;
+    let shows_light = |raw: &&RawFrame| LIT_AREAS.contains(&raw.share_above(LIT_LEVEL));
     let lit: Vec<&RawFrame> = raws.filter(shows_light).collect();
     for (i, a) in lit.iter().enumerate() {
         if let Some(b) = lit[..i].iter().find(|b| a.pattern != b.pattern && a.probes() == b.probes()) {
@@ -50,13 +54,17 @@ pub(super) fn check_frames_differ<'a>(raws: impl Iterator<Item = &'a RawFrame>) 
 
 /// Whether all other patterns give about as much light as white does.
 pub(super) fn is_unresponsive(lights: &[(Pattern, f32)]) -> bool {
+    /// Green, the brightest of them, is at most three quarters of white, and the rest under half.
+    const LIKE_WHITE: std::ops::Range<f32> = 0.6..1.6;
+    /// Fewer could be stale frames.
+    const MIN_PATTERNS: usize = 3;
     let Some(&(_, white)) = lights.iter().find(|(pattern, _)| *pattern == Pattern::White) else {
         return false;
     };
     let others =
         || lights.iter().filter(|(pattern, _)| !matches!(pattern, Pattern::White | Pattern::Sidelight));
-    let like_white = |light: f32| (0.6..1.6).contains(&(light / white));
-    others().count() >= 3 && others().all(|&(_, light)| like_white(light))
+    let like_white = |light: f32| LIKE_WHITE.contains(&(light / white));
+    others().count() >= MIN_PATTERNS && others().all(|&(_, light)| like_white(light))
 }
 
 pub(super) fn check_response(frames: &RegisteredFrames) -> Result<(), Unfit> {
@@ -65,11 +73,17 @@ pub(super) fn check_response(frames: &RegisteredFrames) -> Result<(), Unfit> {
 }
 
 pub(super) fn check_levels(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    /// Of full scale.
+    const DARK_ERROR: f32 = 0.003;
+    /// Less than the faintest primary adds.
+    const SOUND_ADDITIVITY_ERROR: f32 = 0.03;
+    /// Each colour's gamma differs a little; a primary in gray's place differs far more.
+    const GRAY_TINTS: std::ops::Range<f32> = 0.5..2.0;
     let Some(white) = frames.of(Pattern::White) else { return Ok(()) };
     let black = frames.long_black().or(frames.short_black()).map_or(0.0, RegisteredFrame::light);
     for frame in frames.sampled.iter().filter(|frame| frame.raw.pattern == Pattern::Black) {
         // The allowance is for the dark level's error, which a short exposure magnifies.
-        let is_unlike_the_rest = (frame.light() - black).abs() > black.abs() + 0.003 / frame.raw.seconds;
+        let is_unlike_the_rest = (frame.light() - black).abs() > black.abs() + DARK_ERROR / frame.raw.seconds;
         if frame.light() > MAX_BLACK_SHARE * white.light()
             || is_unlike_the_rest
             || shows_marks(frames, frame, white)
@@ -83,7 +97,7 @@ pub(super) fn check_levels(frames: &RegisteredFrames) -> Result<(), Unfit> {
         if let Some(dark) = primaries.iter().find(|frame| share(frame) < MIN_PRIMARY_SHARE) {
             // If white lacks that colour too, it is the panel that cannot show it.
             let pattern = dark.raw.pattern;
-            return Err(if error.abs() < 0.03 {
+            return Err(if error.abs() < SOUND_ADDITIVITY_ERROR {
                 Unfit::Panel(format!("the panel shows no {pattern}"))
             } else {
                 not_shown(pattern)
@@ -109,7 +123,7 @@ pub(super) fn check_levels(frames: &RegisteredFrames) -> Result<(), Unfit> {
         let [most, least] = GAMMAS.map(|gamma| (f32::from(level) / 255.0).powf(gamma));
         let tint =
             |colour: usize| gray.typical[colour] / white.typical[colour] / (gray.light() / white.light());
-        let is_neutral = (0..gray.raw.colour_count()).all(|colour| (0.5..2.0).contains(&tint(colour)));
+        let is_neutral = (0..gray.raw.colour_count()).all(|colour| GRAY_TINTS.contains(&tint(colour)));
         if !((least..most).contains(&share(gray)) && is_neutral) {
             return Err(not_shown(gray.raw.pattern));
         }
@@ -121,6 +135,10 @@ pub(super) fn check_levels(frames: &RegisteredFrames) -> Result<(), Unfit> {
 pub(super) fn check_blacks_agree(frames: &RegisteredFrames) -> Result<(), Unfit> {
     /// Of white. Any stuck subpixel reaches this, though it clips.
     const MIN_GLOW: f32 = 0.01;
+    /// So that the share below is still clear of the short exposure's noise.
+    const MIN_SIGMAS: f32 = 12.0;
+    /// The short exposure shows as much as the long one, or more where that clips.
+    const MIN_SHARE_SEEN: f32 = 0.3;
     let (Some(white), Some(short), Some(long)) =
         (frames.of(Pattern::White), frames.short_black(), frames.long_black())
     else {
@@ -129,21 +147,30 @@ pub(super) fn check_blacks_agree(frames: &RegisteredFrames) -> Result<(), Unfit>
     let [columns, rows] = frames.mapping().cells();
     let on_short = |cell| total(short.map.at(cell)) - short.light();
     let noise = mad_sigma((0..columns).map(|column| on_short([column, rows / 2])));
-    let (on_long, least) = (long.map.totals(), long.light() + (MIN_GLOW * white.light()).max(12.0 * noise));
+    let (on_long, least) =
+        (long.map.totals(), long.light() + (MIN_GLOW * white.light()).max(MIN_SIGMAS * noise));
     let mut glowing = cells_where(&on_long, |light| light > least);
-    match glowing.any(|cell| on_short(cell) < 0.3 * (at(&on_long, cell) - long.light())) {
+    match glowing.any(|cell| on_short(cell) < MIN_SHARE_SEEN * (at(&on_long, cell) - long.light())) {
         true => Err(wrong_pattern("the two exposures of black do not show the same picture".into())),
         false => Ok(()),
     }
 }
 
 fn shows_marks(frames: &RegisteredFrames, frame: &RegisteredFrame, white: &RegisteredFrame) -> bool {
+    /// Of white: far below a mark, and far above black.
+    const MIN_MARK_SHARE: f32 = 0.05;
     let marks = align_marks(&frames.panel).into_iter();
     median(marks.map(|(column, row)| total(frame.map.at([column as usize, row as usize])))) - frame.light()
-        > 0.05 * white.light()
+        > MIN_MARK_SHARE * white.light()
 }
 
 pub(super) fn check_stripes(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    /// Of white. From here on a side light could be a pattern,
+    const LIT_SIDE_SHARE: f32 = 0.05;
+    /// unless this share of it lies beside the panel too.
+    const MIN_BEZEL_SHARE: f32 = 0.2;
+    /// Of white's. The phase of weaker stripes shifts with gray's tint.
+    const MIN_GRAY_STRIPES: f32 = 0.6;
     for (channel, frame) in
         Channel::ALL.into_iter().filter_map(|c| Some((c, frames.of(Pattern::primary(c))?)))
     {
@@ -162,14 +189,15 @@ pub(super) fn check_stripes(frames: &RegisteredFrames) -> Result<(), Unfit> {
     // The side light falls on the bezel too, and the backlight does not.
     if let Some(side) = frames.of(Pattern::Sidelight)
         && (shows_marks(frames, side, white)
-            || side.light() > 0.05 * white.light() && side.map.surroundings()[0] < 0.2 * side.light())
+            || side.light() > LIT_SIDE_SHARE * white.light()
+                && side.map.surroundings()[0] < MIN_BEZEL_SHARE * side.light())
     {
         return Err(wrong_pattern("the sidelight frame shows the panel's own light".into()));
     }
     let has_strong_stripes = |frame: &&RegisteredFrame| {
         white.grid.is_locked()
             && frame.grid.is_locked()
-            && frame.grid.modulation(0.5) > 0.6 * white.grid.modulation(0.5)
+            && frame.grid.modulation(0.5) > MIN_GRAY_STRIPES * white.grid.modulation(0.5)
     };
     let white_centre = f64::from(0.5 + white.grid.stripe_offset(0.5));
     if let Some(gray) = frames.gray().filter(has_strong_stripes)

@@ -12,6 +12,8 @@ use crate::{
 
 /// With more blur than this, in panel pixels, a subpixel cannot be told from its neighbours.
 pub(super) const MAX_PSF_SIGMA: f32 = 0.42;
+/// The share of the panel that must be that sharp. A lens is soft in its very corners.
+pub(super) const FOCUSED_SHARE: f32 = 0.8;
 /// Sizes were qualified at the calibrated focus; this much more blur, in quadrature, is another setting.
 const MAX_ADDED_SIGMA: f32 = 0.2;
 /// In pixels. A third would put each stripe in its neighbour's place.
@@ -38,15 +40,19 @@ pub(crate) fn moved(pattern: Pattern) -> Unfit {
 }
 
 pub(super) fn check_focus(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
+    /// A lens is focused for green.
+    const CHROMATIC_ALLOWANCE: f32 = 1.2;
     let Some(green) = frames.of(Pattern::Green) else { return Ok(()) };
     let has_drifted = reference
         .is_some_and(|reference| green.grid.psf_sigma(0.5) > reference.psf_sigma.hypot(MAX_ADDED_SIGMA));
-    if has_drifted || green.grid.psf_sigma(0.8) > MAX_PSF_SIGMA {
+    if has_drifted || green.grid.psf_sigma(FOCUSED_SHARE) > MAX_PSF_SIGMA {
         return Err(out_of_focus(Pattern::Green));
     }
     // A lens blurs red and blue a little more, and a colour video signal smears them much more.
     let is_blurred = |frame: &&RegisteredFrame| match frame.grid.is_locked() {
-        true => frame.raw.layout != Layout::Rgb && frame.grid.psf_sigma(0.5) > 1.2 * MAX_PSF_SIGMA,
+        true => {
+            frame.raw.layout != Layout::Rgb && frame.grid.psf_sigma(0.5) > CHROMATIC_ALLOWANCE * MAX_PSF_SIGMA
+        }
         false => frame.grid.psf_sigma(0.5) > MAX_PSF_SIGMA,
     };
     frames
@@ -104,9 +110,18 @@ fn largest_shift(frame: &RegisteredFrame, stuck: Option<&RegisteredFrame>) -> f3
 
 /// How many pixels the light reaches beyond where the first row should begin.
 fn overhang(profile: [f32; MARGIN + 6], typical: f32) -> f32 {
-    let inside = median(profile[MARGIN + 2..].iter().copied()).max(0.1 * typical);
+    /// Of the typical light. A dead band at the edge must not be divided by.
+    const MIN_INSIDE_SHARE: f32 = 0.1;
+    /// Of the light inside. More is the panel itself.
+    const MAX_STRAY_SHARE: f32 = 0.7;
+    /// A bright rim counts for little more than a sound row.
+    const MAX_CELL_SHARE: f32 = 1.2;
+    let inside = median(profile[MARGIN + 2..].iter().copied()).max(MIN_INSIDE_SHARE * typical);
     // Stray light lies on all of it; a large move lights the whole margin.
-    let outside = if profile[0] < 0.7 * inside { profile[0] } else { 0.0 };
-    profile[..MARGIN + 2].iter().map(|cell| ((cell - outside) / (inside - outside)).min(1.2)).sum::<f32>()
+    let outside = if profile[0] < MAX_STRAY_SHARE * inside { profile[0] } else { 0.0 };
+    profile[..MARGIN + 2]
+        .iter()
+        .map(|cell| ((cell - outside) / (inside - outside)).min(MAX_CELL_SHARE))
+        .sum::<f32>()
         - 2.0
 }

@@ -4,10 +4,10 @@ use ndarray::{Array2, Zip};
 use panelsight_model::{PanelGeometry, Pattern};
 
 use crate::{
-    calibration::SensorCalibration,
+    calibration::{SensorCalibration, UNLIT_QUANTILE},
     correct::{RawFrame, total},
     math::quantile,
-    register::BlockImage,
+    register::{BRIGHT_QUANTILE, BlockImage},
 };
 
 /// A frame in blocks, with its dark level taken off, in shares of full scale.
@@ -29,9 +29,21 @@ impl<'a> Thumbnail<'a> {
         quantile(self.levels.iter().copied(), share)
     }
 
+    /// The level of the panel, if it is lit.
+    pub fn bright_level(&self) -> f32 {
+        self.level(BRIGHT_QUANTILE)
+    }
+
+    /// The level beside the panel.
+    pub fn floor(&self) -> f32 {
+        self.level(UNLIT_QUANTILE)
+    }
+
     /// The mean light a second where `lit` is brightest.
     pub fn light_within(&self, lit: &Self) -> f32 {
-        let threshold = 0.2 * lit.level(0.97);
+        /// Of the bright level. Droop and vignetting leave most of a panel above this.
+        const LIT_SHARE: f32 = 0.2;
+        let threshold = LIT_SHARE * lit.bright_level();
         let add = |(sum, count), &level: &f32, &lit: &f32| {
             if lit > threshold { (sum + level, count + 1.0) } else { (sum, count) }
         };
@@ -41,7 +53,7 @@ impl<'a> Thumbnail<'a> {
 
     /// Light a second in each block, above what lies evenly on the whole frame.
     pub fn own_light(&self) -> Vec<f32> {
-        let floor = self.level(0.02);
+        let floor = self.floor();
         self.levels.iter().map(|level| (level - floor) / self.raw.seconds).collect()
     }
 }

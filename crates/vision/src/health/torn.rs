@@ -22,6 +22,12 @@ const GRAY_RANGE: std::ops::Range<f32> = 0.55..1.8;
 const MAX_BLOCKS: usize = 3;
 
 pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    /// To black. A leak stays below it, and a stuck subpixel is far above.
+    const STUCK_RATIO: f32 = 4.0;
+    /// Black has no sum whose error must be allowed for, and blue adds little to it.
+    const BLACK_STRICTNESS: f32 = 4.0;
+    /// Of white. Under a dead area the ratio means nothing.
+    const MIN_LIT_SHARE: f32 = 0.3;
     let (Some(white), Some(primaries), Some(black)) =
         (frames.of(Pattern::White), frames.primaries(), frames.of(Pattern::Black))
     else {
@@ -30,7 +36,7 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
     let on_white = blocks(white);
     // Stuck subpixels may clip, and then nothing adds up.
     let ([columns, rows], least_stuck) =
-        (frames.mapping().cells().map(|cells| cells / BLOCK), 4.0 * black.light());
+        (frames.mapping().cells().map(|cells| cells / BLOCK), STUCK_RATIO * black.light());
     let mut is_plain = vec![true; columns * rows];
     let on_black = black.map.totals();
     let stuck = cells_where(&on_black, |light| light >= least_stuck).map(|cell| cell.map(|i| i / BLOCK));
@@ -54,12 +60,12 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
         }
     }
     if let Some(short) = frames.short_black().map(blocks)
-        && is_torn(&|i| 4.0 * total(short[i]) / white.light(), &adds_up)
+        && is_torn(&|i| BLACK_STRICTNESS * total(short[i]) / white.light(), &adds_up)
     {
         return torn("black");
     }
     if let Some(gray) = frames.gray().map(blocks) {
-        let is_lit = |i: usize| total(on_white[i]) > 0.3 * white.light();
+        let is_lit = |i: usize| total(on_white[i]) > MIN_LIT_SHARE * white.light();
         let share = |i: usize| if is_lit(i) { total(gray[i]) / total(on_white[i]) } else { f32::NAN };
         if is_torn(&share, &|share, typical| {
             (share / typical).is_nan() || GRAY_RANGE.contains(&(share / typical))

@@ -6,7 +6,7 @@ use super::{
     Unfit,
     light::{MIN_WHITE_LEVEL, clipped, too_dark},
     patterns::{UNRESPONSIVE, check_frames_differ, is_unresponsive, not_shown, wrong_pattern},
-    position::{MAX_PSF_SIGMA, moved, out_of_focus},
+    position::{FOCUSED_SHARE, MAX_PSF_SIGMA, moved, out_of_focus},
     thumbnail::{Thumbnail, exposures},
 };
 use crate::{
@@ -25,6 +25,10 @@ pub(crate) fn diagnose(
     sensor: &SensorCalibration,
     reference: Option<&Reference>,
 ) -> Unfit {
+    /// Of white, to any camera.
+    const GREEN_SHARES: std::ops::Range<f32> = 0.15..0.9;
+    /// Units of one model in one nest look this nearly the same size.
+    const MAX_SCALE_ERROR: f64 = 0.02;
     let raws = &unlocated.raws;
     if let Err(repeated) = check_frames_differ(raws.iter()) {
         return repeated;
@@ -42,7 +46,7 @@ pub(crate) fn diagnose(
             ),
         };
     };
-    if white.level(0.97) < MIN_WHITE_LEVEL {
+    if white.bright_level() < MIN_WHITE_LEVEL {
         return diagnose_darkness(&thumbnails, white, longest(Pattern::Sidelight), reference);
     }
     let lights: Vec<_> =
@@ -53,7 +57,7 @@ pub(crate) fn diagnose(
     let green = longest(Pattern::Green);
     let is_blurred = |mapping: &Mapping| {
         green.is_some_and(|green| {
-            GridPhase::measure(green.raw, sensor, mapping, SPARSE).psf_sigma(0.8) > MAX_PSF_SIGMA
+            GridPhase::measure(green.raw, sensor, mapping, SPARSE).psf_sigma(FOCUSED_SHARE) > MAX_PSF_SIGMA
         })
     };
     let share_of_white = |thumbnail: &Thumbnail| thumbnail.light_within(white) / white.light_within(white);
@@ -75,7 +79,7 @@ pub(crate) fn diagnose(
         ),
         RegistrationFailure::FiducialsDisplaced => moved(Pattern::Align),
         RegistrationFailure::NoGrid(_)
-            if green.is_none_or(|green| !(0.15..0.9).contains(&share_of_white(green))) =>
+            if green.is_none_or(|green| !GREEN_SHARES.contains(&share_of_white(green))) =>
         {
             green.map_or(Unfit::Station(clipped(Pattern::Green)), |_| not_shown(Pattern::Green))
         }
@@ -88,8 +92,8 @@ pub(crate) fn diagnose(
             not_located("the stripes on green do not match the model's columns")
         }
         RegistrationFailure::NoFiducials(mapping) => {
-            let is_this_model =
-                reference.is_some_and(|r| (mapping.middle().pitch_px()[0] / r.pitch_px - 1.0).abs() < 0.02);
+            let is_this_model = reference
+                .is_some_and(|r| (mapping.middle().pitch_px()[0] / r.pitch_px - 1.0).abs() < MAX_SCALE_ERROR);
             match longest(Pattern::Align).map(|align| is_uniform(align, white)) {
                 Some(false) if is_this_model => {
                     Unfit::Panel("the panel scrambles the picture of the align marks".into())
@@ -106,13 +110,20 @@ pub(crate) fn diagnose(
 
 /// Whether a frame shows one even level wherever white is lit.
 fn is_uniform(thumbnail: &Thumbnail, white: &Thumbnail) -> bool {
-    let threshold = 0.5 * white.level(0.97);
+    /// Of the bright level. It leaves out the rim, where a slip would change the ratio.
+    const LIT_SHARE: f32 = 0.5;
+    /// The marks light about one block in two hundred.
+    const MARKS_QUANTILE: f32 = 0.998;
+    /// An even picture stays within this ratio of its median,
+    const MAX_RATIO: f32 = 1.6;
+    /// and black within this share of white.
+    const MAX_NOISE: f32 = 0.1;
+    let threshold = LIT_SHARE * white.bright_level();
     let scale = white.raw.seconds / thumbnail.raw.seconds;
     let lit = thumbnail.levels.iter().zip(&white.levels).filter(|(_, white)| **white > threshold);
     let shares: Vec<f32> = lit.map(|(level, white)| scale * level / white).collect();
     let typical = median(shares.iter().copied());
-    // The marks light about one block in two hundred.
-    quantile(shares, 0.998) < 1.6 * typical + 0.1
+    quantile(shares, MARKS_QUANTILE) < MAX_RATIO * typical + MAX_NOISE
 }
 
 /// White is dark. That is the panel's fault only if the camera still sees the side light, or black's leak.
@@ -122,39 +133,56 @@ fn diagnose_darkness<'a>(
     side: Option<&Thumbnail>,
     reference: Option<&Reference>,
 ) -> Unfit {
+    /// Of full scale: the dark level's own error.
+    const MIN_LEVEL: f32 = DARKNESS / 3.0;
+    /// No pattern outshines white by this much, even through that error.
+    const OUTSHINING_RATIO: f32 = 3.0;
+    /// Of full scale. Light above this is no drift.
+    const PLAIN_LEVEL: f32 = 3.0 * DARKNESS;
+    /// A panel that is not driven shows white as it does black.
+    const MAX_DEAD_CONTRAST: f32 = 5.0;
+    /// Of full scale. A difference between two frames shows less light than one frame does.
+    const MIN_DIFFERENCE: f32 = 0.1 * DARKNESS;
+    /// A level that lies on the glass, below the bezel's glints.
+    const PANEL_QUANTILE: f32 = 0.7;
+    /// Of its calibrated level. A capped lens or shut iris leaves less.
+    const MIN_SIDE_SHARE: f32 = 0.5;
+    /// Of full scale. A dim but working unit would still have shown.
+    const WELL_EXPOSED: f32 = 2.0 * MIN_WHITE_LEVEL;
     let backlit =
         || thumbnails.iter().filter(|thumbnail| !matches!(thumbnail.raw.pattern, Pattern::Sidelight));
-    let white_light = white.level(0.97).max(DARKNESS / 3.0) / white.raw.seconds;
+    let white_light = white.bright_level().max(MIN_LEVEL) / white.raw.seconds;
     if backlit().any(|other| {
-        other.level(0.97) > MIN_WHITE_LEVEL && other.level(0.97) / other.raw.seconds > 3.0 * white_light
+        other.bright_level() > MIN_WHITE_LEVEL
+            && other.bright_level() / other.raw.seconds > OUTSHINING_RATIO * white_light
     }) {
         return not_shown(Pattern::White);
     }
     let sees_leak = exposures(thumbnails, Pattern::Black).pop().is_some_and(|black| {
-        let leak = black.level(0.97) - black.level(0.02);
-        leak > 3.0 * DARKNESS && white.level(0.97) / white.raw.seconds < 5.0 * leak / black.raw.seconds
+        let leak = black.bright_level() - black.floor();
+        leak > PLAIN_LEVEL
+            && white.bright_level() / white.raw.seconds < MAX_DEAD_CONTRAST * leak / black.raw.seconds
     });
     let camera_sees = sees_leak
         || side.is_some_and(|side| match reference.and_then(|reference| reference.side_light) {
             // Taken against the white frame, which shares any drift of the dark level.
-            Some(calibrated) if calibrated * side.raw.seconds > 0.1 * DARKNESS => {
-                (side.level(0.7) - white.level(0.7)) * side.raw.unit_total() / side.raw.seconds
-                    > 0.5 * calibrated
+            Some(calibrated) if calibrated * side.raw.seconds > MIN_DIFFERENCE => {
+                (side.level(PANEL_QUANTILE) - white.level(PANEL_QUANTILE)) * side.raw.unit_total()
+                    / side.raw.seconds
+                    > MIN_SIDE_SHARE * calibrated
             }
-            _ => side.level(0.97) > 3.0 * DARKNESS,
+            _ => side.bright_level() > PLAIN_LEVEL,
         });
     let was_exposed_enough = match reference {
-        Some(reference) => {
-            reference.white_light / white.raw.unit_total() * white.raw.seconds > 2.0 * MIN_WHITE_LEVEL
-        }
-        None => white.level(0.97) < DARKNESS,
+        Some(reference) => reference.white_light / white.raw.unit_total() * white.raw.seconds > WELL_EXPOSED,
+        None => white.bright_level() < DARKNESS,
     };
     if camera_sees && was_exposed_enough {
         Unfit::Panel("the panel stays dark on every pattern".into())
-    } else if white.level(0.97) < DARKNESS {
+    } else if white.bright_level() < DARKNESS {
         let remedy = "check the lens cap, iris, exposure and the panel's cable; a `sidelight` frame lets a dead panel be told from these";
         Unfit::station(FaultKind::TooLittleLight, "the camera sees no light from the panel", remedy)
     } else {
-        too_dark(Pattern::White, white.level(0.97))
+        too_dark(Pattern::White, white.bright_level())
     }
 }

@@ -6,13 +6,15 @@ use ndarray::Array2;
 
 use crate::{
     imgproc::{BoundingBox, Cell, Region, at, extent},
-    math::median,
+    math::{FWHM_PER_SIGMA, median},
 };
 
 /// Cells between the curve's points.
 const SPACING: usize = 3;
 /// A mark is a line, not a blob, when it is this many times longer than it looks wide.
 const MIN_ELONGATION: f64 = 2.8;
+/// How wide the thinnest line looks on a map, and how far its light reaches.
+const BLUR_CELLS: f64 = 1.5;
 
 /// All places and lengths are in cells, from the map's top-left corner.
 #[derive(Clone, Debug)]
@@ -40,7 +42,7 @@ impl Centreline {
         let (peak, _) = region.peak(contrast);
         let far_end = *farthest_path(contrast, region, peak).first()?;
         let path = farthest_path(contrast, region, far_end);
-        let reach = 1.5 + region.cells.len() as f64 / path.len() as f64 / 2.0;
+        let reach = BLUR_CELLS + region.cells.len() as f64 / path.len() as f64 / 2.0;
         // Near an end the centre of light is drawn inwards, so the ends are extended to afterwards.
         let trim = (reach as usize).min(path.len().saturating_sub(2) / 3);
         let inner = &path[trim..path.len() - trim];
@@ -62,16 +64,18 @@ impl Centreline {
             points: ends.into(),
             opaque_width: width,
             apparent_width: width.max(1.0),
-            reach: 1.5 + width / 2.0,
+            reach: BLUR_CELLS + width / 2.0,
         }
     }
 
     /// The line run on to a point that lies straight ahead of an end, at most `gap` cells away.
     pub fn extended_to(&self, point: [f64; 2], gap: f64) -> Option<Self> {
+        /// In cells: a point is placed to its cell, and the heading errs a little.
+        const MAX_ASIDE: f64 = 0.8;
         let (along, aside) = self.project_point(point, gap);
         let mut line = self.clone();
         match along {
-            _ if aside > 0.8 => return None,
+            _ if aside > MAX_ASIDE => return None,
             along if along < 0.0 => line.points.insert(0, self.at(along).0),
             along if along > self.length() => line.points.push(self.at(along).0),
             _ => {}
@@ -92,7 +96,7 @@ impl Centreline {
     }
 
     pub fn is_elongated(&self) -> bool {
-        self.length() >= MIN_ELONGATION * self.apparent_width.max(1.5)
+        self.length() >= MIN_ELONGATION * self.apparent_width.max(BLUR_CELLS)
     }
 
     /// The place and unit direction at a distance along the curve, which runs on straight past its ends.
@@ -116,7 +120,10 @@ impl Centreline {
 
     /// Joins another line that carries on from an end of this one, at most `gap` cells away.
     pub fn joined(&self, other: &Self, gap: f64) -> Option<Self> {
+        /// A turn of 25°: no more than a fibre bends across a gap.
         const MIN_COSINE: f64 = 0.9;
+        /// In cells: both ends err.
+        const MAX_ASIDE: f64 = 1.2;
         let reversed =
             |line: &Self| Self { points: line.points.iter().rev().copied().collect(), ..line.clone() };
         let (firsts, seconds) = ([self.clone(), reversed(self)], [other.clone(), reversed(other)]);
@@ -129,7 +136,7 @@ impl Centreline {
                     step[0] * heading[1] - step[1] * heading[0],
                 );
                 let is_aligned =
-                    heading[0] * onward[0] + heading[1] * onward[1] > MIN_COSINE && aside.abs() < 1.2;
+                    heading[0] * onward[0] + heading[1] * onward[1] > MIN_COSINE && aside.abs() < MAX_ASIDE;
                 (is_aligned && (0.0..=gap).contains(&ahead)).then(|| Self {
                     points: [&first.points[..], &second.points[..]].concat(),
                     ..first.clone()
@@ -163,6 +170,10 @@ impl Centreline {
 
     /// Sets the widths, and moves the ends to where the light lost beyond a point says that they are.
     fn measure(&mut self, contrast: &Array2<f32>, region: &Region) {
+        /// The traced points stop short of each end by a reach, and its light goes on for another.
+        const OVERRUN_REACHES: f64 = 3.0;
+        /// Enough for a median.
+        const MAX_PIECES: f64 = 50.0;
         let mut cells: Vec<Cell> = region
             .cells
             .iter()
@@ -171,7 +182,7 @@ impl Centreline {
         cells.sort_unstable();
         cells.dedup();
         let project = |&cell: &Cell| {
-            let (along, distance) = self.project(cell, 3.0 * self.reach);
+            let (along, distance) = self.project(cell, OVERRUN_REACHES * self.reach);
             (distance <= self.reach + 0.5).then(|| Projected {
                 along,
                 distance,
@@ -184,13 +195,14 @@ impl Centreline {
         };
         let density = |from: f64, to: f64| ((light_before(to) - light_before(from)) / (to - from)).max(1e-6);
         let (length, all_light) = (self.length(), light_before(f64::MAX));
-        let pieces = (length / SPACING as f64).ceil().min(50.0);
+        let pieces = (length / SPACING as f64).ceil().min(MAX_PIECES);
         let piece = |i: usize| density(length * i as f64 / pieces, length * (i + 1) as f64 / pieces) as f32;
         self.opaque_width = f64::from(median((0..pieces as usize).map(piece)));
         let ridge = median(self.points.iter().map(|&point| ridge_height(contrast, point)));
         let variance = near.iter().map(|cell| cell.contrast * cell.distance.powi(2)).sum::<f64>() / all_light;
         // The first is right for a thin line with a blot on it, the second for a ring or a noisy ridge.
-        self.apparent_width = (self.opaque_width / f64::from(ridge)).min(2.355 * variance.max(0.0).sqrt());
+        self.apparent_width =
+            (self.opaque_width / f64::from(ridge)).min(FWHM_PER_SIGMA * variance.max(0.0).sqrt());
 
         let span = length.min(2.0 * SPACING as f64);
         let most = 2.0 * self.reach;

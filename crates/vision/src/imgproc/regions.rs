@@ -128,7 +128,7 @@ impl Region {
     }
 }
 
-/// The regions above `low` that reach `high` somewhere, strongest first.
+/// The connected regions above `low` that reach `high` somewhere, strongest first.
 pub(crate) fn hysteresis_threshold(
     strength: &Array2<f32>,
     low: f32,
@@ -175,11 +175,15 @@ pub(crate) struct Blob {
 
 impl Blob {
     pub fn measure(contrast: &Array2<f32>, region: &Region) -> Self {
+        /// Of the peak: about what a blurred edge falls across one cell.
+        const EDGE_RAMP: f32 = 0.3;
+        /// Of its areas at a quarter and at three quarters of its depth: 1 for a disc, and 4.8 for a Gaussian.
+        const MAX_SHARP_RATIO: f64 = 2.2;
         let (_, peak) = region.peak(contrast);
         let around = region.bounds.grown(1, extent(contrast));
         // A cell counts in part when its value is near the level, which gives sizes between whole cells.
         let share_above = |level: f32, cell: Cell| {
-            f64::from((0.5 + (at(contrast, cell) / peak - level) / 0.3).clamp(0.0, 1.0))
+            f64::from((0.5 + (at(contrast, cell) / peak - level) / EDGE_RAMP).clamp(0.0, 1.0))
         };
         let sum = |level: f32, of: &dyn Fn([f64; 2]) -> f64| -> f64 {
             around.cells().map(|cell| share_above(level, cell) * of(cell.map(|i| i as f64 + 0.5))).sum()
@@ -192,8 +196,7 @@ impl Blob {
         let stretch = ((xx - yy) / 2.0).hypot(xy);
         let aspect = (((xx + yy) / 2.0 + stretch) / ((xx + yy) / 2.0 - stretch)).sqrt();
         let diameter = (area / std::f64::consts::PI).sqrt() * (aspect.sqrt() + 1.0 / aspect.sqrt());
-        // A Gaussian covers nearly five times as much at a quarter of its depth as at three quarters.
-        Self { centre, peak, diameter, is_sharp: sum(0.25, &|_| 1.0) < 2.2 * sum(0.75, &|_| 1.0) }
+        Self { centre, peak, diameter, is_sharp: sum(0.25, &|_| 1.0) < MAX_SHARP_RATIO * sum(0.75, &|_| 1.0) }
     }
 }
 

@@ -26,6 +26,7 @@ impl Parameter {
     }
 }
 
+/// Every fit here starts near its answer, and one that takes longer has the wrong model.
 const MAX_ITERATIONS: usize = 15;
 const MAX_DAMPINGS: usize = 5;
 /// A fit has converged once an iteration removes less than this share of the cost.
@@ -77,9 +78,15 @@ pub(crate) fn descend<const N: usize>(
     parameters: [Parameter; N],
     mut evaluate: impl FnMut(&[f64; N], f64) -> (f64, Option<NormalEquations<N>>),
 ) -> ([f64; N], f64) {
+    /// Marquardt's usual start,
+    const FIRST_DAMPING: f64 = 1e-3;
+    /// and his usual factor.
+    const DAMPING_FACTOR: f64 = 10.0;
+    /// Less would only repeat the step that failed.
+    const MIN_RETRY_DAMPING: f64 = 0.01;
     let mut best = parameters.map(|parameter| parameter.start);
     let (mut cost, mut equations) = evaluate(&best, f64::INFINITY);
-    let mut damping = 1e-3;
+    let mut damping = FIRST_DAMPING;
     for _ in 0..MAX_ITERATIONS {
         let Some(NormalEquations { normal_matrix, gradient }) = equations.take() else { break };
         let is_held = |i: usize| {
@@ -103,10 +110,11 @@ pub(crate) fn descend<const N: usize>(
             }
             let (candidate_cost, next) = evaluate(&candidate, cost / (1.0 + MIN_GAIN));
             if candidate_cost < cost {
-                (best, cost, equations, damping) = (candidate, candidate_cost, next, damping / 10.0);
+                (best, cost, equations, damping) =
+                    (candidate, candidate_cost, next, damping / DAMPING_FACTOR);
                 break;
             }
-            damping = (damping * 10.0).max(0.01);
+            damping = (damping * DAMPING_FACTOR).max(MIN_RETRY_DAMPING);
         }
     }
     (best, cost)

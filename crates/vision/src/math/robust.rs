@@ -16,12 +16,16 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 
 /// The standard deviation about zero, from the median absolute value.
 pub(crate) fn mad_sigma(residuals: impl IntoIterator<Item = f32>) -> f32 {
-    1.4826 * median(residuals.into_iter().map(f32::abs))
+    /// For a normal distribution.
+    const SIGMA_PER_MAD: f32 = 1.4826;
+    SIGMA_PER_MAD * median(residuals.into_iter().map(f32::abs))
 }
 
 /// The weight of a residual in a reweighted fit: a half at 2.4 standard deviations.
 pub(crate) fn cauchy_weight(residual: f64, deviation: f64) -> f64 {
-    1.0 / (1.0 + (residual / (2.385 * deviation)).powi(2))
+    /// The usual constant, which keeps 95% efficiency on normal errors.
+    const TUNING: f64 = 2.385;
+    1.0 / (1.0 + (residual / (TUNING * deviation)).powi(2))
 }
 
 #[cfg(test)]

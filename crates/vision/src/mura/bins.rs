@@ -116,11 +116,13 @@ impl BinGeometry {
 
 /// Gives each empty bin the mean of the nearest bins that are not, if there are any.
 fn filled(mut values: Array2<f32>, usable: &Array2<f32>) -> Option<Array2<f32>> {
+    /// A Gaussian that reaches the next bin and little further.
+    const FIRST_REACH_BINS: f32 = 0.7;
     let mut empty: Vec<_> =
         usable.indexed_iter().filter(|(_, share)| **share == 0.0).map(|(at, _)| at).collect();
     empty.iter().for_each(|&at| values[at] = 0.0);
     let mut weights = usable.clone();
-    let mut reach_bins = 0.7;
+    let mut reach_bins = FIRST_REACH_BINS;
     while !empty.is_empty() {
         if reach_bins > values.nrows().max(values.ncols()) as f32 {
             return None;

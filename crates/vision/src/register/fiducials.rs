@@ -41,7 +41,11 @@ impl<'a> Fiducials<'a> {
 
     /// Whether the marks are there, but all displaced alike.
     pub fn are_displaced(&self, outline: &Mapping) -> bool {
-        let few: Vec<_> = self.centres.iter().copied().step_by(self.centres.len().div_ceil(12)).collect();
+        /// Enough to rule out chance.
+        const TRIED_MARKS: usize = 12;
+        let few: Vec<_> =
+            self.centres.iter().copied().step_by(self.centres.len().div_ceil(TRIED_MARKS)).collect();
+        // Half the marks' spacing each way covers every shift.
         let mut shifts = (-16..=16).flat_map(|u| (-16..=16).map(move |v| [f64::from(u), f64::from(v)]));
         shifts.any(|shift| self.lit_count(outline, &few, shift) as f32 >= MIN_LIT_SHARE * few.len() as f32)
     }
@@ -51,14 +55,18 @@ impl<'a> Fiducials<'a> {
     }
 
     fn is_lit(&self, local: &LocalAffine) -> bool {
-        let tents = [local.tent([0.0; 2]), local.tent([4.0, 0.0]), local.tent([-4.0, 0.0])];
+        /// In pixels: clear of a mark's blur.
+        const ASIDE: f64 = 4.0;
+        /// Of full scale: the least that a tent reads over clipped stripes.
+        const CLIPPED_MEAN: f32 = 0.25;
+        let tents = [local.tent([0.0; 2]), local.tent([ASIDE, 0.0]), local.tent([-ASIDE, 0.0])];
         let (mut marked, mut white) = ([[0.0; 3]; 3], [[0.0; 3]]);
         tent_means(self.align, &tents, &mut marked);
         tent_means(self.white, &tents, &mut white);
         let [mark, right, left] = marked.map(total);
         let full = (total(white[0]) - self.dark_level) * self.align.seconds / self.white.seconds;
         // An overexposed mark cannot read as high as its exposure promises.
-        let reachable = full.min(0.25 * self.align.full_scale);
+        let reachable = full.min(CLIPPED_MEAN * self.align.full_scale);
         full > 0.0 && mark - right.max(left) > LIT_SHARE * reachable
     }
 
@@ -78,6 +86,8 @@ impl<'a> Fiducials<'a> {
 
     /// Where each lit mark belongs, and how far from there it is.
     fn offsets(&self, mapping: &Mapping) -> Vec<([f64; 2], [f64; 2])> {
+        /// In pixels. Further off, the mark runs out of the window.
+        const MAX_OFFSET: f64 = 2.0;
         let offsets: Vec<[f64; 2]> =
             (0..36).map(|i| [f64::from(i % 6) - 2.5, f64::from(i / 6) - 2.5]).collect();
         let mut means = vec![[0.0; 3]; offsets.len()];
@@ -96,7 +106,7 @@ impl<'a> Fiducials<'a> {
                 let moment: f64 = light().zip(&offsets).map(|(light, offset)| light * offset[axis]).sum();
                 moment / light().sum::<f64>()
             });
-            if offset.iter().all(|offset| offset.abs() < 2.0) {
+            if offset.iter().all(|offset| offset.abs() < MAX_OFFSET) {
                 seen.push((local.panel, offset));
             }
         }
@@ -109,6 +119,7 @@ impl<'a> Fiducials<'a> {
 /// A dead outermost line moves a side by a whole pixel, but does not bend it.
 fn rim_correspondences(mapping: &Mapping, seen: &[([f64; 2], [f64; 2])], axis: usize) -> Vec<Correspondence> {
     const POINTS_A_SIDE: u32 = 8;
+    /// In pixels: an edge's error, and that of the marks.
     const DEVIATION: f64 = 0.15;
     let pairs =
         seen.iter().flat_map(|a| seen.iter().map(move |b| (a, b))).filter(|(a, b)| b.0[axis] > a.0[axis]);

@@ -61,9 +61,12 @@ impl GridPhase {
 
     /// Whether the stripes keep one phase all over the panel, but for their colour's magnification.
     pub fn is_locked(&self) -> bool {
+        /// Fewer agree by chance.
+        const MIN_SITES: usize = 4;
         let (_, deviations) = self.stripe_deviations();
         let typical = median(deviations.iter().copied());
-        self.0.len() >= 4 && mad_sigma(deviations.iter().map(|deviation| deviation - typical)) < MAX_SCATTER
+        self.0.len() >= MIN_SITES
+            && mad_sigma(deviations.iter().map(|deviation| deviation - typical)) < MAX_SCATTER
     }
 
     /// The stripes' modulation that `share` of the panel lies below.
@@ -73,19 +76,23 @@ impl GridPhase {
 
     /// The standard deviation of the blur that `share` of the panel lies below, in panel pixels.
     pub fn psf_sigma(&self, share: f32) -> f32 {
-        let transfer = (self.modulation(1.0 - share) / SHARP_MODULATION).clamp(1e-3, 0.95);
+        /// Beyond these, noise or the true aperture decides the modulation.
+        const TRANSFERS: [f32; 2] = [1e-3, 0.95];
+        let transfer = (self.modulation(1.0 - share) / SHARP_MODULATION).clamp(TRANSFERS[0], TRANSFERS[1]);
         (-transfer.ln() / 2.0).sqrt() / PI as f32
     }
 
     /// Where the green stripes and the rows are.
     pub(super) fn correspondences(&self, mapping: &Mapping) -> Vec<Correspondence> {
+        /// In pixels. The scatter is mostly the mapping's own error, so it only bounds a site's.
+        const DEVIATIONS: [f32; 2] = [0.01, 0.05];
         let mut correspondences = Vec::new();
         // A stripe is centred in its third, but the dark gap between rows may be anywhere in a pixel.
         // So the rows' phase only says how the mapping's error varies, not what it is.
         for (axis, expected) in [(0, Channel::Green.stripe_centre() as f32), (1, self.common_phase(1))] {
             let scatter = self.scatter(axis);
             if axis == 0 || scatter < MAX_SCATTER {
-                let deviation = f64::from(scatter.clamp(0.01, 0.05));
+                let deviation = f64::from(scatter.clamp(DEVIATIONS[0], DEVIATIONS[1]));
                 correspondences.extend(self.0.iter().map(|site| {
                     Correspondence::new(
                         mapping,
@@ -149,6 +156,7 @@ fn wrapped(pixels: f32) -> f32 {
 
 /// The sensor colour that shows the stripes best. A mosaic's green sites alias least.
 fn best_colour(raw: &RawFrame, light: [f32; 3]) -> usize {
+    /// Of the strongest colour: in a mosaic, and in a developed picture, whose weak colours are smeared.
     const MIN_GREEN_SHARE: [f32; 2] = [0.05, 0.5];
     let top = strongest(light);
     if light[1] > MIN_GREEN_SHARE[usize::from(raw.layout == Layout::Rgb)] * light[top] { 1 } else { top }

@@ -14,6 +14,7 @@ use crate::{
 
 /// Eight numbers of a homography, two radial terms and the centre of distortion.
 const PARAMETERS: usize = 12;
+/// Enough for a lens's moustache and a cover glass's warp.
 const REMAINDER_DEGREE: usize = 5;
 
 /// A homography, then the lens's radial distortion, then a polynomial for whatever a real lens adds.
@@ -132,13 +133,17 @@ impl Mapping {
 
     /// Fits homography and radial distortion, giving outliers little weight.
     pub fn fit(&mut self, correspondences: &[Correspondence]) {
+        /// Outliers have lost their say by then.
+        const REWEIGHTINGS: usize = 3;
+        /// It moves the picture by a few hundredths of a sensor pixel.
+        const STEP: f64 = 1e-5;
         // Weak pulls to zero, for terms that the correspondences leave open: k2, and the centre when k1 is 0.
         const PRIORS: [(usize, f64); 4] = [(8, 0.3), (9, 0.02), (10, 0.05), (11, 0.05)];
         self.remainder = Default::default();
-        for _ in 0..3 {
+        for _ in 0..REWEIGHTINGS {
             let weights: Vec<f64> = self.robust_weights(correspondences).into_iter().map(f64::sqrt).collect();
             let mut trial = self.clone();
-            let start = self.parameters.map(|value| Parameter::free(value, 1e-5));
+            let start = self.parameters.map(|value| Parameter::free(value, STEP));
             (self.parameters, _) = minimise(start, |parameters, residuals| {
                 trial.parameters = *parameters;
                 residuals.extend(
@@ -213,8 +218,12 @@ impl LocalAffine {
 
     /// Puts a tent's first zero on the grid frequency that runs most nearly along each sensor axis.
     pub fn tent_half_width(&self) -> [f32; 2] {
-        [0, 1]
-            .map(|i| (1.0 / self.inverse[0][i].abs().max(self.inverse[1][i].abs())).clamp(1.5, 256.0) as f32)
+        /// A narrower tent could fall between a colour's samples, and a wider one comes of a fit that failed.
+        const HALF_WIDTHS_PX: [f64; 2] = [1.5, 256.0];
+        [0, 1].map(|i| {
+            (1.0 / self.inverse[0][i].abs().max(self.inverse[1][i].abs()))
+                .clamp(HALF_WIDTHS_PX[0], HALF_WIDTHS_PX[1]) as f32
+        })
     }
 
     /// A tent `offset` panel pixels from this point.

@@ -12,7 +12,7 @@ use self::{fiducials::Fiducials, mapping::Correspondence};
 pub(crate) use self::{
     grid_phase::{GridPhase, SPARSE},
     mapping::{ChromaticShift, LocalAffine, Mapping},
-    outline::BlockImage,
+    outline::{BRIGHT_QUANTILE, BlockImage},
 };
 use crate::{
     VisionError,

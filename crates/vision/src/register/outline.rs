@@ -13,6 +13,8 @@ use crate::{
     sample::block_means,
 };
 
+/// A lit panel covers more of the frame than lies above this quantile, and a lamp less.
+pub(crate) const BRIGHT_QUANTILE: f32 = 0.97;
 /// Low, because droop and vignetting together can leave a corner at a tenth of the centre.
 const LIT_SHARE: f32 = 0.05;
 /// A lit patch this much smaller than the largest is a lamp or a reflection, not part of the panel.
@@ -27,8 +29,10 @@ pub(crate) struct BlockImage {
 
 impl BlockImage {
     pub fn new(raw: &RawFrame, panel: &PanelGeometry) -> Self {
+        /// From two periods of a mosaic, to what leaves the smallest panel an outline.
+        const BLOCK_PX: [usize; 2] = [4, 64];
         let largest_pitch = raw.width.max(raw.height).div_ceil(panel.columns.max(panel.rows) as usize);
-        let block_px = largest_pitch.next_multiple_of(2).clamp(4, 64);
+        let block_px = largest_pitch.next_multiple_of(2).clamp(BLOCK_PX[0], BLOCK_PX[1]);
         let unit = raw.unit_total();
         Self { blocks: block_means(raw, block_px).mapv(|block| total(block) / unit), block_px }
     }
@@ -40,6 +44,8 @@ impl BlockImage {
 
     /// The level along the darker of the frame's sides, where the panel is not.
     fn surround(&self) -> f32 {
+        /// As a quantile. The panel may run off the frame at two sides.
+        const SECOND_OF_FOUR: f32 = 0.34;
         let (last_row, last_column) = (self.blocks.nrows() - 1, self.blocks.ncols() - 1);
         let sides = [
             self.blocks.row(0),
@@ -47,15 +53,17 @@ impl BlockImage {
             self.blocks.column(0),
             self.blocks.column(last_column),
         ];
-        quantile(sides.map(|side| median(side.iter().copied())), 0.34)
+        quantile(sides.map(|side| median(side.iter().copied())), SECOND_OF_FOUR)
     }
 
     /// The corners on the sensor, clockwise from the top-left, if the lit area has four.
     pub fn corners(&self) -> opencv::Result<Option<[[f64; 2]; 4]>> {
+        /// Shares of the perimeter. The coarser ones pass over a lens's bow, and then a bitten corner.
+        const TOLERANCES: [f64; 4] = [0.01, 0.02, 0.04, 0.07];
         let Some(hull) = self.hull()? else { return Ok(None) };
         let perimeter = imgproc::arc_length(&hull, true)?;
         let mut polygon = Vector::<Point>::new();
-        for tolerance in [0.01, 0.02, 0.04, 0.07] {
+        for tolerance in TOLERANCES {
             imgproc::approx_poly_dp(&hull, &mut polygon, tolerance * perimeter, true)?;
             if let Ok(quad) = <[Point; 4]>::try_from(Vec::from(polygon.clone())) {
                 let on_sensor = |block: i32| (f64::from(block) + 0.5) * self.block_px as f64 - 0.5;
@@ -75,7 +83,7 @@ impl BlockImage {
 
     fn hull(&self) -> opencv::Result<Option<Vector<Point>>> {
         let surround = self.surround();
-        let threshold = surround + LIT_SHARE * (self.level(0.97) - surround);
+        let threshold = surround + LIT_SHARE * (self.level(BRIGHT_QUANTILE) - surround);
         let lit: Vec<u8> = self.blocks.iter().map(|&block| u8::from(block > threshold)).collect();
         let lit = Mat::new_rows_cols_with_data(self.blocks.nrows() as i32, self.blocks.ncols() as i32, &lit)?;
         let mut contours = Vector::<Vector<Point>>::new();

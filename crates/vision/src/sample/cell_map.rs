@@ -73,9 +73,11 @@ impl CellMap {
 
     /// The median of each colour over the panel.
     pub fn typical(&self) -> Colours {
+        /// Enough for a median.
+        const SAMPLES: f32 = 1000.0;
         let mut typical = [0.0; 3];
         for (typical, cells) in typical.iter_mut().zip(self.planes()) {
-            let step = (cells.len() as f32 / 1000.0).sqrt().ceil() as isize;
+            let step = (cells.len() as f32 / SAMPLES).sqrt().ceil() as isize;
             *typical = median(cells.slice(s![..;step, ..;step]).iter().copied());
         }
         typical

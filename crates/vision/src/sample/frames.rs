@@ -118,9 +118,11 @@ impl Intake {
 }
 
 fn is_enough_to_start(views: &LocatingFrames) -> bool {
+    /// Of the frame: more than a lamp or hot pixels cover.
+    const MIN_LIT_AREA: f32 = 0.02;
     views.align.is_some()
         && views.green.is_some()
-        && views.white.share_above(MIN_WHITE_FOR_EARLY_START) > 0.02
+        && views.white.share_above(MIN_WHITE_FOR_EARLY_START) > MIN_LIT_AREA
 }
 
 fn views(raws: &[RawFrame]) -> Option<LocatingFrames<'_>> {
@@ -266,19 +268,24 @@ impl RegisteredFrames {
 
     /// The gray nearest the middle, where mura shows best and SEMU is defined.
     pub fn gray(&self) -> Option<&RegisteredFrame> {
+        /// Nearer black or white, the liquid crystal hardly answers to its voltage.
+        const LEVELS: std::ops::Range<u8> = 16..240;
+        const MIDDLE: u8 = 128;
         let levels = self.sampled.iter().filter_map(|frame| match frame.raw.pattern {
-            Pattern::Gray(level @ 16..=239) => Some(level),
+            Pattern::Gray(level) if LEVELS.contains(&level) => Some(level),
             _ => None,
         });
-        self.of(Pattern::Gray(levels.min_by_key(|level| level.abs_diff(128))?))
+        self.of(Pattern::Gray(levels.min_by_key(|level| level.abs_diff(MIDDLE))?))
     }
 
     /// Black at an exposure that neither clips a stuck subpixel badly nor loses it in the noise.
     pub fn short_black(&self) -> Option<&RegisteredFrame> {
+        /// Of full scale. A stuck subpixel's peak is then just short of clipping.
+        const BEST_LEVEL: f32 = 0.4;
         let white = self.of(Pattern::White)?.brightest_light();
         let blacks = self.sampled.iter().filter(|frame| frame.raw.pattern == Pattern::Black);
         let usable = blacks.filter(|black| SHORT_BLACK_LEVELS.contains(&(white * black.raw.seconds)));
-        let misfit = |black: &RegisteredFrame| (white * black.raw.seconds / 0.4).ln().abs();
+        let misfit = |black: &RegisteredFrame| (white * black.raw.seconds / BEST_LEVEL).ln().abs();
         usable.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
     }
 

@@ -53,17 +53,26 @@ impl Beat {
         chromatic_shift: ChromaticShift,
         least_light: f32,
     ) -> Vec<Self> {
+        /// Of the least light. It keeps a dead green cell from being divided by.
+        const MIN_GREEN_SHARE: f32 = 0.1;
+        /// Of the probes' scatter: over three standard errors of a wave's strength.
+        const CHANCE_SHARE: f64 = 0.3;
+        /// A strong beat is scatter too, and must not hide its weaker harmonics.
+        const MAX_CHANCE: f64 = 0.008;
         let few = Probes::new(map, table, chromatic_shift, PROBES[0]);
         let is_lit = [0, 1, 2].map(|c| median(few.lights.iter().map(|light| light[c])) > least_light);
         // Against green, the backlight's shape, mura and most defects cancel.
-        let least_green = is_lit[1].then_some(0.1 * least_light);
+        let least_green = is_lit[1].then_some(MIN_GREEN_SHARE * least_light);
         let mut many = None;
         let measure = |colour: usize| {
             let deviations = few.deviations(colour, least_green)?;
             // Sound subpixels vary, and a few hundred of them mimic a small beat.
-            let chance = 0.3 * f64::from(mad_sigma(deviations.iter().map(|&deviation| deviation as f32)));
+            let chance =
+                CHANCE_SHARE * f64::from(mad_sigma(deviations.iter().map(|&deviation| deviation as f32)));
             let mut waves = few.fit(deviations, (0..HARMONICS).collect(), 0)?;
-            waves.retain(|(_, [cos, sin])| cos.0[0].hypot(sin.0[0]) > MIN_STRENGTH.max(chance.min(0.008)));
+            waves.retain(|(_, [cos, sin])| {
+                cos.0[0].hypot(sin.0[0]) > MIN_STRENGTH.max(chance.min(MAX_CHANCE))
+            });
             if waves.is_empty() {
                 return None;
             }
@@ -186,6 +195,10 @@ impl Probes {
         harmonics: Vec<usize>,
         degree: usize,
     ) -> Option<Vec<(usize, [Polynomial; 2])>> {
+        /// Holds a wave that is too slow to tell from the trend.
+        const RIDGE_PER_PROBE: f64 = 1e-3;
+        /// Lenient, since the first round has not taken the beat out yet.
+        const OUTLIER_TOLERANCE: f64 = 2.0;
         let field = Polynomial::terms(degree, &self.places);
         let times = |wave: &[f32], term: &[f64]| {
             wave.iter().zip(term).map(|(&wave, term)| f64::from(wave) * term).collect()
@@ -194,9 +207,10 @@ impl Probes {
         let terms = waves.flat_map(|wave| field.iter().map(move |term| times(wave, term)));
         // The last term is a constant, for what the trend got wrong.
         let fit = LinearFit::new(deviations, terms.chain([field[0].clone()]).collect());
-        let ridge = 1e-3 * self.places.len() as f64;
-        let strengths =
-            (0..2).try_fold(Vec::new(), |strengths, _| fit.solve_past_outliers(&strengths, 2.0, ridge))?;
+        let ridge = RIDGE_PER_PROBE * self.places.len() as f64;
+        let strengths = (0..2).try_fold(Vec::new(), |strengths, _| {
+            fit.solve_past_outliers(&strengths, OUTLIER_TOLERANCE, ridge)
+        })?;
         let fields =
             |both: &[f64]| [0, 1].map(|i| Polynomial(both[i * field.len()..][..field.len()].to_vec()));
         Some(harmonics.into_iter().zip(strengths.chunks_exact(2 * field.len()).map(fields)).collect())

@@ -98,8 +98,7 @@ fn cleaned(contrast: &Array2<f32>, cell_mm: f64, said: &mut Vec<String>) -> (Arr
     loop {
         let smooth = blurred(&plain, blur);
         if robust_deviation(&smooth) <= WANTED_NOISE || blur >= most_blur {
-            // A Gaussian's width at half height.
-            let width_mm = 2.355 * f64::from(blur) * cell_mm;
+            let width_mm = crate::math::FWHM_PER_SIGMA * f64::from(blur) * cell_mm;
             said.push(format!(
                 "The picture was smoothed over {width_mm:.2} mm; a smaller dark spot is sized as if opaque."
             ));

@@ -28,6 +28,12 @@ pub(super) fn background(map: &Array2<f32>, least_share: f32) -> Array2<f32> {
 
 /// Always positive.
 fn fit_surface(blocks: &Array2<f32>) -> Array2<f32> {
+    /// A sound level, even with most of the panel dead.
+    const LIT_QUANTILE: f32 = 0.75;
+    /// Of that level. No backlight droops so far.
+    const MIN_LIT_SHARE: f32 = 0.04;
+    /// On fewer, a quartic would follow defects.
+    const MIN_BLOCKS_FOR_QUARTIC: usize = 12;
     let (rows, columns) = blocks.dim();
     let place = |(row, column): (usize, usize)| {
         [(2 * column + 1) as f64 / columns as f64 - 1.0, (2 * row + 1) as f64 / rows as f64 - 1.0]
@@ -36,13 +42,13 @@ fn fit_surface(blocks: &Array2<f32>) -> Array2<f32> {
     let is_on_grid = |at: usize, count: usize| at.is_multiple_of(step) || at == count - 1;
     let on_grid = |count: usize| (0..count).filter(move |&at| is_on_grid(at, count));
     let grid = || on_grid(rows).flat_map(|row| on_grid(columns).map(move |column| (row, column)));
-    let bright = quantile(grid().map(|cell| blocks[cell]), 0.75).max(1e-9);
-    let floor = 0.04 * bright;
+    let bright = quantile(grid().map(|cell| blocks[cell]), LIT_QUANTILE).max(1e-9);
+    let floor = MIN_LIT_SHARE * bright;
     let lit: Vec<_> = grid()
         .filter(|&cell| blocks[cell] > floor)
         .map(|cell| (place(cell), f64::from(blocks[cell])))
         .collect();
-    let degree = if rows.min(columns) >= 12 { 4 } else { 2 };
+    let degree = if rows.min(columns) >= MIN_BLOCKS_FOR_QUARTIC { 4 } else { 2 };
     let surface = Polynomial::fit(degree, &lit, 3).unwrap_or(Polynomial(vec![f64::from(bright)]));
     let xs: Vec<f64> = (0..columns).map(|column| place((0, column))[0]).collect();
     let mut levels = Array2::zeros((rows, columns));
@@ -56,6 +62,8 @@ fn fit_surface(blocks: &Array2<f32>) -> Array2<f32> {
 
 /// Linear between the blocks' centres, and on past the outermost ones.
 fn enlarged(blocks: &Array2<f32>, (rows, columns): (usize, usize)) -> Array2<f32> {
+    /// Of the dimmer block. It keeps the level positive past the outermost ones.
+    const MIN_SHARE: f32 = 0.5;
     let between = |cell: usize, count: usize| {
         let position = (cell as f32 + 0.5) / BLOCK as f32 - 0.5;
         let first = (position as usize).min(count - 2);
@@ -63,7 +71,7 @@ fn enlarged(blocks: &Array2<f32>, (rows, columns): (usize, usize)) -> Array2<f32
     };
     // Plain comparisons vectorise; `min` and `max` must look out for NaN.
     let mix = |a: f32, b: f32, share: f32| {
-        let (mixed, least) = (a + (b - a) * share, 0.5 * if a < b { a } else { b });
+        let (mixed, least) = (a + (b - a) * share, MIN_SHARE * if a < b { a } else { b });
         if mixed > least { mixed } else { least }
     };
     let across: Vec<_> = (0..columns).map(|column| between(column, blocks.ncols())).collect();

@@ -57,9 +57,11 @@ pub(crate) fn find(
 
 /// The outermost cells also carry the error in the panel's position.
 fn soften_rim(strength: &mut Array2<f32>) {
+    /// A subpixel that is a third dark is still a candidate there.
+    const RIM_WEIGHT: f32 = 0.6;
     for axis in [Axis(0), Axis(1)] {
         for edge in [0, strength.len_of(axis) - 1] {
-            strength.index_axis_mut(axis, edge).mapv_inplace(|value| value * 0.6);
+            strength.index_axis_mut(axis, edge).mapv_inplace(|value| value * RIM_WEIGHT);
         }
     }
 }
@@ -106,10 +108,14 @@ fn check_bounded(
 
 /// Dark and bright subpixels, from the light that is missing and wrongly on.
 fn estimate_counts(maps: &ContrastMaps) -> [usize; 2] {
+    /// Even a riddled panel has this share of sound cells.
+    const SOUND_QUANTILE: f32 = 0.1;
+    /// Noise alone puts that quantile no further from zero.
+    const MAX_NOISE_SHIFT: f32 = 0.05;
     // Dense faults drag the background along, so each map is measured from its soundest cells.
     let excess = |map: &ContrastMap| {
-        let sound = crate::math::quantile(map.values.iter().copied().step_by(7), 0.1).min(0.0);
-        let sound = if sound < -0.05 { sound } else { 0.0 };
+        let sound = crate::math::quantile(map.values.iter().copied().step_by(7), SOUND_QUANTILE).min(0.0);
+        let sound = if sound < -MAX_NOISE_SHIFT { sound } else { 0.0 };
         map.values.iter().map(|&value| f64::from((value - sound) / (1.0 - sound))).sum::<f64>().max(0.0)
     };
     [

@@ -36,7 +36,9 @@ pub(crate) struct ContrastMaps {
 
 impl ContrastMap {
     pub fn new(values: Array2<f32>) -> Self {
-        let step = (values.len() as f32 / 3000.0).sqrt().ceil() as isize;
+        /// Enough to know the noise within a few percent.
+        const SAMPLES: f32 = 3000.0;
+        let step = (values.len() as f32 / SAMPLES).sqrt().ceil() as isize;
         let noise = mad_sigma(values.slice(s![..;step, ..;step]).iter().copied());
         Self { values, noise }
     }
@@ -85,13 +87,21 @@ impl ContrastMaps {
 
     /// What a dark mark is made of, by whether it also dims the light that leaks on black.
     pub fn cause(&self, cells: impl Iterator<Item = Cell>) -> DefectCause {
+        /// As a contrast on black. Something bright nearby drowns the shadow.
+        const MAX_GLOW: f32 = 0.5;
+        /// The answer must be beyond chance.
+        const SIGMAS: f32 = 3.0;
+        /// Of the loss on white, seen on black: 0 for an undriven subpixel,
+        const MAX_ELECTRICAL_SHARE: f32 = 0.6;
+        /// and 1 for a particle. The bounds overlap, so that a share near a half is neither.
+        const MIN_MATERIAL_SHARE: f32 = 0.4;
         let Some(shadow) = &self.shadow else { return DefectCause::Unknown };
         let (mut overlap, mut energy) = (0.0, 0.0);
         for cell in cells {
             let on_white: f32 =
                 self.losses.iter().zip(self.shares).map(|(loss, share)| share * at(&loss.values, cell)).sum();
             let on_black = at(&shadow.values, cell);
-            if on_black < -0.5 {
+            if on_black < -MAX_GLOW {
                 return DefectCause::Unknown;
             }
             // The outermost cells of the black map are copies of their neighbours.
@@ -100,8 +110,8 @@ impl ContrastMaps {
                 (overlap, energy) = (overlap + on_white * on_black, energy + on_white * on_white);
             }
         }
-        let (share, doubt) = (overlap / energy, 3.0 * shadow.noise / energy.sqrt());
-        match (share + doubt < 0.6, share - doubt > 0.4) {
+        let (share, doubt) = (overlap / energy, SIGMAS * shadow.noise / energy.sqrt());
+        match (share + doubt < MAX_ELECTRICAL_SHARE, share - doubt > MIN_MATERIAL_SHARE) {
             (true, false) => DefectCause::Electrical,
             (false, true) => DefectCause::ForeignMaterial,
             _ => DefectCause::Unknown,

@@ -84,10 +84,12 @@ pub(crate) fn take_lines(maps: &mut ContrastMaps) -> Vec<FoundLine> {
 }
 
 fn bright_line(run: Run, shares: [f32; 3]) -> FoundLine {
+    /// One stripe gives no more than its full light, give or take the error.
+    const MAX_STRIPE_FRACTION: f32 = 1.2;
     let [before, _, after] = run.profile;
     let channel = Channel::ALL[((1.5 + 3.0 * (after - before) / run.light()) as usize).min(2)];
     let of_channel = run.light() / shares[channel.index()];
-    let is_one_stripe = run.axis == 0 && of_channel < 1.2;
+    let is_one_stripe = run.axis == 0 && of_channel < MAX_STRIPE_FRACTION;
     let fraction = Some(if is_one_stripe { of_channel } else { run.light() });
     FoundLine { run, polarity: Polarity::Bright, channel: is_one_stripe.then_some(channel), fraction }
 }
@@ -162,14 +164,20 @@ impl Run {
 }
 
 fn find_runs(map: &ContrastMap, sign: f32, least: f32) -> Vec<Run> {
-    let (mut runs, per_cell) = (Vec::new(), least.max(3.0 * map.noise));
+    /// Low, since a run takes many such cells in a row.
+    const CELL_SIGMAS: f32 = 3.0;
+    /// Above the scatter between sound lines.
+    const LINE_SIGMAS: f32 = 6.0;
+    /// Of the threshold. Clipping noisy cells lowers a weak line's mean to about this.
+    const CLIPPED_SHARE: f32 = 0.6;
+    let (mut runs, per_cell) = (Vec::new(), least.max(CELL_SIGMAS * map.noise));
     let above: Vec<Cell> = cells_where(&map.values, |value| sign * value > per_cell).collect();
     for (axis, means) in clipped_means(&map.values, sign, per_cell).into_iter().enumerate() {
         // Lines are the columns of this view.
         let view = if axis == 0 { map.values.view() } else { map.values.t() };
-        let whole_length = least.max(6.0 * mad_sigma(means.iter().copied()));
+        let whole_length = least.max(LINE_SIGMAS * mad_sigma(means.iter().copied()));
         for (index, partial) in longest_runs(&above, axis, means.len()).into_iter().enumerate() {
-            let is_weak_line = means[index] > 0.6 * whole_length.min(per_cell);
+            let is_weak_line = means[index] > CLIPPED_SHARE * whole_length.min(per_cell);
             let trials =
                 [(partial, per_cell), (0..if is_weak_line { view.nrows() } else { 0 }, whole_length)];
             let mut found = trials.into_iter().filter(|(along, _)| along.len() >= MIN_RUN).filter_map(
@@ -241,10 +249,21 @@ fn confirm(
     along: Range<usize>,
     least: f32,
 ) -> Option<[f32; 3]> {
+    /// Of a neighbour. Lines side by side are this nearly level; a line's blur is not.
+    const LEVEL_SHARE: f32 = 0.85;
+    /// A level band that is fainter is mura.
+    const SEVERAL_THRESHOLDS: f32 = 4.0;
+    /// Of the line, two cells away: on one side the light has come back,
+    const MAX_CLEAR_SIDE: f32 = 0.2;
+    /// and the other may have a second line near.
+    const MAX_BUSY_SIDE: f32 = 0.5;
+    /// In cells, from end to end. A scratch that looks like a line strays further.
+    const MAX_DRIFT: f32 = 0.15;
     let [far_before, before, middle, after, far_after] = profile(view, sign, index, &along);
-    let is_one_of_several = middle > 0.85 * before.max(after) && middle > 4.0 * least;
+    let is_one_of_several = middle > LEVEL_SHARE * before.max(after) && middle > SEVERAL_THRESHOLDS * least;
     let is_peak = middle > before && middle >= after || is_one_of_several;
-    let is_sharp = far_before.min(far_after) < 0.2 * middle && far_before.max(far_after) < 0.5 * middle
+    let is_sharp = far_before.min(far_after) < MAX_CLEAR_SIDE * middle
+        && far_before.max(far_after) < MAX_BUSY_SIDE * middle
         || is_one_of_several && along.len() > view.nrows() / 2;
     if !(middle > least && is_peak && is_sharp) {
         return None;
@@ -255,15 +274,18 @@ fn confirm(
         (after - before) / (before + middle + after)
     });
     let reaches_an_edge = along.start == 0 || along.end == view.nrows();
-    let most_drift = if reaches_an_edge && along.len() > view.nrows() / 2 { f32::INFINITY } else { 0.15 };
+    let most_drift =
+        if reaches_an_edge && along.len() > view.nrows() / 2 { f32::INFINITY } else { MAX_DRIFT };
     ((first - last).abs() < most_drift || most_drift.is_infinite()).then_some([before, middle, after])
 }
 
 /// Cuts a run back to the stretch that has at least half its contrast, for a line that is partial.
 fn trimmed(view: ArrayView2<f32>, sign: f32, run: Run) -> Run {
+    /// Of the line's contrast: a half, less some noise.
+    const ON_SHARE: f32 = 0.4;
     let cells = view.slice(s![run.along.clone(), run.index]);
     let is_on = |i: &usize| {
-        (*i..*i + 3).filter_map(|i| cells.get(i)).all(|value| sign * value > 0.4 * run.profile[1])
+        (*i..*i + 3).filter_map(|i| cells.get(i)).all(|value| sign * value > ON_SHARE * run.profile[1])
     };
     let (first, last) = ((0..cells.len() - 2).find(is_on), (0..cells.len() - 2).rfind(is_on));
     let Some((first, last)) = first.zip(last) else { return run };

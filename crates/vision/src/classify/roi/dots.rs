@@ -76,15 +76,20 @@ fn best_addition(
     chosen: &[Chosen],
     most_fraction: f32,
 ) -> Option<(usize, f32)> {
+    /// Of the best-seen subpixel of its colour.
+    const MIN_NORM_SHARE: f32 = 0.2;
+    /// Of the faintest dot. A fraction may grow when its neighbours are fitted again.
+    const TRIAL_SHARE: f32 = 0.5;
     let mut overlaps: Vec<f32> = roi.subpixels.iter().map(|subpixel| subpixel.overlap(residuals)).collect();
     chosen.iter().for_each(|dot| overlaps[dot.subpixel] = 0.0);
     // A subpixel that few samples see could explain their noise with any fraction.
-    let least_norm =
-        |subpixel: usize| 0.2 * norms.iter().skip(subpixel % 3).step_by(3).copied().fold(0.0, f32::max);
+    let least_norm = |subpixel: usize| {
+        MIN_NORM_SHARE * norms.iter().skip(subpixel % 3).step_by(3).copied().fold(0.0, f32::max)
+    };
     let least_norms = [0, 1, 2].map(least_norm);
     let gains = overlaps.iter().zip(norms).enumerate().filter_map(|(subpixel, (&overlap, &norm))| {
         let fraction = (overlap / norm).min(most_fraction);
-        let is_worth_trying = norm > least_norms[subpixel % 3] && fraction > 0.5 * MIN_FRACTION;
+        let is_worth_trying = norm > least_norms[subpixel % 3] && fraction > TRIAL_SHARE * MIN_FRACTION;
         is_worth_trying.then_some((subpixel, fraction * (2.0 * overlap - fraction * norm)))
     });
     gains.max_by(|a, b| a.1.total_cmp(&b.1))
@@ -92,7 +97,11 @@ fn best_addition(
 
 /// Coordinate descent, which keeps each fraction within its bounds.
 fn refit(roi: &Roi, chosen: &mut [Chosen], residuals: &mut [f32], most_fraction: f32) {
-    for _ in 0..30 {
+    /// Neighbours under heavy blur converge slowest, and take about twenty.
+    const MAX_SWEEPS: usize = 30;
+    /// Well under the error of a fraction.
+    const SETTLED: f32 = 3e-3;
+    for _ in 0..MAX_SWEEPS {
         let mut largest_change = 0.0f32;
         for dot in chosen.iter_mut().rev() {
             let subpixel = &roi.subpixels[dot.subpixel];
@@ -102,7 +111,7 @@ fn refit(roi: &Roi, chosen: &mut [Chosen], residuals: &mut [f32], most_fraction:
             dot.fraction += change;
             largest_change = largest_change.max(change.abs());
         }
-        if largest_change < 3e-3 {
+        if largest_change < SETTLED {
             break;
         }
     }
@@ -110,6 +119,12 @@ fn refit(roi: &Roi, chosen: &mut [Chosen], residuals: &mut [f32], most_fraction:
 
 /// The faintest dot that is too faint in itself, or no more than its neighbours' leak.
 fn least_needed(roi: &Roi, chosen: &[Chosen], misfit: f32) -> Option<usize> {
+    /// Of a neighbour's fraction. Error in the PSF alone can leak this much.
+    const SURE_LEAK_RATIO: f32 = 0.22;
+    /// And with a smear of colour, up to this much.
+    const MAX_LEAK_RATIO: f32 = 0.5;
+    /// A false dot absorbs most of a smear, and leaves about a quarter as misfit.
+    const SMEAR_PER_MISFIT: f32 = 3.0;
     let energy = |dot: &Chosen| dot.fraction * dot.fraction * dot.norm;
     let is_needless = |dot: &Chosen| {
         let here = roi.dot(dot.subpixel, 0.0);
@@ -118,9 +133,9 @@ fn least_needed(roi: &Roi, chosen: &[Chosen], misfit: f32) -> Option<usize> {
             here.column.abs_diff(there.column) <= 1 && here.row.abs_diff(there.row) <= 1
         });
         let is_leak = |other: &Chosen| {
-            dot.fraction < 0.22 * other.fraction
-                || dot.fraction < 0.5 * other.fraction
-                    && energy(dot) < LEAK_SHARE * energy(other) + 3.0 * misfit
+            dot.fraction < SURE_LEAK_RATIO * other.fraction
+                || dot.fraction < MAX_LEAK_RATIO * other.fraction
+                    && energy(dot) < LEAK_SHARE * energy(other) + SMEAR_PER_MISFIT * misfit
         };
         dot.fraction < MIN_FRACTION || neighbours.into_iter().any(is_leak)
     };

@@ -73,9 +73,11 @@ impl<'a> RoiSampler<'a> {
         keep: &dyn Fn(Cell) -> bool,
         black: Option<&RawFrame>,
     ) -> Roi {
+        /// About this share of a frame's samples lie on a lit stripe of one of the primaries.
+        const USEFUL_SHARE: f64 = 0.6;
         let stripes = self.stripes(bounds);
         let mut roi = Roi::new(bounds, self.frames, stripes, Polarity::Dark);
-        let stride = self.stride(bounds, 0.6);
+        let stride = self.stride(bounds, USEFUL_SHARE);
         for (channel, frame) in Channel::ALL.into_iter().zip(self.primaries) {
             let (stripe, hue) = (&stripes[channel.index()], hue(frame));
             let displacement = frame.map.chromatic_shift.displacement(bounds.centre());

@@ -14,12 +14,20 @@ use crate::math::Parameter;
 const RESOLVED_SIGMAS: f64 = 3.5;
 /// Believing a depth other than opaque, or a part beyond the panel, must explain this share more of the ROI.
 const FREEDOM_COST: f64 = 0.004;
-/// A stretch of 0.3 must explain this share more of the ROI, or blur could pass for it.
+/// A notable stretch must explain this share more of the ROI, or blur could pass for it.
 const STRETCH_COST: f64 = 0.002;
 /// From this aspect on, a mark is a scratch.
 const SCRATCH_ASPECT: f64 = 3.0;
 /// From this sine of its angle on, a bar keeps to the same stripes for the length of an ROI.
 const ALONG_STRIPES: f64 = 0.97;
+/// Changes too small to matter, in pixels: of a shape's place,
+const PLACE_STEP: f64 = 0.01;
+/// of its radius or width,
+const SIZE_STEP: f64 = 0.005;
+/// and of a bar's length.
+const LENGTH_STEP: f64 = 0.02;
+/// In pixels. The map's guess at a place is never further off.
+const MAX_SHIFT: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum ShapeKind {
@@ -53,12 +61,28 @@ impl ShapeFit {
 
 /// The outline that explains the ROI best, from a first guess at its place and size.
 pub(crate) fn fit_shape(roi: &Roi, centre: PointMm, diameter_mm: f64, peak: f64) -> ShapeFit {
+    /// A disc this small looks like the PSF itself.
+    const TINY_SIGMAS: f64 = 2.0;
+    /// An ellipse that is fitted to a bar comes out with at least this share of its aspect.
+    const ELLIPSE_ASPECT_SHARE: f64 = 0.7;
+    /// A subpixel is a bar too, one pixel long.
+    const MIN_BAR_PIXELS: f64 = 1.5;
+    /// A sharp shape that leaves this share unexplained may be the wrong shape.
+    const POOR_FIT_SHARE: f64 = 0.1;
+    /// A narrower mark cannot show a soft edge.
+    const MIN_SOFT_PIXELS: f64 = 1.5;
+    /// A deeper shadow is a particle.
+    const MAX_SOFT_DEPTH: f64 = 0.8;
+    /// No soft leak passes a third of white; a hole does.
+    const MAX_SOFT_GLOW: f64 = 0.3;
+    /// A narrow mark that is deeper is more likely a blurred particle.
+    const MAX_UNRESOLVED_SOFT_DEPTH: f64 = 0.5;
     let fit_sharp = |centre, diameter_mm, depth| fit_round(roi, ShapeKind::Sharp, centre, diameter_mm, depth);
     // An opaque disc that takes as much light as the guess does.
     let opaque_mm = diameter_mm * peak.min(1.0).sqrt();
     let opaque = fit_sharp(centre, opaque_mm, Parameter::fixed(1.0));
     let is_tiny =
-        diameter_mm * peak.sqrt() < roi.psf_sigma_mm && opaque.diameter_mm() < 2.0 * roi.psf_sigma_mm;
+        diameter_mm * peak.sqrt() < roi.psf_sigma_mm && opaque.diameter_mm() < TINY_SIGMAS * roi.psf_sigma_mm;
     let mut best = match is_tiny {
         true => opaque,
         false => choose_depth(roi, opaque, fit_sharp(centre, diameter_mm, any_depth(roi, peak))),
@@ -73,22 +97,25 @@ pub(crate) fn fit_shape(roi: &Roi, centre: PointMm, diameter_mm: f64, peak: f64)
             best = within;
         }
     }
-    if best.length_mm > 0.7 * SCRATCH_ASPECT * best.width_mm {
+    if best.length_mm > ELLIPSE_ASPECT_SHARE * SCRATCH_ASPECT * best.width_mm {
         let bar =
             fit_bar(roi, best.centre, best.angle, Some(best.length_mm), best.width_mm * best.depth.min(1.0));
         let bar = cut_to_panel(roi, bar);
-        if bar.length_mm > (SCRATCH_ASPECT * bar.width_mm).max(1.5 * roi.cell_mm[1]) {
+        if bar.length_mm > (SCRATCH_ASPECT * bar.width_mm).max(MIN_BAR_PIXELS * roi.cell_mm[1]) {
             return bar;
         }
     }
-    let is_doubtful = best.cost > 0.1 * roi.energy() && diameter_mm > 1.5 * roi.cell_mm[0];
-    // No soft leak passes a third of white; a hole does.
-    let may_be_soft =
-        if roi.polarity == Polarity::Dark { best.depth < 0.8 || is_doubtful } else { best.depth < 0.3 };
+    let is_doubtful =
+        best.cost > POOR_FIT_SHARE * roi.energy() && diameter_mm > MIN_SOFT_PIXELS * roi.cell_mm[0];
+    let may_be_soft = if roi.polarity == Polarity::Dark {
+        best.depth < MAX_SOFT_DEPTH || is_doubtful
+    } else {
+        best.depth < MAX_SOFT_GLOW
+    };
     if may_be_soft {
         let soft = fit_round(roi, ShapeKind::Soft, centre, diameter_mm, any_depth(roi, peak));
         let is_resolved = soft.width_mm > (RESOLVED_SIGMAS * roi.psf_sigma_mm).max(roi.cell_mm[0]);
-        if soft.cost < best.cost && (is_resolved || best.depth < 0.5) {
+        if soft.cost < best.cost && (is_resolved || best.depth < MAX_UNRESOLVED_SOFT_DEPTH) {
             best = soft;
         }
     }
@@ -107,13 +134,20 @@ pub(crate) fn fit_band(roi: &Roi, through: PointMm, angle: f64, opaque_width_mm:
 }
 
 fn any_depth(roi: &Roi, start: f64) -> Parameter {
-    // A hole in the colour filter passes more light than a subpixel that is on.
-    Parameter::within(start, 2e-3, 0.01, if roi.polarity == Polarity::Dark { 1.0 } else { 5.0 })
+    /// A change of depth too small to matter.
+    const STEP: f64 = 2e-3;
+    /// At no depth, the other parameters would be free.
+    const MIN_DEPTH: f64 = 0.01;
+    /// A hole in the colour filter passes more light than a subpixel that is on.
+    const MAX_GLOW: f64 = 5.0;
+    Parameter::within(start, STEP, MIN_DEPTH, if roi.polarity == Polarity::Dark { 1.0 } else { MAX_GLOW })
 }
 
 /// Whether a fit with more freedom gains more than noise and the model's own error would give it.
 fn is_clearly_better(roi: &Roi, free: &ShapeFit, plain: &ShapeFit) -> bool {
-    let noise = 12.0 * free.cost / roi.values().len().max(1) as f64;
+    /// Chi-square: three more unknowns gain this much by chance less than once in a hundred.
+    const CHANCE_VARIANCES: f64 = 12.0;
+    let noise = CHANCE_VARIANCES * free.cost / roi.values().len().max(1) as f64;
     plain.cost - free.cost > noise + FREEDOM_COST * (roi.energy() - free.cost)
 }
 
@@ -143,7 +177,9 @@ fn cut_to_panel(roi: &Roi, bar: ShapeFit) -> ShapeFit {
 
 /// One too small to show its depth is taken to be opaque.
 fn choose_depth(roi: &Roi, opaque: ShapeFit, free: ShapeFit) -> ShapeFit {
-    let is_large = free.width_mm > 3.0 * RESOLVED_SIGMAS * roi.psf_sigma_mm;
+    /// A shape this many times the least that is resolved has a flat bottom, which shows its depth.
+    const LARGE_FACTOR: f64 = 3.0;
+    let is_large = free.width_mm > LARGE_FACTOR * RESOLVED_SIGMAS * roi.psf_sigma_mm;
     let is_resolved = free.width_mm > RESOLVED_SIGMAS * roi.psf_sigma_mm;
     if is_resolved && is_clearly_better(roi, &free, &opaque) || is_large && free.cost < opaque.cost {
         free
@@ -153,17 +189,24 @@ fn choose_depth(roi: &Roi, opaque: ShapeFit, free: ShapeFit) -> ShapeFit {
 }
 
 fn fit_round(roi: &Roi, kind: ShapeKind, centre: PointMm, diameter_mm: f64, depth: Parameter) -> ShapeFit {
+    /// An aspect of about four. Anything longer is fitted as a bar.
     const MAX_STRETCH: f64 = 0.62;
+    /// A change too small to matter.
+    const STRETCH_STEP: f64 = 0.01;
     let pitch = roi.cell_mm[0];
-    let place = |at: f64| Parameter::within(at, 0.01 * pitch, at - 2.0 * pitch, at + 2.0 * pitch);
-    let stretch = Parameter::within(0.0, 0.01, -MAX_STRETCH, MAX_STRETCH);
+    let place =
+        |at: f64| Parameter::within(at, PLACE_STEP * pitch, at - MAX_SHIFT * pitch, at + MAX_SHIFT * pitch);
+    let stretch = Parameter::within(0.0, STRETCH_STEP, -MAX_STRETCH, MAX_STRETCH);
     fit_ellipse(roi, kind, [centre.x_mm, centre.y_mm].map(place), diameter_mm, stretch, depth)
 }
 
 /// An opaque disc whose centre keeps from the panel's edges by most of the radius that is guessed.
 fn fit_disc_on_panel(roi: &Roi, centre: PointMm, diameter_mm: f64) -> ShapeFit {
-    let (margin, [width, height]) = (0.4 * diameter_mm, roi.panel_mm());
-    let place = |(at, size): (f64, f64)| Parameter::within(at, 0.01 * roi.cell_mm[0], margin, size - margin);
+    /// Of the diameter. Under a half, since the guess may be too large.
+    const MARGIN_SHARE: f64 = 0.4;
+    let (margin, [width, height]) = (MARGIN_SHARE * diameter_mm, roi.panel_mm());
+    let place =
+        |(at, size): (f64, f64)| Parameter::within(at, PLACE_STEP * roi.cell_mm[0], margin, size - margin);
     let centre = [(centre.x_mm, width), (centre.y_mm, height)].map(place);
     fit_ellipse(roi, ShapeKind::Sharp, centre, diameter_mm, Parameter::fixed(0.0), Parameter::fixed(1.0))
 }
@@ -176,15 +219,19 @@ fn fit_ellipse(
     stretch: Parameter,
     depth: Parameter,
 ) -> ShapeFit {
+    /// In pixels. A smaller disc would fall between the points of an aperture.
+    const MIN_RADIUS: f64 = 0.08;
+    /// The stretch that costs [`STRETCH_COST`].
+    const NOTABLE_STRETCH: f64 = 0.3;
     let pitch = roi.cell_mm[0];
     let radius = Parameter::within(
         diameter_mm / 2.0,
-        0.005 * pitch,
-        0.08 * pitch,
+        SIZE_STEP * pitch,
+        MIN_RADIUS * pitch,
         roi.bounds.longer_side() as f64 * pitch,
     );
     let parameters = [x, y, radius, stretch, stretch, depth];
-    let stretch_weight = ((STRETCH_COST * roi.energy()).sqrt() / 0.3) as f32;
+    let stretch_weight = ((STRETCH_COST * roi.energy()).sqrt() / NOTABLE_STRETCH) as f32;
     let Fitted { parameters: [x_mm, y_mm, radius, plus, cross, depth], cost, residuals } =
         ShapeModel::Ellipse { is_soft: kind == ShapeKind::Soft, stretch_weight }.fit(roi, parameters);
     let stretch = plus.hypot(cross);
@@ -194,18 +241,36 @@ fn fit_ellipse(
 }
 
 fn fit_bar(roi: &Roi, centre: PointMm, angle: f64, length_mm: Option<f64>, opaque_width_mm: f64) -> ShapeFit {
+    /// In pixels: a stripe's width.
+    const MIN_LENGTH: f64 = 0.3;
+    /// In radians, a change too small to matter.
+    const ANGLE_STEP: f64 = 5e-3;
+    /// In radians. The map's guess is never further off.
+    const MAX_TURN: f64 = 0.5;
+    /// A translucent bar is started well away from the opaque one, or it would settle there.
+    const WIDER_START: f64 = 1.5;
+    /// In pixels.
+    const TWO_STRIPES: f64 = 2.0 / 3.0;
     let pitch = roi.cell_mm[0];
     let span = 2.0 * roi.bounds.longer_side() as f64 * pitch;
-    let shift = Parameter::within(0.0, 0.01 * pitch, -2.0 * pitch, 2.0 * pitch);
+    let shift = Parameter::within(0.0, PLACE_STEP * pitch, -MAX_SHIFT * pitch, MAX_SHIFT * pitch);
     let (slide, length) = match length_mm {
-        Some(length_mm) => (shift, Parameter::within(length_mm, 0.02 * pitch, 0.3 * pitch, span)),
+        Some(length_mm) => {
+            (shift, Parameter::within(length_mm, LENGTH_STEP * pitch, MIN_LENGTH * pitch, span))
+        }
         None => (Parameter::fixed(0.0), Parameter::fixed(span)),
     };
     let bar = ShapeModel::Bar { origin: [centre.x_mm as f32, centre.y_mm as f32] };
     let fit_with = |width_mm: f64, depth: Parameter| {
-        let width = Parameter::within(width_mm, 0.005 * pitch, 0.005 * pitch, span);
-        let parameters =
-            [shift, slide, Parameter::within(angle, 5e-3, angle - 0.5, angle + 0.5), length, width, depth];
+        let width = Parameter::within(width_mm, SIZE_STEP * pitch, SIZE_STEP * pitch, span);
+        let parameters = [
+            shift,
+            slide,
+            Parameter::within(angle, ANGLE_STEP, angle - MAX_TURN, angle + MAX_TURN),
+            length,
+            width,
+            depth,
+        ];
         let Fitted { parameters: [aside, slide, fitted_angle, length_mm, width_mm, depth], cost, residuals } =
             bar.fit(roi, parameters);
         let (sin, cos) = fitted_angle.sin_cos();
@@ -225,9 +290,9 @@ fn fit_bar(roi: &Roi, centre: PointMm, angle: f64, length_mm: Option<f64>, opaqu
         }
     };
     let opaque = fit_with(opaque_width_mm, Parameter::fixed(1.0));
-    let wider = (1.5 * opaque_width_mm).max(RESOLVED_SIGMAS * roi.psf_sigma_mm);
+    let wider = (WIDER_START * opaque_width_mm).max(RESOLVED_SIGMAS * roi.psf_sigma_mm);
     let free = fit_with(wider, any_depth(roi, opaque_width_mm / wider));
     // Dimming a stripe or two looks the same as covering a part of each.
-    let hides_its_depth = angle.sin().abs() > ALONG_STRIPES && free.width_mm < 2.0 / 3.0 * pitch;
+    let hides_its_depth = angle.sin().abs() > ALONG_STRIPES && free.width_mm < TWO_STRIPES * pitch;
     if hides_its_depth { opaque } else { choose_depth(roi, opaque, free) }
 }

@@ -113,6 +113,24 @@ pub(super) struct Stripe {
 impl Stripe {
     /// `sigma_ratio` is the blur down the rows over the blur across them, both in pixels.
     pub fn fit(bins: &PhaseBins, channel: Channel, rough_sigma: f32, sigma_ratio: f32) -> Self {
+        /// In pixels, a change too small to matter.
+        const STEP: f64 = 2e-3;
+        /// An aperture lies within this of where it is drawn: short of the next stripe, or the gap between rows.
+        const MAX_OFFSET: f64 = 0.2;
+        /// A usual aperture opens four fifths of its stripe,
+        const USUAL_WIDTH: f64 = 0.27;
+        /// and this much of its row.
+        const USUAL_HEIGHT: f64 = 0.85;
+        /// The narrowest opens under half.
+        const MIN_WIDTH: f64 = 0.15;
+        /// The bounds of its height, from a large transistor to no gap at all.
+        const HEIGHTS: [f64; 2] = [0.5, 0.99];
+        /// Of the PSF, from a sensor pixel's own width to more than the focus check lets by.
+        const SIGMAS: [f64; 2] = [0.03, 0.5];
+        /// The light is already relative to the mean, so this is near 1.
+        const GAINS: [f64; 2] = [0.5, 2.0];
+        /// Draws the aperture to the usual one as hard as nine samples would.
+        const PRIOR_WEIGHT: f32 = 3.0;
         let slits = |&[across, down, width, height, psf_sigma, _]: &[f64; 6]| {
             let slit = |centre: f64, size: f64, psf_sigma: f32| Slit {
                 centre: centre as f32,
@@ -127,12 +145,12 @@ impl Stripe {
             .collect();
         let centre = channel.stripe_centre();
         let parameters = [
-            Parameter::within(centre, 2e-3, centre - 0.2, centre + 0.2),
-            Parameter::within(0.5, 2e-3, 0.3, 0.7),
-            Parameter::within(0.27, 2e-3, 0.15, 1.0 / 3.0),
-            Parameter::within(0.85, 2e-3, 0.5, 0.99),
-            Parameter::within(f64::from(rough_sigma), 2e-3, 0.03, 0.5),
-            Parameter::within(1.0, 2e-3, 0.5, 2.0),
+            Parameter::within(centre, STEP, centre - MAX_OFFSET, centre + MAX_OFFSET),
+            Parameter::within(0.5, STEP, 0.5 - MAX_OFFSET, 0.5 + MAX_OFFSET),
+            Parameter::within(USUAL_WIDTH, STEP, MIN_WIDTH, 1.0 / 3.0),
+            Parameter::within(USUAL_HEIGHT, STEP, HEIGHTS[0], HEIGHTS[1]),
+            Parameter::within(f64::from(rough_sigma), STEP, SIGMAS[0], SIGMAS[1]),
+            Parameter::within(1.0, STEP, GAINS[0], GAINS[1]),
         ];
         let (fitted, _) = minimise(parameters, |trial, residuals| {
             let [across, down] = slits(trial).map(|slit| slit.profile());
@@ -143,7 +161,10 @@ impl Stripe {
                     .map(|([u, v], light, weight)| weight * (light - gain * across.at(*u) * down.at(*v))),
             );
             // A blurred picture cannot tell width from blur, nor show the gap between rows.
-            residuals.extend([trial[1] - 0.5, trial[2] - 0.27, trial[3] - 0.85].map(|off| 3.0 * off as f32));
+            residuals.extend(
+                [trial[1] - 0.5, trial[2] - USUAL_WIDTH, trial[3] - USUAL_HEIGHT]
+                    .map(|off| PRIOR_WEIGHT * off as f32),
+            );
         });
         let slits = slits(&fitted);
         let [across, down] = slits.map(|slit| slit.profile());
