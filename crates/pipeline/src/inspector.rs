@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Arc, time::Instant};
 use panelsight_capture::{CaptureSet, MANIFEST_FILE};
 use panelsight_judge::Spec;
 use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
-use panelsight_vision::{Calibration, Findings, Inspection, Stage, StageTimes};
+use panelsight_vision::{Calibration, Findings, Inspection, Stage, StageTimes, StoredError};
 use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -88,13 +88,13 @@ impl Inspector {
     pub fn record_of(&self, set: &CaptureSet) -> Result<Record, PipelineError> {
         let (Unit { inspection, record, .. }, manifest) = (self.begin_set(set)?, set.manifest());
         let patterns: Vec<_> = manifest.frames.iter().map(|frame| frame.pattern).collect();
-        let inspected = match inspection.skim(&patterns, |index| set.read_frame(index).ok()) {
-            Some(findings) => {
-                self.conclude(record, findings, manifest.measurements.clone()).map_err(at(set.folder()))
-            }
-            None => self.inspect_set(set),
-        };
-        Ok(inspected?.record)
+        let findings = inspection.finish_stored(&patterns, |index| set.read_frame(index));
+        let findings = findings.map_err(|error| match error {
+            StoredError::Unreadable(error) => error.into(),
+            StoredError::Frame(index, error) => at(set.frame_path(index))(error),
+            StoredError::Set(error) => at(set.folder())(error),
+        })?;
+        Ok(self.conclude(record, findings, manifest.measurements.clone()).map_err(at(set.folder()))?.record)
     }
 
     fn conclude(
@@ -108,6 +108,7 @@ impl Inspector {
         record.software = Some(concat!("panelsight ", env!("CARGO_PKG_VERSION")).into());
         record.calibration = self.calibration.as_ref().map(|calibration| calibration.stamp());
         record.looked_for = Some(findings.looked_for.clone());
+        record.registration.clone_from(&findings.registration);
         record.station_faults.clone_from(&findings.station_faults);
         record.notes.extend_from_slice(&findings.notes);
         (record.finest_spot_mm, record.finest_scratch_mm) =

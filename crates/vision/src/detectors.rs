@@ -9,15 +9,15 @@ use rayon::prelude::*;
 use crate::{
     Stage, StageTimes,
     classify::{
-        marks::{Classifier, Mark, cell_of},
+        marks::{self, Classifier, Mark, cell_of},
         merge,
         roi::RoiSampler,
-        side_light::SideLight,
+        side_light::{self, SideLight},
         soft,
     },
     health::Unfit,
     imgproc::{Region, extent},
-    sample::{RegisteredFrame, RegisteredFrames},
+    sample::{RegisteredFrame, RegisteredFrames, Role},
     segment::{
         candidates,
         contrast::ContrastMaps,
@@ -29,6 +29,26 @@ use crate::{
 const MAX_LINES: usize = 32;
 /// Without a flat field, dust on the sensor casts soft shadows up to this deep.
 const DEEPEST_SENSOR_DUST: f64 = 0.15;
+
+/// What a detector finds, and the frames that it cannot do without. Each states its own, beside its code.
+pub(crate) struct Needs {
+    pub finds: &'static [Feature],
+    /// Frames whose maps it reads.
+    pub maps: &'static [Role],
+    /// Frames whose raw samples it reads too. A stored set's other frames give theirs up once they are sampled.
+    pub samples: &'static [Role],
+    pub flat_field: bool,
+}
+
+/// In the order that they run.
+const DETECTORS: [Needs; 6] = [
+    lines::NEEDS,
+    marks::BRIGHT_NEEDS,
+    marks::DARK_NEEDS,
+    soft::MURA_NEEDS,
+    soft::LEAK_NEEDS,
+    side_light::NEEDS,
+];
 
 pub(crate) struct Detection {
     pub defects: Vec<Defect>,
@@ -172,14 +192,14 @@ fn explained(marks: &[Mark], panel: &PanelGeometry, covered: &Array2<bool>) -> A
 }
 
 fn looked_for(frames: &RegisteredFrames, has_flat_field: bool) -> BTreeSet<Feature> {
-    use Feature::*;
-    let has_black = frames.short_black().is_some();
-    let features = [
-        (true, &[DarkDot, DimSpot, Scratch, AbnormalDisplay][..]),
-        (has_black, &[BrightDot, Line, Spot]),
-        (frames.gray().is_some() && has_flat_field, &[Mura]),
-        (frames.long_black().is_some(), &[LightLeak]),
-        (frames.of(Pattern::Sidelight).is_some(), &[Dust]),
-    ];
-    features.into_iter().filter(|(is_seen, _)| *is_seen).flat_map(|(_, features)| features).copied().collect()
+    let can_run = |needs: &&Needs| {
+        needs.maps.iter().chain(needs.samples).all(|&role| frames.has(role))
+            && (has_flat_field || !needs.flat_field)
+    };
+    DETECTORS.iter().filter(can_run).flat_map(|needs| needs.finds).copied().collect()
+}
+
+/// The frames whose raw samples some detector reads, in the order that they do.
+pub(crate) fn roles_read_raw() -> Vec<Role> {
+    DETECTORS.iter().flat_map(|needs| needs.samples).copied().collect()
 }

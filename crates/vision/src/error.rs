@@ -30,3 +30,15 @@ pub enum VisionError {
     #[error("OpenCV failed: {0}; check its installation")]
     OpenCv(#[from] opencv::Error),
 }
+
+/// Why stored frames got no findings. `E` is the reader's own error.
+#[derive(Debug, thiserror::Error)]
+pub enum StoredError<E> {
+    #[error(transparent)]
+    Unreadable(E),
+    /// With the position of the frame at fault.
+    #[error("{1}")]
+    Frame(usize, VisionError),
+    #[error(transparent)]
+    Set(#[from] VisionError),
+}

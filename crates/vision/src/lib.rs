@@ -35,6 +35,7 @@ mod pictures;
 // What runs the stages, and what they share.
 mod detectors;
 mod error;
+mod findings;
 mod imgproc;
 mod inspection;
 mod math;
@@ -42,7 +43,8 @@ mod scan;
 mod stages;
 
 pub use calibration::{Calibration, ReferenceUnit};
-pub use error::VisionError;
-pub use inspection::{Findings, Inspection};
+pub use error::{StoredError, VisionError};
+pub use findings::Findings;
+pub use inspection::Inspection;
 pub use scan::{Scan, ScanError, ScanFinding, scan};
 pub use stages::{Stage, StageTimes, instruction_set};

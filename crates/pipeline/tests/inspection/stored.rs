@@ -1,4 +1,4 @@
-//! A batch takes a shorter way through a stored set than a station does through live frames.
+//! A batch reads a stored set in its own order and frees samples, which must change nothing.
 
 use panelsight_capture::{CaptureSet, CaptureWriter, FrameFile, Manifest};
 use panelsight_model::{Channel, Pattern, Polarity};
@@ -26,6 +26,17 @@ fn a_sets_record_is_the_same_either_way() {
         upset(Mishap::WrongPattern { asked: Pattern::Blue, shown: Pattern::Red }),
         upset(Mishap::Moved { before: Pattern::Black, offset_px: [6.0, 0.0] }),
         upset(Mishap::StrayLight { share: 0.002 }),
+        // Its diagnosis needs the samples that were freed.
+        Unit::with_faults(
+            1,
+            (70..128).map(|column| Fault::Column {
+                column,
+                polarity: Polarity::Bright,
+                channel: None,
+                rows: None,
+                fraction: 1.0,
+            }),
+        ),
     ];
     for bench in each_bench() {
         let inspector = Inspector::new(spec(), Some(bench.calibration.clone()));

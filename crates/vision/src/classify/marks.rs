@@ -1,7 +1,7 @@
 //! Says what each small mark is: stuck subpixels, a spot, a dim spot or a scratch.
 
 use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind, Dot, PanelGeometry, PointMm, Polarity};
+use panelsight_model::{Defect, DefectKind, Dot, Feature, PanelGeometry, PointMm, Polarity};
 
 use super::{
     selection::{WHOLE_FRACTION, dot_penalty, prefers_dots},
@@ -9,9 +9,23 @@ use super::{
 };
 use crate::{
     classify::roi::{DotFit, Roi, RoiSampler, ShapeFit, ShapeKind, fit_dots, fit_shape},
+    detectors::Needs,
     imgproc::{Blob, BoundingBox, Cell, Centreline, Region, at, extent},
-    sample::RegisteredFrame,
+    sample::{RegisteredFrame, Role},
     segment::contrast::{ContrastMaps, DefectCause},
+};
+
+pub(crate) const BRIGHT_NEEDS: Needs = Needs {
+    finds: &[Feature::BrightDot, Feature::Spot],
+    maps: &[Role::Primaries],
+    samples: &[Role::ShortBlack],
+    flat_field: false,
+};
+pub(crate) const DARK_NEEDS: Needs = Needs {
+    finds: &[Feature::DarkDot, Feature::DimSpot, Feature::Scratch, Feature::AbnormalDisplay],
+    maps: &[],
+    samples: &[Role::Primaries],
+    flat_field: false,
 };
 
 /// A mark wider than this many cells is large enough to be sized on the map.

@@ -3,15 +3,23 @@
 use std::f64::consts::FRAC_PI_4;
 
 use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind, Pattern, PointMm, Polarity};
+use panelsight_model::{Defect, DefectKind, Feature, Pattern, PointMm, Polarity};
 
 use super::selection::WHOLE_FRACTION;
 use crate::{
+    detectors::Needs,
     health::{Unfit, moved},
     imgproc::{BoundingBox, at, extent},
     math::median,
-    sample::RegisteredFrame,
+    sample::{RegisteredFrame, Role},
     segment::contrast::ContrastMap,
+};
+
+pub(crate) const NEEDS: Needs = Needs {
+    finds: &[Feature::Dust],
+    maps: &[Role::Primaries, Role::Sidelight],
+    samples: &[],
+    flat_field: false,
 };
 
 /// Dust shines by at least this share of full scale, however quiet the frame.

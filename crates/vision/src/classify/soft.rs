@@ -1,14 +1,24 @@
 //! Soft faults that show on gray or on black alone: dim spots, mura and light leaks.
 
 use ndarray::{Array2, Zip};
-use panelsight_model::{Defect, DefectKind, PanelGeometry, Pattern};
+use panelsight_model::{Defect, DefectKind, Feature, PanelGeometry, Pattern};
 
 use super::marks::{MIN_SOFT_DEPTH, Mark};
 use crate::{
+    detectors::Needs,
     imgproc::{Blob, at, hysteresis_threshold},
     mura::{find_light_leaks, find_mura, semu},
-    sample::{RegisteredFrame, RegisteredFrames, copied, mixed},
+    sample::{RegisteredFrame, RegisteredFrames, Role, copied, mixed},
     segment::contrast::{ContrastMap, ContrastMaps, LUMINANCE, pixel_map},
+};
+
+pub(crate) const MURA_NEEDS: Needs =
+    Needs { finds: &[Feature::Mura], maps: &[Role::Primaries, Role::Gray], samples: &[], flat_field: true };
+pub(crate) const LEAK_NEEDS: Needs = Needs {
+    finds: &[Feature::LightLeak],
+    maps: &[Role::Primaries, Role::LongBlack],
+    samples: &[],
+    flat_field: false,
 };
 
 /// From this size on, a soft mark is mura.

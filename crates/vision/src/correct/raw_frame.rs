@@ -27,6 +27,8 @@ pub(crate) fn strongest(colours: Colours) -> usize {
 const CLIP_SHARE: f32 = 0.985;
 
 pub(crate) struct RawFrame {
+    /// Its place among the unit's frames, from 0.
+    pub position: usize,
     pub pattern: Pattern,
     pub seconds: f32,
     pub layout: Layout,
@@ -62,6 +64,7 @@ impl RawFrame {
         };
         let (interpolated, probes) = Default::default();
         Self {
+            position: 0,
             pattern,
             seconds,
             layout: format.layout,
@@ -78,6 +81,10 @@ impl RawFrame {
     pub fn release(&mut self) {
         self.probes();
         self.samples = Vec::new();
+    }
+
+    pub fn is_released(&self) -> bool {
+        self.samples.is_empty()
     }
 
     /// 3 for RGB, and otherwise 1.

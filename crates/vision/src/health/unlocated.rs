@@ -36,7 +36,7 @@ pub(crate) fn diagnose(
     let thumbnails: Vec<Thumbnail> =
         raws.iter().filter(|raw| !is_clipped(raw)).map(|raw| Thumbnail::new(raw, panel, sensor)).collect();
     let longest = |pattern| exposures(&thumbnails, pattern).pop();
-    let (Some(white), Some(lost)) = (longest(Pattern::White), &unlocated.lost) else {
+    let (Some(white), Some(failure)) = (longest(Pattern::White), &unlocated.failure) else {
         return match raws.iter().any(|raw| raw.pattern == Pattern::White) {
             true => Unfit::Station(clipped(Pattern::White)),
             false => Unfit::station(
@@ -51,7 +51,7 @@ pub(crate) fn diagnose(
     }
     let lights: Vec<_> =
         thumbnails.iter().map(|thumbnail| (thumbnail.raw.pattern, thumbnail.light_within(white))).collect();
-    if is_unresponsive(&lights) && !matches!(lost, RegistrationFailure::OutOfView) {
+    if is_unresponsive(&lights) && !matches!(failure, RegistrationFailure::OutOfView) {
         return Unfit::Panel(UNRESPONSIVE.into());
     }
     let green = longest(Pattern::Green);
@@ -66,7 +66,7 @@ pub(crate) fn diagnose(
             "check the model, and that the whole active area is lit and in view with a dark surround";
         Unfit::station(FaultKind::NotLocated, cause, remedy)
     };
-    match lost {
+    match failure {
         RegistrationFailure::OutOfView => Unfit::station(
             FaultKind::OutOfView,
             "part of the panel is out of view",

@@ -4,7 +4,7 @@
 //! +0.5. Sensor points count samples, so a sample's centre is a whole number.
 
 use opencv::{core::Point2f, core::Vector, imgproc, prelude::*};
-use panelsight_model::{Channel, PanelGeometry};
+use panelsight_model::{Channel, Mesh, PanelGeometry};
 
 use crate::{
     correct::RawFrame,
@@ -111,6 +111,11 @@ impl Mapping {
         let stretch = 1.0 + r2 * (k1 + k2 * r2);
         let ideal = [x * stretch + centre_x, y * stretch + centre_y];
         [0, 1].map(|i| self.sensor_centre[i] + self.sensor_radius * ideal[i] + self.remainder[i].at([u, v]))
+    }
+
+    /// As a record keeps it.
+    pub fn mesh(&self) -> Mesh {
+        Mesh::new(|shares| self.to_sensor([0, 1].map(|axis| shares[axis] * self.panel_size[axis])))
     }
 
     /// A panel point's place in the camera's field: from the sensor's centre, in half diagonals.

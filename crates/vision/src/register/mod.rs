@@ -50,13 +50,13 @@ pub(crate) enum RegistrationFailure {
 
 pub(crate) fn locate(
     panel: &PanelGeometry,
-    views: &LocatingFrames,
+    frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
-    let by_white = locate_by(views.white, panel, views, sensor)?;
+    let by_white = locate_by(frames.white, panel, frames, sensor)?;
     // A dead block bites into the outline on white, but leaks on black like the rest of the panel.
-    if let (Err(_), Some(black)) = (&by_white, views.black)
-        && let Ok(mapping) = locate_by(black, panel, views, sensor)?
+    if let (Err(_), Some(black)) = (&by_white, frames.black)
+        && let Ok(mapping) = locate_by(black, panel, frames, sensor)?
     {
         return Ok(Ok(mapping));
     }
@@ -66,14 +66,14 @@ pub(crate) fn locate(
 fn locate_by(
     lit: &RawFrame,
     panel: &PanelGeometry,
-    views: &LocatingFrames,
+    frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
     let blocks = BlockImage::new(lit, panel);
     let mut outcome = Err(RegistrationFailure::NoOutline);
     if let Some(corners) = blocks.corners()? {
         for corners in plausible_turns(panel, corners) {
-            outcome = refine(Mapping::from_corners(panel, lit, corners)?, lit, panel, views, sensor);
+            outcome = refine(Mapping::from_corners(panel, lit, corners)?, lit, panel, frames, sensor);
             if outcome.is_ok() {
                 return Ok(outcome);
             }
@@ -97,20 +97,20 @@ fn refine(
     mut mapping: Mapping,
     lit: &RawFrame,
     panel: &PanelGeometry,
-    views: &LocatingFrames,
+    frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Mapping, RegistrationFailure> {
     let pitch_px = mapping.middle().pitch_px().into_iter().fold(f64::MAX, f64::min);
     if pitch_px < MIN_PITCH_PX {
         return Err(RegistrationFailure::TooCoarse(pitch_px));
     }
-    let mut anchors = edges::fit_edges(&mut mapping, lit, views.black.filter(|_| views.align.is_none()));
+    let mut anchors = edges::fit_edges(&mut mapping, lit, frames.black.filter(|_| frames.align.is_none()));
     if anchors.is_empty() {
         return Err(RegistrationFailure::NoOutline);
     }
-    if let Some(align) = views.align {
-        let dark = sensor.dark_level(mapping.middle().sensor.map(|at| at as f32)).of(views.white);
-        let fiducials = Fiducials::new(panel, align, views.white, total(dark));
+    if let Some(align) = frames.align {
+        let dark = sensor.dark_level(mapping.middle().sensor.map(|at| at as f32)).of(frames.white);
+        let fiducials = Fiducials::new(panel, align, frames.white, total(dark));
         let Some(oriented) = fiducials.orient(&mapping) else {
             return Err(if fiducials.are_displaced(&mapping) {
                 RegistrationFailure::FiducialsDisplaced
@@ -122,7 +122,7 @@ fn refine(
         anchors = fiducials.correspondences(&mapping);
         mapping.fit(&anchors);
     }
-    if let Some(green) = views.green {
+    if let Some(green) = frames.green {
         lock_to_grid(&mut mapping, green, sensor, anchors)?;
     }
     if is_in_view(&mapping, lit) { Ok(mapping) } else { Err(RegistrationFailure::OutOfView) }

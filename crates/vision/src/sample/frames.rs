@@ -1,10 +1,10 @@
-//! One unit's frames, located and sampled. Sampling starts as soon as the panel has been found.
+//! One unit's frames, registered to its pixel grid and sampled.
 
 use panelsight_model::{Channel, PanelGeometry, Pattern};
 use rayon::prelude::*;
 
 use crate::{
-    Stage, StageTimes, VisionError,
+    VisionError,
     calibration::SensorCalibration,
     correct::{Colours, RawFrame, total},
     math::median,
@@ -16,21 +16,34 @@ use crate::{
 const MAX_CLIPPED_SHARE: f32 = 0.004;
 /// On black and gray, bright dots and lines clip long before the rest does.
 const MAX_CLIPPED_SHARE_OF_BLACK: f32 = 0.1;
-/// With a white frame dimmer than this share of full scale, a better one may yet come.
-const MIN_WHITE_FOR_EARLY_START: f32 = 0.03;
-
 /// The share of full scale that white would reach at the exposure of a black frame that sizes bright faults.
 const SHORT_BLACK_LEVELS: std::ops::Range<f32> = 0.03..1.5;
 
-pub(crate) fn helps_to_locate(pattern: Pattern) -> bool {
-    matches!(pattern, Pattern::White | Pattern::Green | Pattern::Align)
+/// What a detector uses a frame for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Role {
+    Primaries,
+    ShortBlack,
+    LongBlack,
+    Gray,
+    Sidelight,
 }
 
-/// Frames as they arrive.
-pub(crate) struct Intake {
-    panel: PanelGeometry,
-    waiting: Vec<RawFrame>,
-    frames: Option<RegisteredFrames>,
+impl Role {
+    pub fn shows(self, pattern: Pattern) -> bool {
+        match self {
+            Self::Primaries => matches!(pattern, Pattern::Red | Pattern::Green | Pattern::Blue),
+            Self::ShortBlack | Self::LongBlack => pattern == Pattern::Black,
+            Self::Gray => matches!(pattern, Pattern::Gray(_)),
+            Self::Sidelight => pattern == Pattern::Sidelight,
+        }
+    }
+
+    /// As far as can be told before the other frames are in.
+    pub(super) fn may_be_filled_by(self, raw: &RawFrame, white_light: f32) -> bool {
+        self.shows(raw.pattern)
+            && (self != Self::ShortBlack || SHORT_BLACK_LEVELS.contains(&(white_light * raw.seconds)))
+    }
 }
 
 pub(crate) struct RegisteredFrames {
@@ -50,90 +63,17 @@ pub(crate) struct RegisteredFrame {
     pub typical: Colours,
 }
 
-enum Taken {
+pub(super) enum Taken {
     Sampled(RegisteredFrame),
     Other(RawFrame),
 }
 
-/// Frames in which no panel was found.
-pub(crate) struct Unlocated {
-    pub raws: Vec<RawFrame>,
-    /// Absent when there is no white frame to look in.
-    pub lost: Option<RegistrationFailure>,
-}
-
-impl Intake {
-    pub fn new(panel: PanelGeometry) -> Self {
-        Self { panel, waiting: Vec::new(), frames: None }
-    }
-
-    pub fn waiting(&self) -> &[RawFrame] {
-        &self.waiting
-    }
-
-    /// The frames so far, if the panel has been found.
-    pub fn frames(&mut self) -> Option<&mut RegisteredFrames> {
-        self.frames.as_mut()
-    }
-
-    /// Without `sensor` the frame only waits.
-    pub fn push(
-        &mut self,
-        raw: RawFrame,
-        sensor: Option<&SensorCalibration>,
-        times: &mut StageTimes,
-    ) -> Result<(), VisionError> {
-        let is_worth_a_try = self.frames.is_none() && helps_to_locate(raw.pattern);
-        self.waiting.push(raw);
-        let Some(sensor) = sensor else { return Ok(()) };
-        if is_worth_a_try && let Some(views) = views(&self.waiting).filter(is_enough_to_start) {
-            let views = LocatingFrames { black: None, ..views };
-            self.frames =
-                times.time(Stage::Locate, || RegisteredFrames::locate(self.panel, &views, sensor))?.ok();
+impl Taken {
+    pub fn raw_mut(&mut self) -> &mut RawFrame {
+        match self {
+            Self::Sampled(RegisteredFrame { raw, .. }) | Self::Other(raw) => raw,
         }
-        if let Some(frames) = &mut self.frames {
-            times.time(Stage::Sample, || frames.add(std::mem::take(&mut self.waiting), sensor));
-        }
-        Ok(())
     }
-
-    pub fn finish(
-        self,
-        sensor: &SensorCalibration,
-        times: &mut StageTimes,
-    ) -> Result<Result<RegisteredFrames, Unlocated>, VisionError> {
-        let mut locate =
-            |views| times.time(Stage::Locate, || RegisteredFrames::locate(self.panel, &views, sensor));
-        let located = match self.frames {
-            Some(frames) => Some(Ok(frames)),
-            None => views(&self.waiting).map(&mut locate).transpose()?,
-        };
-        let Some(Ok(mut frames)) = located else {
-            return Ok(Err(Unlocated { raws: self.waiting, lost: located.and_then(Result::err) }));
-        };
-        times.time(Stage::Sample, || frames.add(self.waiting, sensor));
-        frames.set_aside_clipped_grays();
-        Ok(Ok(frames))
-    }
-}
-
-fn is_enough_to_start(views: &LocatingFrames) -> bool {
-    /// Of the frame: more than a lamp or hot pixels cover.
-    const MIN_LIT_AREA: f32 = 0.02;
-    views.align.is_some()
-        && views.green.is_some()
-        && views.white.share_above(MIN_WHITE_FOR_EARLY_START) > MIN_LIT_AREA
-}
-
-fn views(raws: &[RawFrame]) -> Option<LocatingFrames<'_>> {
-    let longest = |pattern: Pattern| {
-        let usable = raws
-            .iter()
-            .filter(|raw| raw.pattern == pattern && (pattern == Pattern::Align || !is_clipped(raw)));
-        usable.max_by(|a, b| a.seconds.total_cmp(&b.seconds))
-    };
-    let (green, align, black) = (longest(Pattern::Green), longest(Pattern::Align), longest(Pattern::Black));
-    Some(LocatingFrames { white: longest(Pattern::White)?, green, align, black })
 }
 
 pub(crate) fn is_clipped(raw: &RawFrame) -> bool {
@@ -145,49 +85,21 @@ pub(crate) fn is_clipped(raw: &RawFrame) -> bool {
 }
 
 impl RegisteredFrames {
-    fn locate(
+    pub(super) fn locate(
         panel: PanelGeometry,
-        views: &LocatingFrames,
+        locating: &LocatingFrames,
         sensor: &SensorCalibration,
     ) -> Result<Result<Self, RegistrationFailure>, VisionError> {
-        let sampler = locate(&panel, views, sensor)?.map(|mapping| Sampler::new(mapping, sensor));
+        let sampler = locate(&panel, locating, sensor)?.map(|mapping| Sampler::new(mapping, sensor));
         Ok(sampler.map(|sampler| Self { panel, sampler, sampled: Vec::new(), others: Vec::new() }))
     }
 
-    fn add(&mut self, raws: Vec<RawFrame>, sensor: &SensorCalibration) {
+    pub(super) fn add(&mut self, raws: Vec<RawFrame>, sensor: &SensorCalibration) {
         let taken: Vec<Taken> = raws.into_par_iter().map(|raw| self.take(raw, sensor)).collect();
         self.file(taken);
     }
 
-    /// Adds frames that are read only as threads come free, and releases all the samples that naming and
-    /// sizing defects will not need. White must be in already.
-    pub fn add_sparingly(
-        &mut self,
-        indices: &[usize],
-        read: impl Fn(usize) -> Option<RawFrame> + Sync,
-        sensor: &SensorCalibration,
-    ) -> Option<()> {
-        let white = self.of(Pattern::White)?.brightest_light();
-        let spare = |raw: &mut RawFrame| match raw.pattern {
-            Pattern::Red | Pattern::Green | Pattern::Blue => {}
-            Pattern::Black if SHORT_BLACK_LEVELS.contains(&(white * raw.seconds)) => {}
-            _ => raw.release(),
-        };
-        self.sampled.iter_mut().map(|frame| &mut frame.raw).chain(&mut self.others).for_each(spare);
-        let take = |&index: &usize| {
-            let mut taken = self.take(read(index)?, sensor);
-            match &mut taken {
-                Taken::Sampled(RegisteredFrame { raw, .. }) | Taken::Other(raw) => spare(raw),
-            }
-            Some((index, taken))
-        };
-        let mut taken: Vec<_> = indices.iter().par_bridge().map(take).collect::<Option<_>>()?;
-        taken.sort_by_key(|(index, _)| *index);
-        self.file(taken.into_iter().map(|(_, taken)| taken));
-        Some(())
-    }
-
-    fn take(&self, raw: RawFrame, sensor: &SensorCalibration) -> Taken {
+    pub(super) fn take(&self, raw: RawFrame, sensor: &SensorCalibration) -> Taken {
         if raw.pattern == Pattern::Align || is_clipped(&raw) {
             Taken::Other(raw)
         } else {
@@ -195,17 +107,20 @@ impl RegisteredFrames {
         }
     }
 
-    fn file(&mut self, all: impl IntoIterator<Item = Taken>) {
+    pub(super) fn file(&mut self, all: impl IntoIterator<Item = Taken>) {
         for taken in all {
             match taken {
                 Taken::Sampled(frame) => self.sampled.push(frame),
                 Taken::Other(raw) => self.others.push(raw),
             }
         }
+        // Nothing may depend on the order in which frames were read.
+        self.sampled.sort_by_key(|frame| frame.raw.position);
+        self.others.sort_by_key(|raw| raw.position);
     }
 
     /// Sets aside grays that clip where black shows no bright defect to account for it.
-    fn set_aside_clipped_grays(&mut self) {
+    pub(super) fn set_aside_clipped_grays(&mut self) {
         /// Of full scale, at the gray's exposure.
         const MIN_STUCK_LEVEL: f32 = 0.1;
         let Some(black) = self.short_black().map(|black| &black.raw) else {
@@ -231,6 +146,25 @@ impl RegisteredFrames {
 
     pub fn raws(&self) -> impl Iterator<Item = &RawFrame> {
         self.sampled.iter().map(|frame| &frame.raw).chain(&self.others)
+    }
+
+    pub fn raws_mut(&mut self) -> impl Iterator<Item = &mut RawFrame> {
+        self.sampled.iter_mut().map(|frame| &mut frame.raw).chain(&mut self.others)
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        match role {
+            Role::Primaries => self.primaries().is_some(),
+            Role::ShortBlack => self.short_black().is_some(),
+            Role::LongBlack => self.long_black().is_some(),
+            Role::Gray => self.gray().is_some(),
+            Role::Sidelight => self.of(Pattern::Sidelight).is_some(),
+        }
+    }
+
+    /// In the colour that has most.
+    pub(super) fn white_light(&self) -> f32 {
+        self.of(Pattern::White).map_or(0.0, RegisteredFrame::brightest_light)
     }
 
     fn sample(&self, raw: RawFrame, sensor: &SensorCalibration) -> RegisteredFrame {
@@ -282,9 +216,8 @@ impl RegisteredFrames {
     pub fn short_black(&self) -> Option<&RegisteredFrame> {
         /// Of full scale. A stuck subpixel's peak is then just short of clipping.
         const BEST_LEVEL: f32 = 0.4;
-        let white = self.of(Pattern::White)?.brightest_light();
-        let blacks = self.sampled.iter().filter(|frame| frame.raw.pattern == Pattern::Black);
-        let usable = blacks.filter(|black| SHORT_BLACK_LEVELS.contains(&(white * black.raw.seconds)));
+        let white = self.white_light();
+        let usable = self.sampled.iter().filter(|frame| Role::ShortBlack.may_be_filled_by(&frame.raw, white));
         let misfit = |black: &RegisteredFrame| (white * black.raw.seconds / BEST_LEVEL).ln().abs();
         usable.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
     }

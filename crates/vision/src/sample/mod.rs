@@ -3,6 +3,7 @@
 mod blocks;
 mod cell_map;
 mod frames;
+mod intake;
 mod moire;
 mod remap;
 mod scanline;
@@ -15,7 +16,8 @@ use rayon::prelude::*;
 pub(crate) use self::{
     blocks::block_means,
     cell_map::{CellMap, copied, mixed},
-    frames::{Intake, RegisteredFrame, RegisteredFrames, Unlocated, helps_to_locate, is_clipped},
+    frames::{RegisteredFrame, RegisteredFrames, Role, is_clipped},
+    intake::{Intake, Unlocated, helps_to_locate, in_order},
     tent::{Tent, tent_means},
 };
 use self::{

@@ -3,12 +3,21 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
-use panelsight_model::{Channel, Defect, DefectKind, Line, Orientation, PanelGeometry, Polarity};
+use panelsight_model::{Channel, Defect, DefectKind, Feature, Line, Orientation, PanelGeometry, Polarity};
 
 use super::contrast::{ContrastMap, ContrastMaps, DefectCause};
 use crate::{
+    detectors::Needs,
     imgproc::{BoundingBox, Cell, cells_where, extent},
     math::{mad_sigma, median},
+    sample::Role,
+};
+
+pub(crate) const NEEDS: Needs = Needs {
+    finds: &[Feature::Line],
+    maps: &[Role::Primaries, Role::ShortBlack],
+    samples: &[],
+    flat_field: false,
 };
 
 /// Fewer wrong subpixels in a row than this are listed as dots.

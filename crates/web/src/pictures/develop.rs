@@ -63,7 +63,7 @@ pub(super) struct View {
     pub is_enhanced: bool,
 }
 
-pub(super) fn samples(frame: &Frame) -> opencv::Result<BoxedRef<'_, Mat>> {
+fn samples(frame: &Frame) -> opencv::Result<BoxedRef<'_, Mat>> {
     let (width, height) = frame.size();
     let per_row = width * frame.format().layout.samples_per_pixel();
     Mat::new_rows_cols_with_data(height as i32, per_row as i32, frame.samples())

@@ -1,7 +1,6 @@
 //! A run's frames as pictures, from the whole panel down to its subpixels.
 
 mod develop;
-mod lattice;
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -11,13 +10,11 @@ use axum::{
     response::IntoResponse,
 };
 use panelsight_capture::CaptureSet;
-use panelsight_model::{Frame, Pattern};
+use panelsight_model::{Frame, MeasuringPlan, PanelGeometry, Pattern, PointMm, Registration};
 use panelsight_store::{Store, Uuid};
+use panelsight_vision::Inspection;
 
-use self::{
-    develop::{Balance, View},
-    lattice::Lattice,
-};
+use self::develop::{Balance, View};
 use crate::{
     query::{Asked, run_id},
     refusal::{Code, Refusal, Result},
@@ -29,8 +26,8 @@ pub(crate) struct Album {
     run: Uuid,
     source: Source,
     balance: OnceLock<Balance>,
-    /// Absent inside if the panel cannot be found.
-    lattice: OnceLock<Option<Lattice>>,
+    /// For a record that has none. Absent inside if the panel cannot be found.
+    registration: OnceLock<Option<Registration>>,
 }
 
 enum Source {
@@ -60,7 +57,7 @@ impl Shelf {
 
 impl Album {
     fn new(run: Uuid, source: Source) -> Arc<Self> {
-        Arc::new(Self { run, source, balance: OnceLock::new(), lattice: OnceLock::new() })
+        Arc::new(Self { run, source, balance: OnceLock::new(), registration: OnceLock::new() })
     }
 
     pub fn patterns(&self) -> Vec<Pattern> {
@@ -82,6 +79,20 @@ impl Album {
 
     fn frame_of(&self, pattern: Pattern) -> Option<Arc<Frame>> {
         self.frame(self.patterns().iter().position(|own| *own == pattern)?).ok()
+    }
+
+    /// Registers the frames again, as the inspection did.
+    fn registration(&self, panel: PanelGeometry) -> Option<&Registration> {
+        let register = || {
+            let nowhere = MeasuringPlan::new(Vec::new(), Vec::new(), 0.0);
+            let read = |index| self.frame(index).map(Arc::unwrap_or_clone);
+            Inspection::new(panel, &nowhere, None)
+                .ok()?
+                .finish_stored(&self.patterns(), read)
+                .ok()?
+                .registration
+        };
+        self.registration.get_or_init(register).as_ref()
     }
 
     fn balance(&self) -> Balance {
@@ -125,16 +136,18 @@ pub(crate) async fn of_run(
             return develop::whole(&frame, album.balance());
         };
         let lost = || Code::NotFound.because("the panel cannot be found in these frames");
-        let panel = app.store.run(album.run)?.run.record.panel.ok_or_else(lost)?;
+        let record = app.store.run(album.run)?.run.record;
+        let panel = record.panel.ok_or_else(lost)?;
         let far = 2.0 * panel.width_mm().max(panel.height_mm());
         let is_sized = |side: f64| (panel.pitch_x_mm..=far).contains(&side);
         if !(x.abs() <= far && y.abs() <= far && is_sized(width) && is_sized(height)) {
             return Err(Code::BadRequest.because("that is no part of the panel; give it in millimetres"));
         }
-        let lattice = album.lattice.get_or_init(|| Lattice::find(&*album.frame_of(Pattern::Align)?, &panel));
-        let lattice = lattice.as_ref().ok_or_else(lost)?;
+        let registration =
+            record.registration.as_ref().or_else(|| album.registration(panel)).ok_or_else(lost)?;
         let corners = [(x, y), (x + width, y), (x + width, y + height), (x, y + height)];
-        let corners = corners.map(|(x, y)| lattice.on_sensor(x / panel.pitch_x_mm, y / panel.pitch_y_mm));
+        let corners =
+            corners.map(|(x_mm, y_mm)| registration.in_frame(index, &panel, PointMm { x_mm, y_mm }));
         let view = View {
             corners,
             height_over_width: height / width,

@@ -1,0 +1,144 @@
+//! What the camera saw in one unit.
+
+use std::collections::BTreeSet;
+
+use panelsight_model::{
+    Defect, DefectKind, Evidence, Feature, LocatedBy, Measurements, MeasuringPlan, PanelGeometry, Pattern,
+    Polarity, Registration, StationFault,
+};
+
+use crate::{
+    Calibration, Stage, StageTimes, VisionError,
+    detectors::detect,
+    health::{self, Unfit},
+    math::FWHM_PER_SIGMA,
+    photometry::SpotMeter,
+    pictures::evidence,
+    sample::RegisteredFrames,
+};
+
+/// What the camera saw. No limit has been applied to it.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Findings {
+    pub defects: Vec<Defect>,
+    pub measurements: Measurements,
+    /// The kinds of defect that these frames could show.
+    pub looked_for: BTreeSet<Feature>,
+    pub station_faults: Vec<StationFault>,
+    /// What was left out, and what would bring it in.
+    pub notes: Vec<String>,
+    /// The smallest spot and narrowest scratch that the measured blur lets be sized reliably.
+    pub finest_spot_mm: Option<f64>,
+    pub finest_scratch_mm: Option<f64>,
+    pub registration: Option<Registration>,
+    pub times: StageTimes,
+    frames: Option<RegisteredFrames>,
+}
+
+impl Findings {
+    pub(crate) fn of(
+        frames: &RegisteredFrames,
+        plan: &MeasuringPlan,
+        calibration: Option<&Calibration>,
+        times: &mut StageTimes,
+    ) -> Result<Self, Unfit> {
+        /// A line shows the light that it takes along its whole length, so it is sized this much finer.
+        const SCRATCH_GAIN: f64 = 4.0;
+        times.time(Stage::Check, || {
+            health::check(frames, calibration.map(|calibration| &calibration.reference))
+        })?;
+        let detection = detect(frames, calibration.is_some(), times)?;
+        let meter =
+            SpotMeter { frames, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
+        let measurements = times.time(Stage::Photometry, || {
+            calibration.map(|calibration| meter.measure(&calibration.photometric, plan)).unwrap_or_default()
+        });
+        let blur_mm = frames
+            .of(Pattern::Green)
+            .map(|green| f64::from(green.grid.psf_sigma(0.5)) * frames.panel.pitch_x_mm);
+        let mut findings = Self {
+            defects: detection.defects,
+            measurements,
+            looked_for: detection.looked_for,
+            notes: notes(frames, calibration.is_some()),
+            // A spot smaller than the blur shows only how much light it takes; a line shows that best.
+            finest_spot_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur),
+            finest_scratch_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur / SCRATCH_GAIN),
+            ..Self::default()
+        };
+        let clips_black = |defect: &Defect| matches!(defect.kind, DefectKind::Line(line) if line.polarity == Polarity::Bright);
+        if !findings.defects.iter().any(clips_black) {
+            findings.station_faults.extend(health::clipped_extras(frames));
+        }
+        if let Some(fault) = calibration.and_then(|_| health::stray_light(frames)) {
+            findings.withhold_readings(fault);
+        }
+        Ok(findings)
+    }
+
+    /// Faint stray light spoils the readings and the search for leaks, and nothing else.
+    fn withhold_readings(&mut self, fault: StationFault) {
+        self.measurements.clear();
+        self.defects.retain(|defect| !matches!(defect.kind, DefectKind::LightLeak { .. }));
+        self.looked_for.remove(&Feature::LightLeak);
+        self.station_faults.push(fault);
+    }
+
+    pub(crate) fn of_unfit(unfit: Unfit, panel: &PanelGeometry) -> Result<Self, VisionError> {
+        let mut findings = Self::default();
+        match unfit {
+            Unfit::Station(fault) => findings.station_faults.push(fault),
+            Unfit::Panel(description) => {
+                let centre = panel.point(f64::from(panel.columns) / 2.0, f64::from(panel.rows) / 2.0);
+                findings.defects.push(Defect::new(DefectKind::AbnormalDisplay { description }, centre));
+                findings.looked_for.insert(Feature::AbnormalDisplay);
+            }
+            Unfit::OpenCv(error) => return Err(error.into()),
+        }
+        Ok(findings)
+    }
+
+    pub(crate) fn with_frames(self, frames: Option<RegisteredFrames>, times: StageTimes) -> Self {
+        let mesh = frames.as_ref().map(|frames| frames.mapping().mesh());
+        let registration = mesh.map(|mesh| Registration::new(LocatedBy::PixelGrid, mesh, []));
+        Self { registration, frames, times, ..self }
+    }
+
+    /// For frames that may have given up their samples, and so can give no evidence.
+    pub(crate) fn without_frames(self) -> Self {
+        Self { frames: None, ..self }
+    }
+
+    /// The luminance map and a crop of each of the first `defects`, which come with their places in the record.
+    pub fn evidence(&self, defects: &[(usize, &Defect)], calibration: Option<&Calibration>) -> Evidence {
+        let photometric = calibration.map(|calibration| &calibration.photometric);
+        self.frames.as_ref().map(|frames| evidence::gather(frames, defects, photometric)).unwrap_or_default()
+    }
+}
+
+fn notes(frames: &RegisteredFrames, is_calibrated: bool) -> Vec<String> {
+    let has = |pattern| frames.raws().any(|raw| raw.pattern == pattern);
+    let notes = [
+        (
+            is_calibrated,
+            "There is no calibration, so mura, luminance, contrast, uniformity and colour were not measured.",
+        ),
+        (
+            has(Pattern::Align),
+            "There is no align frame, so the panel was taken to be upright and not mirrored.",
+        ),
+        (frames.primaries().is_some(), "Defects were not looked for: that needs red, green and blue frames."),
+        (
+            frames.short_black().is_some(),
+            "Bright faults were not looked for: that needs a black frame exposed about as white is.",
+        ),
+        (
+            frames.long_black().is_some(),
+            "Contrast and light leaks were not measured: that needs a black frame exposed to over 1% of full scale.",
+        ),
+        (frames.gray().is_some(), "Mura was not looked for: that needs a frame of a middle gray."),
+        (has(Pattern::Sidelight), "There is no sidelight frame, so dust on the surface counts as spots."),
+    ];
+    notes.into_iter().filter(|(is_well, _)| !is_well).map(|(_, note)| note.into()).collect()
+}
