@@ -11,6 +11,7 @@ use panelsight_judge::Spec;
 use panelsight_pipeline::{Inspector, read_calibration, spec_for};
 
 use super::{
+    explain::ExplainFlag,
     flags::{JsonFlag, ReportFlag, SpecFlag, spare},
     loose::{LooseFlags, files_of},
 };
@@ -31,6 +32,8 @@ pub struct Arguments {
     #[command(flatten)]
     report: ReportFlag,
     #[command(flatten)]
+    explain: ExplainFlag,
+    #[command(flatten)]
     json: JsonFlag,
     #[command(flatten)]
     loose: LooseFlags,
@@ -44,13 +47,15 @@ impl Arguments {
             let files = files_of(&set);
             spare(out, files.iter().chain(&self.calibration).map(PathBuf::as_path).chain(self.spec.path()))?;
         }
-        let inspected =
-            inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?.inspect_set(&set)?;
+        let inspector = inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?;
+        let inspector = if self.explain.is_wanted()? { inspector.explaining() } else { inspector };
+        let inspected = inspector.inspect_set(&set)?;
         let record = &inspected.record;
         if let Some(path) = self.out {
             write_record(path, record)?;
         }
         self.report.write(|| panelsight_report::unit_report(record, &inspected.evidence()))?;
+        self.explain.write(inspected.explanation())?;
         self.json.print(record, &summary::record_text(record))?;
         Ok(summary::exit_code(record.verdict))
     }

@@ -11,6 +11,7 @@ mod diff;
 mod doctor;
 mod enter;
 mod example;
+mod explain;
 mod fixture;
 mod flags;
 mod forward;

@@ -52,7 +52,7 @@ settings! {
     /// A faint streak that is wider than this is mura.
     scratch_width_mm = 1.0 in 0.3..=3.0,
     /// The faintest mura, in SEMU. 1 is just noticeable.
-    mura_semu = 1.0 in 0.5..=5.0,
+    mura_semu = 1.0 in 1.0..=5.0,
     /// The faintest light leak, as a contrast on black.
     leak_percent = 50.0 in 15.0..=500.0,
     /// The least that dust shines in side light, as a share of the camera's full scale.

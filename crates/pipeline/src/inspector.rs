@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Arc, time::Instant};
 use panelsight_capture::{CaptureSet, MANIFEST_FILE};
 use panelsight_judge::Spec;
 use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
-use panelsight_vision::{Calibration, Findings, Inspection, Stage, StageTimes, StoredError};
+use panelsight_vision::{Calibration, Explanation, Findings, Inspection, Stage, StageTimes, StoredError};
 use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -17,6 +17,7 @@ pub struct Inspector {
     spec: Spec,
     plan: MeasuringPlan,
     calibration: Option<Arc<Calibration>>,
+    explains: bool,
 }
 
 /// A unit under test, which takes frames as they are captured.
@@ -43,7 +44,12 @@ pub fn spec_for(set: &CaptureSet, asked_for: Option<&Spec>) -> Result<Spec, Pipe
 
 impl Inspector {
     pub fn new(spec: Spec, calibration: Option<Arc<Calibration>>) -> Self {
-        Self { plan: spec.measuring_plan(), spec, calibration }
+        Self { plan: spec.measuring_plan(), spec, calibration, explains: false }
+    }
+
+    /// The same, keeping what [`Inspected::explanation`] needs.
+    pub fn explaining(self) -> Self {
+        Self { explains: true, ..self }
     }
 
     /// Starts on a unit of the spec's model.
@@ -58,9 +64,11 @@ impl Inspector {
         {
             return Err(PipelineError::OtherModel { calibrated: other.model().into(), found: record.model });
         }
+        let inspection = Inspection::new(self.spec.geometry(), &self.plan, calibration)?
+            .with_detection(self.spec.detection());
         Ok(Unit {
             inspector: self,
-            inspection: Inspection::new(self.spec.geometry(), &self.plan, calibration)?,
+            inspection: if self.explains { inspection.explaining() } else { inspection },
             record,
         })
     }
@@ -108,6 +116,7 @@ impl Inspector {
         record.software = Some(concat!("panelsight ", env!("CARGO_PKG_VERSION")).into());
         record.calibration = self.calibration.as_ref().map(|calibration| calibration.stamp());
         record.looked_for = Some(findings.looked_for.clone());
+        record.detection = self.spec.detection().changed();
         record.registration.clone_from(&findings.registration);
         record.station_faults.clone_from(&findings.station_faults);
         record.notes.extend_from_slice(&findings.notes);
@@ -146,6 +155,11 @@ impl Unit<'_> {
 impl Inspected {
     pub fn stage_times(&self) -> &StageTimes {
         &self.findings.times
+    }
+
+    /// Why each mark was named as it was, if the inspector is [explaining](Inspector::explaining).
+    pub fn explanation(&self) -> Option<&Explanation> {
+        self.findings.explanation.as_ref()
     }
 
     /// The pictures for this unit's report.

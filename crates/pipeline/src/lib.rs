@@ -15,4 +15,4 @@ pub use inspector::{Inspected, Inspector, Unit, spec_for};
 pub use panelsight_capture::CaptureSet;
 pub use panelsight_judge::Spec;
 pub use panelsight_model as model;
-pub use panelsight_vision::{Calibration, Stage, StageTimes, instruction_set};
+pub use panelsight_vision::{Calibration, Explanation, Stage, StageTimes, instruction_set};

@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind, Dot, Feature, PanelGeometry, Pattern, Polarity};
+use panelsight_model::{
+    Defect, DefectKind, DetectionSettings, Dot, Feature, PanelGeometry, Pattern, Polarity,
+};
 use rayon::prelude::*;
 
 use crate::{
@@ -16,8 +18,10 @@ use crate::{
         soft,
     },
     health::Unfit,
-    imgproc::{Region, extent},
+    imgproc::{BoundingBox, Region, extent},
+    mura::station,
     sample::{RegisteredFrame, RegisteredFrames, Role},
+    search::{Search, share},
     segment::{
         candidates,
         contrast::ContrastMaps,
@@ -45,8 +49,8 @@ const DETECTORS: [Needs; 6] = [
     lines::NEEDS,
     marks::BRIGHT_NEEDS,
     marks::DARK_NEEDS,
-    soft::MURA_NEEDS,
-    soft::LEAK_NEEDS,
+    station::MURA_NEEDS,
+    station::LEAK_NEEDS,
     side_light::NEEDS,
 ];
 
@@ -60,30 +64,37 @@ pub(crate) struct Detection {
 pub(crate) fn detect(
     frames: &RegisteredFrames,
     has_flat_field: bool,
+    search: &Search,
     times: &mut StageTimes,
 ) -> Result<Detection, Unfit> {
+    let (Search { settings, explainer }, panel) = (search, &frames.panel);
     let [columns, rows] = frames.mapping().cells();
     let mut on_lines = Array2::from_elem((rows, columns), false);
     let Some(primaries) = frames.primaries() else {
         return Ok(Detection { defects: Vec::new(), covered: on_lines, looked_for: BTreeSet::new() });
     };
-    let (maps, levels, lines) = times.time(Stage::Search, || maps_without_lines(frames, primaries));
+    let (maps, levels, lines) = times.time(Stage::Search, || maps_without_lines(frames, primaries, settings));
     if lines.len() > MAX_LINES {
         return Err(Unfit::Panel(format!("{} rows and columns are driven wrongly", lines.len())));
     }
-    for [column, row] in lines.iter().flat_map(|line| line.bounds([columns, rows]).cells()) {
-        on_lines[[row, column]] = true;
+    for line in &lines {
+        line.bounds([columns, rows]).cells().for_each(|[column, row]| on_lines[[row, column]] = true);
+        explainer.candidate(|| line.candidate(panel));
     }
-
     let mean_loss = times.time(Stage::Search, || maps.mean_loss());
-    let candidates = times.time(Stage::Search, || candidates::find(&maps, &mean_loss, primaries))?;
+    let candidates = times.time(Stage::Search, || {
+        let candidates = candidates::find(&maps, &mean_loss, frames.cell_mm(), search)?;
+        candidates::check_bounded(&candidates, &maps, primaries).map(|()| candidates)
+    })?;
+
     let mut busy = on_lines.clone();
     candidates.dark.iter().chain(&candidates.bright).for_each(|region| region.mark(&mut busy, 1));
-    let rois = RoiSampler::new(frames, primaries, levels.each_ref(), &busy);
+    let rois = RoiSampler::new(frames, primaries, levels.each_ref(), &busy, share(settings.dot_percent));
     let dark = Classifier {
+        search,
         rois: &rois,
         maps: &maps,
-        panel: &frames.panel,
+        panel,
         polarity: Polarity::Dark,
         contrast: &mean_loss.values,
         on_lines: &on_lines,
@@ -92,37 +103,44 @@ pub(crate) fn detect(
     };
     let mut covered = on_lines.clone();
     let mut marks = times.time(Stage::Examine, || find_marks(&dark, &candidates, &mut covered))?;
-    let explained = explained(&marks, &frames.panel, &covered);
+    let explained = explained(&marks, panel, &covered);
     marks.extend(
-        times.time(Stage::Search, || soft::find_dim_spots(&maps, &frames.panel, &explained, &mut covered))?,
+        times.time(Stage::Search, || soft::find_dim_spots(&maps, panel, &explained, &mut covered, search))?,
     );
-
-    let wide_faults = times.time(Stage::Mura, || soft::find_wide_faults(frames, &covered, has_flat_field));
-
-    marks.retain(|mark| {
-        has_flat_field
-            || !matches!(mark.defect.kind, DefectKind::DimSpot { .. })
-            || mark.depth.abs() > DEEPEST_SENSOR_DUST
-    });
-    let settled = marks.iter().filter_map(|mark| Some((soft::settle(mark, &wide_faults)?, mark.depth)));
-    let found = settled.chain(wide_faults.iter().map(|fault| (fault.clone(), 0.0)));
-    let mut defects: Vec<Defect> = lines.iter().map(|line| line.defect(&frames.panel)).collect();
-    match frames.of(Pattern::Sidelight) {
-        Some(side) => defects.extend(times.time(Stage::Examine, || {
-            SideLight::new(side, frames.cell_mm()).review(found.collect(), &mean_loss.values)
-        })?),
-        None => defects.extend(found.map(|(defect, _)| defect)),
+    if !has_flat_field {
+        let step = "Without a calibration, a faint dim spot may be dust on the sensor.";
+        marks = explainer.revise(step, marks, |marks| {
+            marks.into_iter().filter(|mark| !may_be_sensor_dust(mark)).collect()
+        });
     }
-    Ok(Detection { defects, covered, looked_for: looked_for(frames, has_flat_field) })
+
+    let wide_faults =
+        times.time(Stage::Mura, || station::find_wide_faults(frames, &covered, has_flat_field, search));
+    marks = soft::with_wide_faults(marks, &wide_faults, explainer);
+    if let Some(side) = frames.of(Pattern::Sidelight) {
+        marks = times.time(Stage::Examine, || {
+            let side_light =
+                SideLight::new(side.map.totals(), side.light(), &side.raw, frames.cell_mm(), search);
+            side_light.review(marks, &mean_loss.values, explainer)
+        })?;
+    }
+    let defects =
+        lines.iter().map(|line| line.defect(panel)).chain(marks.into_iter().map(|mark| mark.defect));
+    Ok(Detection { defects: defects.collect(), covered, looked_for: looked_for(frames, has_flat_field) })
+}
+
+fn may_be_sensor_dust(mark: &Mark) -> bool {
+    matches!(mark.defect.kind, DefectKind::DimSpot { .. }) && mark.depth.abs() <= DEEPEST_SENSOR_DUST
 }
 
 /// The maps, each primary's background, and the lines that were blanked in them.
 fn maps_without_lines(
     frames: &RegisteredFrames,
     primaries: [&RegisteredFrame; 3],
+    settings: &DetectionSettings,
 ) -> (ContrastMaps, [Array2<f32>; 3], Vec<FoundLine>) {
     let (mut maps, mut levels) = ContrastMaps::new(frames, primaries, &[]);
-    let (mut settled, mut found) = (Vec::new(), lines::take_lines(&mut maps));
+    let (mut settled, mut found) = (Vec::new(), lines::take_lines(&mut maps, settings));
     // Strong lines drag the background along, bright ones most. The rest is judged as if they were not there.
     for is_strong in [FoundLine::is_glaring, FoundLine::is_strong] {
         if (1..=MAX_LINES).contains(&found.iter().filter(|line| is_strong(line)).count()) {
@@ -130,7 +148,7 @@ fn maps_without_lines(
             let bands: Vec<_> = settled.iter().map(|line| line.bounds(frames.mapping().cells())).collect();
             (maps, levels) = ContrastMaps::new(frames, primaries, &bands);
             lines::blank(&mut maps, &settled);
-            found = lines::take_lines(&mut maps);
+            found = lines::take_lines(&mut maps, settings);
         }
     }
     settled.extend(found);
@@ -159,8 +177,16 @@ fn find_marks(
     let mut pixels = bright_dots.clone();
     pixels.dedup_by_key(|dot| cell_of(dot));
     dark_marks.par_extend(pixels.par_iter().flat_map_iter(|dot| dark.beside(dot)));
-    dark_marks.into_iter().for_each(|mark| merge::add_dark(&mut marks, mark));
-    Ok(marks)
+    let bright_count = marks.len();
+    marks.extend(dark_marks);
+    Ok(dark.search.explainer.revise(
+        "A fault that is both bright and dark is listed once.",
+        marks,
+        |mut marks| {
+            marks.split_off(bright_count).into_iter().for_each(|mark| merge::add_dark(&mut marks, mark));
+            marks
+        },
+    ))
 }
 
 fn classify_all(
@@ -175,16 +201,23 @@ fn classify_all(
             region.mark(covered, if classifier.polarity == Polarity::Bright { 2 } else { 1 });
         }
     }
-    Ok(merge::join_scratches(found.into_iter().flatten(), classifier.panel))
+    let join = |marks: Vec<Mark>| merge::join_scratches(marks.into_iter(), classifier.panel);
+    Ok(classifier.search.explainer.revise(
+        "The pieces of a scratch are joined.",
+        found.into_iter().flatten().collect(),
+        join,
+    ))
 }
 
 /// `covered`, and the cells of the soft marks that were left uncovered for the mura search.
 fn explained(marks: &[Mark], panel: &PanelGeometry, covered: &Array2<bool>) -> Array2<bool> {
+    /// In cells: the radius of such a mark, at a usual pitch.
+    const REACH: usize = 3;
     let mut explained = covered.clone();
     for mark in marks.iter().filter(|mark| soft::may_be_mura(mark)) {
         let cell = [mark.defect.centre.x_mm / panel.pitch_x_mm, mark.defect.centre.y_mm / panel.pitch_y_mm]
             .map(|at| at as usize);
-        for [column, row] in crate::imgproc::BoundingBox::of_cell(cell).grown(3, extent(covered)).cells() {
+        for [column, row] in BoundingBox::of_cell(cell).grown(REACH, extent(covered)).cells() {
             explained[[row, column]] = true;
         }
     }

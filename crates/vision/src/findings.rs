@@ -8,13 +8,14 @@ use panelsight_model::{
 };
 
 use crate::{
-    Calibration, Stage, StageTimes, VisionError,
+    Calibration, Explanation, Stage, StageTimes, VisionError,
     detectors::detect,
     health::{self, Unfit},
     math::FWHM_PER_SIGMA,
     photometry::SpotMeter,
     pictures::evidence,
     sample::RegisteredFrames,
+    search::Search,
 };
 
 /// What the camera saw. No limit has been applied to it.
@@ -32,6 +33,8 @@ pub struct Findings {
     pub finest_spot_mm: Option<f64>,
     pub finest_scratch_mm: Option<f64>,
     pub registration: Option<Registration>,
+    /// If [`Inspection::explaining`](crate::Inspection::explaining) asked for one.
+    pub explanation: Option<Explanation>,
     pub times: StageTimes,
     frames: Option<RegisteredFrames>,
 }
@@ -41,6 +44,7 @@ impl Findings {
         frames: &RegisteredFrames,
         plan: &MeasuringPlan,
         calibration: Option<&Calibration>,
+        search: &Search,
         times: &mut StageTimes,
     ) -> Result<Self, Unfit> {
         /// A line shows the light that it takes along its whole length, so it is sized this much finer.
@@ -48,7 +52,7 @@ impl Findings {
         times.time(Stage::Check, || {
             health::check(frames, calibration.map(|calibration| &calibration.reference))
         })?;
-        let detection = detect(frames, calibration.is_some(), times)?;
+        let detection = detect(frames, calibration.is_some(), search, times)?;
         let meter =
             SpotMeter { frames, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
         let measurements = times.time(Stage::Photometry, || {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use panelsight_model::{Frame, MeasuringPlan, PanelGeometry, Pattern};
+use panelsight_model::{DetectionSettings, Frame, MeasuringPlan, PanelGeometry, Pattern};
 use rayon::prelude::*;
 
 use crate::{
@@ -10,7 +10,9 @@ use crate::{
     calibration::SensorCalibration,
     correct::{Corrector, RawFrame},
     detectors, health,
+    pictures::explanation::Explainer,
     sample::{Intake, helps_to_locate, in_order},
+    search::Search,
 };
 
 /// The fiducials and the windows that measure the grid need this many pixels each way.
@@ -22,6 +24,7 @@ const MIN_PANEL_PIXELS: u32 = 32;
 pub struct Inspection<'a> {
     panel: PanelGeometry,
     plan: &'a MeasuringPlan,
+    search: Search,
     corrector: Corrector<'a>,
     intake: Intake,
     pushed: usize,
@@ -49,11 +52,24 @@ impl<'a> Inspection<'a> {
         Ok(Self {
             panel,
             plan,
+            search: Search::default(),
             corrector,
             intake: Intake::new(panel),
             pushed: 0,
             times: StageTimes::default(),
         })
+    }
+
+    /// The same, with other thresholds than the defaults.
+    pub fn with_detection(mut self, settings: DetectionSettings) -> Self {
+        self.search.settings = settings;
+        self
+    }
+
+    /// The same, keeping what [`Findings::explanation`] needs.
+    pub fn explaining(mut self) -> Self {
+        self.search.explainer = Explainer::on();
+        self
     }
 
     /// `dark` and `flat` frames are passed over.
@@ -127,7 +143,7 @@ impl<'a> Inspection<'a> {
         self,
         restore: impl Fn(&Corrector, &mut RawFrame) -> Result<(), E>,
     ) -> Result<Findings, E> {
-        let Self { panel, plan, corrector, intake, mut times, .. } = self;
+        let Self { panel, plan, search, corrector, intake, mut times, .. } = self;
         let calibration = corrector.calibration;
         let sensor = match calibration {
             Some(calibration) => Cow::Borrowed(&calibration.sensor),
@@ -136,10 +152,10 @@ impl<'a> Inspection<'a> {
         let reference = calibration.map(|calibration| &calibration.reference);
         let mut located = intake.finish(&sensor, &mut times)?;
         let outcome = match &located {
-            Ok(frames) => Findings::of(frames, plan, calibration, &mut times),
+            Ok(frames) => Findings::of(frames, plan, calibration, &search, &mut times),
             Err(unlocated) => Err(health::diagnose(unlocated, &panel, &sensor, reference)),
         };
-        let findings = match outcome {
+        let mut findings = match outcome {
             Ok(findings) => findings,
             Err(unfit) => {
                 // Telling a broken panel from a faulty station takes the whole of every frame.
@@ -161,6 +177,7 @@ impl<'a> Inspection<'a> {
         {
             return Err(VisionError::OtherSensor.into());
         }
+        findings.explanation = search.explainer.finish();
         Ok(findings.with_frames(located.ok(), times))
     }
 }

@@ -29,7 +29,7 @@ mod mura;
 // To `Measurements`.
 mod photometry;
 
-// To `Evidence`.
+// To `Evidence` and an `Explanation`.
 mod pictures;
 
 // What runs the stages, and what they share.
@@ -40,11 +40,13 @@ mod imgproc;
 mod inspection;
 mod math;
 mod scan;
+mod search;
 mod stages;
 
 pub use calibration::{Calibration, ReferenceUnit};
 pub use error::{StoredError, VisionError};
 pub use findings::Findings;
 pub use inspection::Inspection;
+pub use pictures::explanation::Explanation;
 pub use scan::{Scan, ScanError, ScanFinding, scan};
 pub use stages::{Stage, StageTimes, instruction_set};

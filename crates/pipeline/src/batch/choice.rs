@@ -40,7 +40,7 @@ impl CalibrationFile {
 
 impl Method {
     pub(super) fn new(spec_name: &str, spec: Spec, file: Option<&CalibrationFile>, build: &str) -> Self {
-        let measuring = format!("{:?} {:?}", spec.geometry(), spec.measuring_plan());
+        let measuring = format!("{:?} {:?} {:?}", spec.geometry(), spec.measuring_plan(), spec.detection());
         Self {
             spec_name: spec_name.into(),
             calibration_path: file.map(|file| file.path.clone()),

@@ -23,6 +23,7 @@ use crate::{
     inspection::{check_panel, is_of_the_sensor},
     photometry::SpotMeter,
     sample::{Intake, RegisteredFrame, RegisteredFrames},
+    search::Search,
 };
 
 /// White is read at nine points: enough to fit and to check a quadratic for off-axis dimming.
@@ -100,8 +101,11 @@ impl Calibration {
             white_light: white.light(),
             side_light: frames.of(Pattern::Sidelight).map(RegisteredFrame::light),
         };
-        let photometric =
-            measure_photometric(&unit, &frames, &detectors::detect(&frames, true, times)?.covered)?;
+        let photometric = measure_photometric(
+            &unit,
+            &frames,
+            &detectors::detect(&frames, true, &Search::default(), times)?.covered,
+        )?;
         let (model, reference_unit) = (unit.model.into(), unit.serial.into());
         Ok(Self {
             format: Self::FORMAT,

@@ -1,18 +1,22 @@
-//! Says what each small mark is: stuck subpixels, a spot, a dim spot or a scratch.
+//! Parts each candidate into blobs and streaks, and turns their fits into findings.
 
 use ndarray::Array2;
 use panelsight_model::{Defect, DefectKind, Dot, Feature, PanelGeometry, PointMm, Polarity};
 
 use super::{
-    selection::{WHOLE_FRACTION, dot_penalty, prefers_dots},
-    streaks::scratch_mark,
+    roi::{Roi, RoiSampler, fit_dots},
+    selection::Selection,
 };
 use crate::{
-    classify::roi::{DotFit, Roi, RoiSampler, ShapeFit, ShapeKind, fit_dots, fit_shape},
     detectors::Needs,
-    imgproc::{Blob, BoundingBox, Cell, Centreline, Region, at, extent},
+    imgproc::{BoundingBox, Cell, Centreline, Region, at, extent},
+    pictures::explanation::Candidate,
     sample::{RegisteredFrame, Role},
-    segment::contrast::{ContrastMaps, DefectCause},
+    search::Search,
+    segment::{
+        candidates::{BRIGHT_MAP, DARK_MAP},
+        contrast::{ContrastMaps, DefectCause},
+    },
 };
 
 pub(crate) const BRIGHT_NEEDS: Needs = Needs {
@@ -30,28 +34,8 @@ pub(crate) const DARK_NEEDS: Needs = Needs {
 
 /// A mark wider than this many cells is large enough to be sized on the map.
 pub(super) const MAX_ROI_SIDE: usize = 16;
-/// A soft mark shallower than this is below what an inspector sees at under 1.5 mm.
-pub(super) const MIN_SOFT_DEPTH: f64 = 0.07;
 /// The most dots that one ROI is explained by.
 pub(super) const MAX_DOTS: usize = 48;
-/// A bright mark that leaves more than this share unexplained may not come through the apertures at all.
-const POOR_FIT_SHARE: f64 = 0.01;
-/// Of a mark's peak. What is fainter is the lens's halo.
-const HALO_SHARE: f32 = 0.03;
-/// A map shows at least this share of a wide mark's depth.
-const MAP_DEPTH_SHARE: f64 = 0.7;
-/// From this diameter on, a mark is wide beside the blur.
-const MIN_WIDE_CELLS: f64 = 4.0;
-/// One subpixel's blur is narrower than this.
-pub(super) const MAX_DOT_CELLS: f64 = 2.5;
-/// A grain that takes less of a subpixel's light has no shape that a fit could show.
-const MIN_GRAIN_FRACTION: f64 = 0.25;
-/// Two whole pixels. More dots can mimic a shape.
-const MAX_PLAIN_DOTS: usize = 6;
-/// Dots are plain when they leave no more than this: one dot of the whole ROI, noise included,
-const MAX_LEFT_BY_ONE_DOT: f64 = 0.5;
-/// and several of what they explain.
-const MAX_LEFT_BY_DOTS: f64 = 0.25;
 
 /// A finding, with the line that it lies along if it is a scratch.
 pub(crate) struct Mark {
@@ -63,6 +47,7 @@ pub(crate) struct Mark {
 
 /// Names the marks of one polarity.
 pub(crate) struct Classifier<'a> {
+    pub search: &'a Search,
     pub rois: &'a RoiSampler<'a>,
     pub maps: &'a ContrastMaps,
     pub panel: &'a PanelGeometry,
@@ -191,98 +176,42 @@ impl Classifier<'_> {
         let roi = self.roi(near, &|_| true);
         let mut dots = fit_dots(&roi, roi.values(), MAX_DOTS).dots;
         dots.retain(|dot| dot.fraction > MIN_FRACTION && near.contains(cell_of(dot)));
-        self.dot_marks(dots)
+        self.dot_marks(&dots)
     }
 
-    fn classify_blob(&self, region: &Region, keep: &dyn Fn(Cell) -> bool) -> Vec<Mark> {
-        let (blob, cause) = (Blob::measure(self.contrast, region), self.cause(region));
-        // A lens's faint halo around something bright is no part of it.
-        let body =
-            region.cells.iter().copied().filter(|&cell| at(self.contrast, cell) > HALO_SHARE * blob.peak);
-        let bounds = Region::new(body.collect())
-            .map_or(region.bounds, |body| body.bounds)
-            .grown(1, extent(self.contrast));
-        let (centre, diameter_mm) =
-            (self.panel.point(blob.centre[0], blob.centre[1]), blob.diameter * self.pitch_mm());
-        let is_faint_and_wide =
-            f64::from(blob.peak) < MAP_DEPTH_SHARE * MIN_SOFT_DEPTH && blob.diameter > MIN_WIDE_CELLS;
-        if bounds.longer_side() > MAX_ROI_SIDE || is_faint_and_wide {
-            return self
-                .round_mark(centre, diameter_mm, f64::from(blob.peak), blob.is_sharp)
-                .into_iter()
-                .collect();
-        }
-        let roi = self.roi(bounds, keep);
-        let mut dots = fit_dots(&roi, roi.values(), MAX_DOTS);
-        let explained = roi.energy() - dots.cost;
-        if self.polarity == Polarity::Bright && roi.energy_without_hottest() < dots.cost {
-            return Vec::new();
-        }
-        dots.dots.retain(|dot| keep(cell_of(dot)));
-        let is_plainly_dots = match dots.dots.len() {
-            0 => blob.diameter < MAX_DOT_CELLS,
-            1 => {
-                // A grain on a stripe takes a part of its light too, which the shape of the loss may tell.
-                let may_be_a_grain = self.polarity == Polarity::Dark
-                    && (MIN_GRAIN_FRACTION..WHOLE_FRACTION).contains(&dots.dots[0].fraction);
-                let is_electrical =
-                    cause == DefectCause::Electrical || cause == DefectCause::Unknown && !may_be_a_grain;
-                is_electrical && dots.cost < MAX_LEFT_BY_ONE_DOT * roi.energy()
-            }
-            count => {
-                cause == DefectCause::Electrical
-                    && count <= MAX_PLAIN_DOTS
-                    && dots.cost < MAX_LEFT_BY_DOTS * explained
-            }
-        };
-        if is_plainly_dots {
-            return self.dot_marks(dots.dots);
-        }
-        let shape = fit_shape(&roi, centre, diameter_mm, f64::from(blob.peak));
-        let best_cost = shape.cost.min(dots.cost);
-        if let Some(black) =
-            self.black.filter(|_| self.polarity == Polarity::Bright && best_cost > POOR_FIT_SHARE * explained)
-        {
-            let roi = self.rois.hole_roi(bounds, &|cell| !at(self.on_lines, cell) && keep(cell), black);
-            let hole = fit_shape(&roi, centre, diameter_mm, f64::from(blob.peak));
-            if hole.cost < 0.7 * best_cost {
-                return self.shape_mark(&hole).into_iter().collect();
-            }
-        }
-        if prefers_dots(&roi, &dots, shape.cost, cause) {
-            let with_shape = self.dots_beside(&roi, &shape);
-            let cost = with_shape.cost + dot_penalty(&roi, &with_shape, cause);
-            if with_shape.dots.is_empty() || prefers_dots(&roi, &dots, cost, cause) {
-                return self.dot_marks(dots.dots);
-            }
-        }
-        let mut marks = self.dot_marks(self.dots_beside(&roi, &shape).dots);
-        marks.extend(self.shape_mark(&shape));
+    /// Passes `marks` on, and notes how they came about.
+    pub(super) fn explained(
+        &self,
+        region: &Region,
+        reason: &str,
+        selections: &[Selection],
+        marks: Vec<Mark>,
+    ) -> Vec<Mark> {
+        self.search.explainer.candidate(|| {
+            let map = if self.polarity == Polarity::Dark { DARK_MAP } else { BRIGHT_MAP };
+            let on_black = match self.cause(region) {
+                DefectCause::Electrical => "; it casts no shadow on black",
+                DefectCause::ForeignMaterial => "; it shades black too",
+                DefectCause::Unknown => "",
+            };
+            let reason = format!("peak {:.1}%{on_black}; {reason}", 100.0 * region.peak(self.contrast).1);
+            Candidate::new(map, region.bounds, [self.panel.pitch_x_mm, self.panel.pitch_y_mm], reason)
+                .scored(selections.iter().flat_map(Selection::scores).collect())
+                .found(marks.iter().map(|mark| mark.defect.clone()))
+        });
         marks
     }
 
-    /// Whole stuck subpixels in what a shape leaves unexplained.
-    fn dots_beside(&self, roi: &Roi, shape: &ShapeFit) -> DotFit {
-        /// A shape's misfit mimics fainter dots.
-        const MIN_FRACTION: f64 = 0.45;
-        /// In pixels: about a stripe, so that none of the dot lies under the shape.
-        const CLEARANCE: f64 = 0.3;
-        let mut fit = fit_dots(roi, &shape.residuals, 3);
-        let is_apart = |dot: &Dot| {
-            let distance =
-                self.panel.subpixel_centre(dot.column, dot.row, dot.channel).distance_mm(shape.centre);
-            dot.fraction > MIN_FRACTION && distance > shape.length_mm / 2.0 + CLEARANCE * self.pitch_mm()
-        };
-        fit.dots.retain(is_apart);
-        fit
+    pub(super) fn min_soft_depth(&self) -> f64 {
+        self.search.settings.dim_spot_percent / 100.0
     }
 
     pub(super) fn pitch_mm(&self) -> f64 {
         (self.panel.pitch_x_mm * self.panel.pitch_y_mm).sqrt()
     }
 
-    pub(super) fn dot_marks(&self, dots: Vec<Dot>) -> Vec<Mark> {
-        let mark = |dot: Dot| {
+    pub(super) fn dot_marks(&self, dots: &[Dot]) -> Vec<Mark> {
+        let mark = |dot: &Dot| {
             let dot = Dot::new(dot.column, dot.row, dot.channel, dot.fraction.min(1.0));
             let kind = if self.polarity == Polarity::Dark {
                 DefectKind::DarkDot(dot)
@@ -291,29 +220,7 @@ impl Classifier<'_> {
             };
             Mark::new(kind, self.panel.subpixel_centre(dot.column, dot.row, dot.channel), dot.fraction)
         };
-        dots.into_iter().map(mark).collect()
-    }
-
-    fn shape_mark(&self, shape: &ShapeFit) -> Option<Mark> {
-        let ShapeFit { centre, length_mm, width_mm, depth, .. } = *shape;
-        match shape.kind {
-            ShapeKind::Bar if self.is_mura_crest(width_mm, depth) => None,
-            ShapeKind::Bar => {
-                let (sin, cos) = shape.angle.sin_cos();
-                let end = |along: f64| {
-                    [
-                        (centre.x_mm + along * cos) / self.panel.pitch_x_mm,
-                        (centre.y_mm + along * sin) / self.panel.pitch_y_mm,
-                    ]
-                };
-                let line = Centreline::straight(
-                    [end(-length_mm / 2.0), end(length_mm / 2.0)],
-                    width_mm / self.pitch_mm(),
-                );
-                Some(scratch_mark(self.panel, line, width_mm))
-            }
-            kind => self.round_mark(centre, shape.diameter_mm(), depth, kind == ShapeKind::Sharp),
-        }
+        dots.iter().map(mark).collect()
     }
 
     pub(super) fn round_mark(
@@ -329,7 +236,14 @@ impl Classifier<'_> {
             DefectKind::DimSpot { diameter_mm }
         };
         // On black a far smaller share of white is plain to see.
-        (depth >= MIN_SOFT_DEPTH || self.polarity == Polarity::Bright).then(|| Mark::new(kind, centre, depth))
+        (depth >= self.min_soft_depth() || self.polarity == Polarity::Bright)
+            .then(|| Mark::new(kind, centre, depth))
+    }
+}
+
+impl AsRef<Defect> for Mark {
+    fn as_ref(&self) -> &Defect {
+        &self.defect
     }
 }
 

@@ -1,5 +1,6 @@
 //! Names and sizes each candidate.
 
+mod blobs;
 pub(crate) mod marks;
 pub(crate) mod merge;
 pub(crate) mod roi;

@@ -4,7 +4,8 @@ use ndarray::Array2;
 use panelsight_model::{Dot, Polarity};
 
 use super::{
-    marks::{Classifier, MAX_DOT_CELLS, MAX_DOTS, Mark, cell_of},
+    blobs::MAX_DOT_CELLS,
+    marks::{Classifier, MAX_DOTS, Mark, cell_of},
     selection::WHOLE_FRACTION,
 };
 use crate::{
@@ -65,8 +66,8 @@ impl Classifier<'_> {
             return None;
         }
         let centre = self.panel.point(blob.centre[0], blob.centre[1]);
-        let mut marks = self.dot_marks(dots);
+        let mut marks = self.dot_marks(&dots);
         marks.extend(self.round_mark(centre, blob.diameter * self.pitch_mm(), f64::from(depth), false));
-        Some(marks)
+        Some(self.explained(region, "one colour loses far more than the shadow around it", &[], marks))
     }
 }

@@ -5,13 +5,16 @@ use std::f64::consts::FRAC_PI_4;
 use ndarray::Array2;
 use panelsight_model::{Defect, DefectKind, Feature, Pattern, PointMm, Polarity};
 
-use super::selection::WHOLE_FRACTION;
+use super::{marks::Mark, selection::WHOLE_FRACTION};
 use crate::{
+    correct::RawFrame,
     detectors::Needs,
     health::{Unfit, moved},
     imgproc::{BoundingBox, at, extent},
     math::median,
-    sample::{RegisteredFrame, Role},
+    pictures::explanation::{Explainer, Map},
+    sample::Role,
+    search::{Search, share},
     segment::contrast::ContrastMap,
 };
 
@@ -22,9 +25,6 @@ pub(crate) const NEEDS: Needs = Needs {
     flat_field: false,
 };
 
-/// Dust shines by at least this share of full scale, however quiet the frame.
-const MIN_SHINE: f32 = 0.005;
-
 pub(crate) struct SideLight {
     /// Light above the panel's median.
     shine: ContrastMap,
@@ -34,37 +34,55 @@ pub(crate) struct SideLight {
 }
 
 impl SideLight {
-    pub fn new(side: &RegisteredFrame, cell_mm: [f64; 2]) -> Self {
+    /// `light` is the [`total`](crate::correct::total) in each cell of `raw`, and `level` its median.
+    pub fn new(light: Array2<f32>, level: f32, raw: &RawFrame, cell_mm: [f64; 2], search: &Search) -> Self {
         /// Excusing a spot takes more evidence than finding one.
         const MIN_SIGMAS: f32 = 8.0;
         /// The glass's own sheen varies by less.
         const MIN_CONTRAST: f32 = 0.3;
-        let level = side.light();
-        let shine = ContrastMap::new(side.map.totals() - level);
+        let shine = ContrastMap::new(light - level);
+        let full_scale = raw.unit_total() / raw.seconds;
         let threshold = (MIN_SIGMAS * shine.noise)
             .max(MIN_CONTRAST * level)
-            .max(MIN_SHINE * side.raw.unit_total() / side.raw.seconds);
+            .max(share(search.settings.dust_shine_percent) * full_scale);
+        search.explainer.map(|| {
+            let shows = "what shines, as a share of full scale";
+            Map::new(raw.pattern, shows, &shine.values / full_scale, threshold / full_scale, cell_mm)
+        });
         Self { shine, level, threshold, cell_mm }
     }
 
-    /// Findings, each with its depth, as the side light has them.
-    pub fn review(&self, found: Vec<(Defect, f64)>, loss: &Array2<f32>) -> Result<Vec<Defect>, Unfit> {
+    /// The marks as the side light has them. `loss` is the share of the panel's light that each cell lacks.
+    pub fn review(
+        &self,
+        marks: Vec<Mark>,
+        loss: &Array2<f32>,
+        explainer: &Explainer,
+    ) -> Result<Vec<Mark>, Unfit> {
         /// One grain can dim subpixels of neighbouring pixels.
         const SAME_GRAIN_CELLS: f64 = 1.2;
-        let is_dust = |defect: &Defect| matches!(defect.kind, DefectKind::Dust { .. });
-        let mut defects: Vec<Defect> = Vec::new();
-        for defect in found.into_iter().filter_map(|(defect, depth)| self.review_one(defect, depth, loss)) {
-            let is_same_grain = |other: &Defect| {
-                is_dust(other) && other.centre.distance_mm(defect.centre) < SAME_GRAIN_CELLS * self.cell_mm[0]
-            };
-            if !(is_dust(&defect) && defects.iter().any(is_same_grain)) {
-                defects.push(defect);
+        let is_dust = |mark: &Mark| matches!(mark.defect.kind, DefectKind::Dust { .. });
+        let step = "What shines in side light is dust, and what shades it as much lies in the camera.";
+        let marks = explainer.revise(step, marks, |marks| {
+            let mut kept: Vec<Mark> = Vec::new();
+            for mark in marks {
+                let Some(defect) = self.review_one(mark.defect, mark.depth, loss) else { continue };
+                let mark = Mark { defect, ..mark };
+                let is_same_grain = |other: &Mark| {
+                    is_dust(other)
+                        && other.defect.centre.distance_mm(mark.defect.centre)
+                            < SAME_GRAIN_CELLS * self.cell_mm[0]
+                };
+                if !(is_dust(&mark) && kept.iter().any(is_same_grain)) {
+                    kept.push(mark);
+                }
             }
-        }
-        if !defects.iter().any(is_dust) && defects.iter().any(|defect| self.shines_elsewhere(defect, loss)) {
+            kept
+        });
+        if !marks.iter().any(is_dust) && marks.iter().any(|mark| self.shines_elsewhere(&mark.defect, loss)) {
             return Err(moved(Pattern::Sidelight));
         }
-        Ok(defects)
+        Ok(marks)
     }
 
     /// Whether a dark spot has a twin nearby that shines and casts no shadow of its own.

@@ -4,7 +4,7 @@ use panelsight_model::{DefectKind, PanelGeometry, Polarity};
 
 use super::{
     marks::{Classifier, MAX_DOTS, MAX_ROI_SIDE, Mark, cell_of},
-    selection::prefers_dots,
+    selection::{Hypothesis, Selection},
 };
 use crate::{
     classify::roi::{fit_band, fit_dots},
@@ -13,8 +13,6 @@ use crate::{
     segment::contrast::DefectCause,
 };
 
-/// A streak that looks wider than this is mura.
-const MAX_SCRATCH_MM: f64 = 1.0;
 /// A streak that is shallower than this, and wider than blur makes it, is the crest of a mura.
 const MIN_STREAK_DEPTH: f64 = 0.12;
 /// In cells.
@@ -52,13 +50,17 @@ impl Classifier<'_> {
         let (length, limit) = (line.length(), extent(self.contrast));
         if self.is_mura_crest(line.apparent_width * self.pitch_mm(), f64::from(region.peak(self.contrast).1))
         {
-            return Vec::new();
+            return self.explained(
+                region,
+                "a faint streak, too wide for a scratch, is left to the mura search",
+                &[],
+                Vec::new(),
+            );
         }
         let cause = self.cause(region);
         let reach = (line.reach.ceil() as usize).min(MAX_ROI_SIDE / 2);
         let count = ((length / (2 * reach + 2) as f64) as usize).clamp(1, SECTIONS);
-        let (mut widths, mut votes_for_dots) = (Vec::new(), 0);
-        for i in 0..count {
+        let fit_section = |i: usize| {
             let (point, heading) = line.at(length * (i as f64 + 0.5) / count as f64);
             // Samples near the ends would take the scratch for a thinner one.
             let half_span = (length / 2.0 - END_CELLS).max(1.0);
@@ -75,34 +77,43 @@ impl Classifier<'_> {
                 angle,
                 line.opaque_width * self.pitch_mm(),
             );
-            if cause != DefectCause::ForeignMaterial {
-                votes_for_dots += usize::from(prefers_dots(
-                    &roi,
-                    &fit_dots(&roi, roi.values(), MAX_DOTS),
-                    band.cost,
+            // A long shadow on black is no chain of subpixels.
+            let dots =
+                (cause != DefectCause::ForeignMaterial).then(|| fit_dots(&roi, roi.values(), MAX_DOTS));
+            (roi, band, dots)
+        };
+        let sections: Vec<_> = (0..count).map(fit_section).collect();
+        let selections: Vec<Selection> = sections
+            .iter()
+            .map(|(roi, band, dots)| {
+                Selection::new(
+                    roi,
                     cause,
-                ));
-            }
-            widths.push(band.width_mm);
-        }
-        if 2 * votes_for_dots > count {
-            return self.dots_all_over(region);
-        }
-        widths.sort_by(f64::total_cmp);
-        // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
-        let least_width_mm = MIN_WIDTH_SHARE * line.opaque_width * self.pitch_mm();
-        vec![scratch_mark(
-            self.panel,
-            line,
-            widths[(count - 1) / 2].midpoint(widths[count / 2]).max(least_width_mm),
-        )]
+                    Hypothesis::Shape(band),
+                    dots.as_ref().map(Hypothesis::Dots).as_slice(),
+                )
+            })
+            .collect();
+        let votes_for_dots =
+            selections.iter().filter(|section| matches!(section.best(), Hypothesis::Dots(_))).count();
+        let marks = if 2 * votes_for_dots > count {
+            self.dots_all_over(region)
+        } else {
+            let mut widths: Vec<f64> = sections.iter().map(|(_, band, _)| band.width_mm).collect();
+            widths.sort_by(f64::total_cmp);
+            // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
+            let least_width_mm = MIN_WIDTH_SHARE * line.opaque_width * self.pitch_mm();
+            let width_mm = widths[(count - 1) / 2].midpoint(widths[count / 2]).max(least_width_mm);
+            vec![scratch_mark(self.panel, line, width_mm)]
+        };
+        self.explained(region, "a streak, fitted in sections that each have a vote", &selections, marks)
     }
 
     pub(super) fn is_mura_crest(&self, width_mm: f64, depth: f64) -> bool {
         /// A wide streak that is deeper is matter on the panel.
         const MAX_MURA_DEPTH: f64 = 0.3;
         let is_faint = depth < MIN_STREAK_DEPTH && self.polarity == Polarity::Dark;
-        width_mm > MAX_SCRATCH_MM && depth < MAX_MURA_DEPTH
+        width_mm > self.search.settings.scratch_width_mm && depth < MAX_MURA_DEPTH
             || is_faint && width_mm > MAX_BLURRED_STREAK * self.pitch_mm()
     }
 
@@ -118,7 +129,7 @@ impl Classifier<'_> {
             let dots = fit_dots(&roi, roi.values(), MAX_DOTS).dots.into_iter();
             dots.filter(move |dot| square.contains(cell_of(dot)) && region.cells.contains(&cell_of(dot)))
         };
-        self.dot_marks(squares.into_iter().flat_map(dots_in).collect())
+        self.dot_marks(&squares.into_iter().flat_map(dots_in).collect::<Vec<_>>())
     }
 }
 

@@ -7,14 +7,20 @@ mod backlight;
 mod bins;
 mod patches;
 mod ripple;
+pub(crate) mod station;
 #[cfg(test)]
 mod tests;
 mod wide;
 
 use ndarray::Array2;
-use panelsight_model::Defect;
+use panelsight_model::DetectionSettings;
 
-use crate::{imgproc::filters, math::quantile};
+use crate::{
+    imgproc::filters,
+    math::quantile,
+    pictures::explanation::Map,
+    search::{Search, share},
+};
 use backlight::Shading;
 use bins::BinnedMap;
 pub(crate) use bins::{robust_deviation, sampled};
@@ -28,9 +34,7 @@ pub(crate) const MIN_MURA_MM: f64 = 1.5;
 const BIN_MM: f64 = 0.6;
 /// The eye resolves colour less finely than luminance, and so do Bayer sensors and JPEG.
 const COLOUR_BIN_MM: f64 = 1.2;
-/// Just noticeable.
-const MIN_SEMU: f64 = 1.0;
-/// No patch of any size reaches [`MIN_SEMU`] with a lower peak.
+/// No patch of any size reaches SEMU 1 with a lower peak.
 const MIN_PEAK: f32 = 0.009;
 /// Noise alone passes this many deviations in fewer than one map in a hundred.
 const SIGNIFICANCE: f32 = 5.0;
@@ -43,10 +47,14 @@ const RIPPLED_EDGE: f32 = 0.1;
 const VERY_EDGE: f32 = 0.06;
 /// The share of a map below the crest of its ripple. A row of LED hot spots ripples only along one edge.
 const RIPPLE_CREST: f32 = 0.99;
-/// A leak stands this far above its surroundings.
-pub(crate) const LEAK_CONTRAST: f32 = 0.5;
+/// On a station a peak this high is mura, however uneven the rest of the panel.
+const PLAIN_PEAK: f32 = 0.04;
+/// Sampling by the panel's own pixels leaves less moiré than this.
+const MAX_MOIRE: f32 = 0.03;
 /// The median and the fitted surroundings take up to a tenth off its peak.
 const LEAK_SHARE_SEEN: f32 = 0.9;
+
+const SHOWS: &str = "coarse bins against the backlight's smooth shading";
 
 /// Where a map comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -68,19 +76,18 @@ struct Sensitivity {
 }
 
 impl Source {
-    fn sensitivity(self) -> Sensitivity {
+    fn sensitivity(self, settings: &DetectionSettings) -> Sensitivity {
         match self {
-            // Sampling by the panel's own pixels leaves little moiré.
             Self::Station => Sensitivity {
                 faintest_peak: MIN_PEAK,
-                plain_peak: 0.04,
+                plain_peak: PLAIN_PEAK,
                 faintest_edge_peak: 0.0,
-                highest_moire: 0.03,
+                highest_moire: MAX_MOIRE,
             },
             // One step of an 8-bit picture is 1% to 4% of its light, and nothing has corrected the edges for
             // the lens or the bezel's shadow.
             Self::Photograph => Sensitivity {
-                faintest_peak: 0.025,
+                faintest_peak: share(settings.unresolved_mura_percent),
                 plain_peak: 0.12,
                 faintest_edge_peak: 0.12,
                 highest_moire: f32::INFINITY,
@@ -94,37 +101,132 @@ pub(crate) fn semu(contrast_percent: f64, area_mm2: f64) -> f64 {
     contrast_percent.abs() / (1.97 / area_mm2.powf(0.33) + 0.72)
 }
 
-/// Finds mura in maps of linear light on gray, strongest first.
-///
-/// `colours` are the camera's three channels. Cells marked in `ignored` may hold anything.
-pub(crate) fn find_mura(
-    luminance: &Array2<f32>,
-    colours: Option<[&Array2<f32>; 3]>,
-    ignored: &Array2<bool>,
-    cell_mm: [f64; 2],
-) -> Vec<Defect> {
-    find_mura_patches(Source::Station, luminance, colours, ignored, cell_mm).iter().map(Patch::mura).collect()
+/// A search of one frame's maps, which hold linear light.
+pub(crate) struct MuraSearch<'a> {
+    pub source: Source,
+    /// What an explanation calls the frame.
+    pub frame: &'a str,
+    /// Cells that may hold anything.
+    pub ignored: &'a Array2<bool>,
+    pub cell_mm: [f64; 2],
+    pub search: &'a Search,
 }
 
-pub(crate) fn find_mura_patches(
-    source: Source,
-    luminance: &Array2<f32>,
-    colours: Option<[&Array2<f32>; 3]>,
-    ignored: &Array2<bool>,
-    cell_mm: [f64; 2],
-) -> Vec<Patch> {
-    let uneven = |binned: &BinnedMap| uneven(binned, source);
-    let mut patches = BinnedMap::bin(luminance, ignored, cell_mm, BIN_MM).map_or(Vec::new(), |g| uneven(&g));
-    if let Some([Some(red), Some(green), Some(blue)]) =
-        colours.map(|maps| maps.map(|map| BinnedMap::bin(map, ignored, cell_mm, COLOUR_BIN_MM)))
-    {
-        // The root shares a change of ratio between its two channels: 3% more red with 3% less green
-        // counts as a contrast of 3%.
-        for other in [red, blue] {
-            patches.extend(uneven(&green.with((&other.values / &green.values).mapv(f32::sqrt))));
+impl MuraSearch<'_> {
+    /// Mura, strongest first. `colours` are searched too if they are the camera's three.
+    pub fn mura(&self, luminance: &Array2<f32>, colours: &[Array2<f32>]) -> Vec<Patch> {
+        let bin = |map, bin_mm| BinnedMap::bin(map, self.ignored, self.cell_mm, bin_mm);
+        let mut patches =
+            bin(luminance, BIN_MM).map_or(Vec::new(), |binned| self.noticeable("mura", &binned));
+        if let [Some(red), Some(green), Some(blue)] =
+            &colours.iter().map(|map| bin(map, COLOUR_BIN_MM)).collect::<Vec<_>>()[..]
+        {
+            // The root shares a change of ratio between its two channels: 3% more red with 3% less green
+            // counts as a contrast of 3%.
+            for (name, other) in [("mura-red", red), ("mura-blue", blue)] {
+                patches.extend(
+                    self.noticeable(name, &green.with((&other.values / &green.values).mapv(f32::sqrt))),
+                );
+            }
         }
+        distinct(patches)
     }
-    patches.retain(|patch| patch.diameter_mm() >= MIN_MURA_MM && patch.semu() >= MIN_SEMU);
+
+    fn noticeable(&self, name: &str, binned: &BinnedMap) -> Vec<Patch> {
+        let (name, min_semu) = (format!("{}-{name}", self.frame), self.search.settings.mura_semu);
+        let mut patches = self.uneven(&name, binned);
+        patches.retain(|patch| {
+            let is_mura = patch.diameter_mm() >= MIN_MURA_MM && patch.semu() >= min_semu;
+            self.search.explainer.candidate(|| {
+                let rule = format!("mura is {MIN_MURA_MM} mm and SEMU {min_semu} or more");
+                patch.candidate(&name, &rule).found(is_mura.then(|| patch.mura()))
+            });
+            is_mura
+        });
+        patches
+    }
+
+    /// Light leaks on black, strongest first.
+    pub fn light_leaks(&self, black: &Array2<f32>) -> Vec<Patch> {
+        let contrast = || {
+            let binned = BinnedMap::bin(black, self.ignored, self.cell_mm, BIN_MM)?;
+            // The median drops the glow around a bright dot or line, which is narrow and may be very strong.
+            let binned = binned.with(filters::median_filtered(&binned.values));
+            Some(binned.with(binned.contrast(&backlight::fit(
+                &binned.values,
+                Shading::Plain,
+                self.source,
+            )?)?))
+        };
+        let Some(contrast) = contrast() else { return Vec::new() };
+        let (Search { settings, explainer }, name) = (self.search, format!("{}-leaks", self.frame));
+        let lowest = (LEAK_SHARE_SEEN * share(settings.leak_percent))
+            .max(SIGNIFICANCE * bins::white_noise(&contrast.values));
+        explainer.map(|| Map::new(&name, SHOWS, contrast.values.clone(), lowest, contrast.geometry.bin_mm));
+        let mut patches = find_patches(&contrast, 1.0, 0.0, |_| lowest);
+        patches.retain(|patch| {
+            let is_leak = patch.diameter_mm() >= MIN_MURA_MM;
+            let rule = || format!("a leak is {MIN_MURA_MM} mm or more");
+            explainer
+                .candidate(|| patch.candidate(&name, &rule()).found(is_leak.then(|| patch.light_leak())));
+            is_leak
+        });
+        patches
+    }
+
+    /// The patches of either polarity that stand out from the shading and the noise.
+    fn uneven(&self, name: &str, binned: &BinnedMap) -> Vec<Patch> {
+        let (source, sensitivity) = (self.source, self.source.sensitivity(&self.search.settings));
+        let Some(level) = backlight::fit(&binned.values, Shading::Droop, source) else { return Vec::new() };
+        let Some(contrast) = binned.contrast(&level) else { return Vec::new() };
+        let noise = bins::white_noise(&contrast);
+        // A Gaussian of deviation s bins divides white noise by s times this.
+        let averaging = 2.0 * std::f32::consts::PI.sqrt();
+        let blur_bins = (noise / WANTED_NOISE / averaging).clamp(SMOOTHING_BINS[0], SMOOTHING_BINS[1]);
+        // A photograph's lens may shade it in any wide shape.
+        let wide = |contrast: &Array2<f32>| match source {
+            Source::Station => wide::find_wide_patch(&binned.with((contrast + 1.0) * &level)),
+            Source::Photograph => None,
+        };
+        let rippled = filters::blurred(&contrast, blur_bins);
+        if rippled.iter().all(|value| value.abs() < MIN_PEAK) {
+            self.search.explainer.map(|| {
+                Map::new(name, SHOWS, rippled.clone(), sensitivity.faintest_peak, binned.geometry.bin_mm)
+            });
+            return wide(&rippled).into_iter().collect();
+        }
+        let cleared = filters::blurred(&without_ripple(&contrast), blur_bins);
+        let ripple = &rippled - &cleared;
+        let ripple_height = robust_deviation(&ripple);
+        let is_banding = quantile(sampled(&ripple).map(f32::abs), RIPPLE_CREST) > sensitivity.highest_moire;
+        let smooth = binned.with(if is_banding { rippled } else { cleared });
+        let noise_floor = SIGNIFICANCE * noise / (averaging * blur_bins);
+        let unevenness = SIGNIFICANCE * robust_deviation(&smooth.values);
+        let typical = level.mean().unwrap_or(1.0);
+        let lowest_at = |at: (usize, usize)| {
+            // At an edge a ripple may be taken out in the wrong phase, which doubles it.
+            let from_edge = |bin: usize, bins: usize| bin.min(bins - 1 - bin) as f32 / bins as f32;
+            let from_edges = [from_edge(at.0, level.nrows()), from_edge(at.1, level.ncols())];
+            let edges_within = |share: f32| from_edges.iter().filter(|from| **from < share).count() as f32;
+            let clutter = unevenness.max(2.0 * ripple_height * edges_within(RIPPLED_EDGE).min(1.0));
+            let faintest =
+                sensitivity.faintest_peak.max(sensitivity.faintest_edge_peak * edges_within(VERY_EDGE));
+            // Shot noise weighs more where the backlight is dim.
+            let dimness = (typical / level[at]).sqrt().max(1.0);
+            dimness * clutter.min(sensitivity.plain_peak).max(faintest).max(noise_floor)
+        };
+        self.search.explainer.map(|| {
+            let thresholds = Array2::from_shape_fn(level.dim(), lowest_at);
+            Map::of_local_thresholds(name, SHOWS, &smooth.values, &thresholds, binned.geometry.bin_mm)
+        });
+        let patches =
+            [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&smooth, sign, blur_bins, lowest_at));
+        patches.chain(wide(&smooth.values)).collect()
+    }
+}
+
+/// The strongest of each set of patches that overlap, strongest first.
+fn distinct(mut patches: Vec<Patch>) -> Vec<Patch> {
     patches.sort_by(|a, b| b.semu().total_cmp(&a.semu()));
     let mut distinct: Vec<Patch> = Vec::new();
     for patch in patches {
@@ -135,72 +237,7 @@ pub(crate) fn find_mura_patches(
     distinct
 }
 
-/// Finds light leaks in a map of linear light on black, strongest first.
-pub(crate) fn find_light_leaks(
-    black: &Array2<f32>,
-    ignored: &Array2<bool>,
-    cell_mm: [f64; 2],
-) -> Vec<Defect> {
-    let Some(binned) = BinnedMap::bin(black, ignored, cell_mm, BIN_MM) else { return Vec::new() };
-    // The median drops the glow around a bright dot or line, which is narrow and may be very strong.
-    let binned = binned.with(filters::median_filtered(&binned.values));
-    let Some(level) = backlight::fit(&binned.values, Shading::Plain, Source::Station) else {
-        return Vec::new();
-    };
-    let Some(contrast) = binned.contrast(&level).map(|contrast| binned.with(contrast)) else {
-        return Vec::new();
-    };
-    let lowest = (LEAK_SHARE_SEEN * LEAK_CONTRAST).max(SIGNIFICANCE * bins::white_noise(&contrast.values));
-    find_patches(&contrast, 1.0, 0.0, |_| lowest)
-        .into_iter()
-        .filter(|patch| patch.diameter_mm() >= MIN_MURA_MM)
-        .map(|patch| patch.light_leak())
-        .collect()
-}
-
 /// The smooth shading under a small photograph's faults, if it holds any light.
 pub(crate) fn shading(light: &Array2<f32>) -> Option<Array2<f32>> {
     backlight::fit(light, Shading::Plain, Source::Photograph)
-}
-
-/// The patches of either polarity that stand out from the shading and the noise.
-fn uneven(binned: &BinnedMap, source: Source) -> Vec<Patch> {
-    let sensitivity = source.sensitivity();
-    let Some(level) = backlight::fit(&binned.values, Shading::Droop, source) else { return Vec::new() };
-    let Some(contrast) = binned.contrast(&level) else { return Vec::new() };
-    let noise = bins::white_noise(&contrast);
-    // A Gaussian of deviation s bins divides white noise by s times this.
-    let averaging = 2.0 * std::f32::consts::PI.sqrt();
-    let blur_bins = (noise / WANTED_NOISE / averaging).clamp(SMOOTHING_BINS[0], SMOOTHING_BINS[1]);
-    // A photograph's lens may shade it in any wide shape.
-    let wide = |contrast: &Array2<f32>| match source {
-        Source::Station => wide::find_wide_patch(&binned.with((contrast + 1.0) * &level)),
-        Source::Photograph => None,
-    };
-    let rippled = filters::blurred(&contrast, blur_bins);
-    if rippled.iter().all(|value| value.abs() < MIN_PEAK) {
-        return wide(&rippled).into_iter().collect();
-    }
-    let cleared = filters::blurred(&without_ripple(&contrast), blur_bins);
-    let ripple = &rippled - &cleared;
-    let ripple_height = robust_deviation(&ripple);
-    let is_banding = quantile(sampled(&ripple).map(f32::abs), RIPPLE_CREST) > sensitivity.highest_moire;
-    let smooth = binned.with(if is_banding { rippled } else { cleared });
-    let noise_floor = SIGNIFICANCE * noise / (averaging * blur_bins);
-    let unevenness = SIGNIFICANCE * robust_deviation(&smooth.values);
-    let typical = level.mean().unwrap_or(1.0);
-    let lowest_at = |at: (usize, usize)| {
-        // At an edge a ripple may be taken out in the wrong phase, which doubles it.
-        let from_edge = |bin: usize, bins: usize| bin.min(bins - 1 - bin) as f32 / bins as f32;
-        let from_edges = [from_edge(at.0, level.nrows()), from_edge(at.1, level.ncols())];
-        let edges_within = |share: f32| from_edges.iter().filter(|from| **from < share).count() as f32;
-        let clutter = unevenness.max(2.0 * ripple_height * edges_within(RIPPLED_EDGE).min(1.0));
-        let faintest =
-            sensitivity.faintest_peak.max(sensitivity.faintest_edge_peak * edges_within(VERY_EDGE));
-        // Shot noise weighs more where the backlight is dim.
-        let dimness = (typical / level[at]).sqrt().max(1.0);
-        dimness * clutter.min(sensitivity.plain_peak).max(faintest).max(noise_floor)
-    };
-    let patches = [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&smooth, sign, blur_bins, lowest_at));
-    patches.chain(wide(&smooth.values)).collect()
 }

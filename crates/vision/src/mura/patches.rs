@@ -15,6 +15,11 @@ use super::{
     bins::{BinGeometry, BinnedMap},
 };
 
+use crate::{
+    imgproc::{BoundingBox, Region},
+    pictures::explanation::Candidate,
+};
+
 /// Shares of a peak at which its outline is tried. Half is the definition; the others part it from a
 /// stronger neighbour. A peak still joined to that neighbour at the last is only its shoulder.
 const OUTLINES: [f32; 3] = [0.5, 0.6, 0.7];
@@ -53,6 +58,15 @@ impl Patch {
     pub fn light_leak(&self) -> Defect {
         let contrast_percent = Some(100.0 * self.peak_contrast);
         Defect::new(DefectKind::LightLeak { contrast_percent }, self.centre)
+    }
+
+    /// `rule` says what it takes to be reported.
+    pub(super) fn candidate(&self, map: &str, rule: &str) -> Candidate {
+        let cells = Region::new(self.bins.iter().map(|&(row, column)| [column, row]).collect());
+        let bounds = cells.map_or(BoundingBox::of_cell([0; 2]), |region| region.bounds);
+        let (peak, diameter_mm, semu) = (100.0 * self.peak_contrast, self.diameter_mm(), self.semu());
+        let reason = format!("peak {peak:.1}%, {diameter_mm:.1} mm across, SEMU {semu:.1}; {rule}");
+        Candidate::new(map, bounds, self.geometry.bin_mm, reason)
     }
 
     /// The centres of its bins, and the distance between neighbours in mm.

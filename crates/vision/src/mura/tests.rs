@@ -6,7 +6,8 @@ use ndarray::{Array2, s};
 use panelsight_model::{Defect, DefectKind, PointMm};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::{find_light_leaks, find_mura, semu};
+use super::{MuraSearch, Patch, Source, semu};
+use crate::search::Search;
 
 const PITCH_MM: f64 = 0.2;
 const CELL_MM: [f64; 2] = [PITCH_MM; 2];
@@ -36,12 +37,24 @@ fn map(size: (usize, usize), droop: usize, seed: u64, fault: impl Fn(f64, f64) -
     })
 }
 
+fn find_mura(luminance: &Array2<f32>, colours: &[Array2<f32>], ignored: &Array2<bool>) -> Vec<Defect> {
+    on_station(ignored, &Search::default()).mura(luminance, colours).iter().map(Patch::mura).collect()
+}
+
+fn find_light_leaks(black: &Array2<f32>, ignored: &Array2<bool>) -> Vec<Defect> {
+    on_station(ignored, &Search::default()).light_leaks(black).iter().map(Patch::light_leak).collect()
+}
+
+fn on_station<'a>(ignored: &'a Array2<bool>, search: &'a Search) -> MuraSearch<'a> {
+    MuraSearch { source: Source::Station, frame: "gray", ignored, cell_mm: CELL_MM, search }
+}
+
 fn mura_in(map: &Array2<f32>) -> Vec<Defect> {
-    find_mura(map, None, &Array2::from_elem(map.dim(), false), CELL_MM)
+    find_mura(map, &[], &Array2::from_elem(map.dim(), false))
 }
 
 fn leaks_in(map: &Array2<f32>) -> Vec<Defect> {
-    find_light_leaks(map, &Array2::from_elem(map.dim(), false), CELL_MM)
+    find_light_leaks(map, &Array2::from_elem(map.dim(), false))
 }
 
 fn semu_of(defect: &Defect) -> f64 {
@@ -252,10 +265,10 @@ fn ignored_cells_neither_make_nor_split_a_finding() {
         map.zip_mut_with(&ignored, |value, &ignore| *value *= if ignore { 500.0 } else { 1.0 });
         map
     };
-    let found = find_mura(&spoil(map(SIZE, 1, 7, |x, y| 0.06 * blob(x, y))), None, &ignored, CELL_MM);
+    let found = find_mura(&spoil(map(SIZE, 1, 7, |x, y| 0.06 * blob(x, y))), &[], &ignored);
     let expected = true_semu(|x, y| 0.06 * blob(x, y));
     assert!(matches!(&found[..], [only] if (semu_of(only) / expected - 1.0).abs() < 0.1), "{found:?}");
-    assert_eq!(find_light_leaks(&spoil(map(SIZE, 1, 7, |_, _| 0.0)), &ignored, CELL_MM), []);
+    assert_eq!(find_light_leaks(&spoil(map(SIZE, 1, 7, |_, _| 0.0)), &ignored), []);
 }
 
 #[test]
@@ -266,7 +279,7 @@ fn colour_mura_is_found_though_luminance_is_even_and_counts_once() {
     {
         let [red, green, blue] = [0, 1, 2].map(|c| map(SIZE, 2, c as u64, |x, y| peaks[c] * blob(x, y)));
         let luminance = map(SIZE, 2, 8, |x, y| luminance * blob(x, y));
-        let found = find_mura(&luminance, Some([&red, &green, &blue]), &ignored, CELL_MM);
+        let found = find_mura(&luminance, &[red, green, blue], &ignored);
         assert!(matches!(&found[..], [only] if blob(only.centre.x_mm, only.centre.y_mm) > 0.9), "{found:?}");
     }
 }
@@ -296,7 +309,7 @@ fn maps_without_light_or_size_give_nothing() {
         for size in [(0, 0), (1, 500), (20, 20), (64, 96)] {
             let map = Array2::from_elem(size, value);
             let ignored = Array2::from_elem(size, false);
-            assert_eq!(find_mura(&map, Some([&map; 3]), &ignored, CELL_MM), []);
+            assert_eq!(find_mura(&map, &vec![map.clone(); 3], &ignored), []);
             assert_eq!(leaks_in(&map), []);
         }
     }

@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use crate::{
     math::median,
-    mura::{LEAK_CONTRAST, Source, find_mura_patches, sampled},
+    mura::{MuraSearch, Source, sampled},
 };
 use contrast::Contrast;
 use lit_area::LitArea;
@@ -117,8 +117,15 @@ pub fn scan(photograph: &Frame, mm_per_px: Option<f64>) -> Result<Scan, ScanErro
     let marks = marks::find_marks(&contrast, &mut covered, cell_mm, planes.px_per_cell, &mut assumptions)?;
     let colours = planes.colours.iter().filter(|_| !is_black).map(|plane| area.rectified(plane));
     let colours: Vec<Array2<f32>> = colours.collect::<Result<_, _>>()?;
-    let colours = <&[_; 3]>::try_from(&colours[..]).ok().map(<[_; 3]>::each_ref);
-    let patches = find_mura_patches(Source::Photograph, &light, colours, &covered, [cell_mm; 2]);
+    let search = &crate::search::Search::default();
+    let patches = MuraSearch {
+        source: Source::Photograph,
+        frame: "",
+        ignored: &covered,
+        cell_mm: [cell_mm; 2],
+        search,
+    }
+    .mura(&light, &colours);
 
     let in_photograph =
         |cell: [f64; 2]| area.in_picture(cell).map(|at| (at * px_per_cell * 10.0).round() / 10.0);
@@ -127,7 +134,9 @@ pub fn scan(photograph: &Frame, mm_per_px: Option<f64>) -> Result<Scan, ScanErro
         let places = mark.cells.iter().map(|cell| in_photograph(cell.map(|i| i as f64 + 0.5)));
         ScanFinding::new(from_mm(mark.defect.centre), mark.defect, places, px_per_cell)
     });
-    let patches = patches.iter().filter(|patch| !is_black || patch.peak_contrast >= LEAK_CONTRAST.into());
+    let patches = patches
+        .iter()
+        .filter(|patch| !is_black || patch.peak_contrast >= search.settings.leak_percent / 100.0);
     let patches = patches.map(|patch| {
         let (defect, (places, bin_mm)) =
             (if is_black { patch.light_leak() } else { patch.mura() }, patch.places());

@@ -1,21 +1,21 @@
 //! The places that are worth a close look, and the limit on how many there may be.
 
 use ndarray::{Array2, Axis, Zip};
-use panelsight_model::FaultKind;
+use panelsight_model::{Channel, FaultKind};
 
 use super::contrast::{ContrastMap, ContrastMaps};
 use crate::{
     health::Unfit,
     imgproc::{Region, hysteresis_threshold},
+    pictures::explanation::Map,
     sample::RegisteredFrame,
+    search::{Search, share},
 };
 
-/// Contrasts that start a candidate: in one colour, over a whole pixel, and of the faintest subpixel's light.
-const MIN_COLOUR_LOSS: f32 = 0.07;
-const MIN_PIXEL_LOSS: f32 = 0.033;
-const MIN_GLOW: f32 = 0.05;
-/// And never less than this many standard deviations, which noise does not reach in a million cells.
-const MIN_DEVIATIONS: f32 = 5.5;
+/// What an explanation calls the maps on which candidates are found.
+pub(crate) const DARK_MAP: &str = "primaries";
+pub(crate) const BRIGHT_MAP: &str = "black-short";
+
 /// A candidate extends over the cells that reach this share of the threshold.
 const EXTENT_SHARE: f32 = 0.55;
 /// A stuck subpixel reaches this in its cell, whatever the blur.
@@ -23,7 +23,7 @@ const STRONG: f32 = 0.25;
 /// With more noise than this in a cell, a subpixel that is a third dark would go unseen.
 const MAX_NOISE: f32 = 0.035;
 /// Beyond these a panel's faults are summarised, not listed. It bounds the time and the record.
-const MAX_CANDIDATES: usize = 400;
+pub(crate) const MAX_CANDIDATES: usize = 400;
 const MAX_STRONG_CELLS: usize = 5000;
 
 pub(crate) struct Candidates {
@@ -34,25 +34,40 @@ pub(crate) struct Candidates {
 pub(crate) fn find(
     maps: &ContrastMaps,
     mean_loss: &ContrastMap,
-    primaries: [&RegisteredFrame; 3],
-) -> Result<Candidates, Unfit> {
-    let threshold = |map: &ContrastMap, least: f32| least.max(MIN_DEVIATIONS * map.noise);
-    let mut strength = &mean_loss.values / threshold(mean_loss, MIN_PIXEL_LOSS);
-    for loss in &maps.losses {
-        let scale = 1.0 / threshold(loss, MIN_COLOUR_LOSS);
+    cell_mm: [f64; 2],
+    Search { settings, explainer }: &Search,
+) -> opencv::Result<Candidates> {
+    let threshold = |map: &ContrastMap, least: f32| least.max(settings.candidate_sigmas as f32 * map.noise);
+    let of_pixels = threshold(mean_loss, share(settings.candidate_pixel_percent));
+    let mut strength = &mean_loss.values / of_pixels;
+    for (loss, channel) in maps.losses.iter().zip(Channel::ALL) {
+        let of_colour = threshold(loss, share(settings.candidate_colour_percent));
+        let scale = 1.0 / of_colour;
         Zip::from(&mut strength)
             .and(&loss.values)
             .for_each(|strength, &loss| *strength = strength.max(loss * scale));
+        explainer.map(|| {
+            Map::new(channel, "one colour against its background", -&loss.values, of_colour, cell_mm)
+        });
     }
     soften_rim(&mut strength);
+    let shows = "whichever is darkest for its threshold, of red, green, blue and their mean";
+    explainer.map(|| Map::new(DARK_MAP, shows, &strength * -of_pixels, of_pixels, cell_mm));
     let dark = hysteresis_threshold(&strength, EXTENT_SHARE, 1.0)?;
     let bright = maps.glow.as_ref().map(|glow| {
-        let threshold = threshold(glow, MIN_GLOW * maps.least_share());
+        let threshold = threshold(glow, share(settings.candidate_glow_percent) * maps.least_share());
+        explainer.map(|| {
+            Map::new(
+                BRIGHT_MAP,
+                "light on black, as a share of white",
+                glow.values.clone(),
+                threshold,
+                cell_mm,
+            )
+        });
         hysteresis_threshold(&glow.values, EXTENT_SHARE * threshold, threshold)
     });
-    let candidates = Candidates { dark, bright: bright.transpose()?.unwrap_or_default() };
-    check_bounded(&candidates, maps, primaries)?;
-    Ok(candidates)
+    Ok(Candidates { dark, bright: bright.transpose()?.unwrap_or_default() })
 }
 
 /// The outermost cells also carry the error in the panel's position.
@@ -66,7 +81,8 @@ fn soften_rim(strength: &mut Array2<f32>) {
     }
 }
 
-fn check_bounded(
+/// Whether the candidates can be told from noise, and are few enough to list.
+pub(crate) fn check_bounded(
     candidates: &Candidates,
     maps: &ContrastMaps,
     primaries: [&RegisteredFrame; 3],

@@ -3,14 +3,21 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, Zip, s};
-use panelsight_model::{Channel, Defect, DefectKind, Feature, Line, Orientation, PanelGeometry, Polarity};
+use panelsight_model::{
+    Channel, Defect, DefectKind, DetectionSettings, Feature, Line, Orientation, PanelGeometry, Polarity,
+};
 
-use super::contrast::{ContrastMap, ContrastMaps, DefectCause};
+use super::{
+    candidates::DARK_MAP,
+    contrast::{ContrastMap, ContrastMaps, DefectCause},
+};
 use crate::{
     detectors::Needs,
     imgproc::{BoundingBox, Cell, cells_where, extent},
     math::{mad_sigma, median},
+    pictures::explanation::Candidate,
     sample::Role,
+    search::share,
 };
 
 pub(crate) const NEEDS: Needs = Needs {
@@ -20,11 +27,9 @@ pub(crate) const NEEDS: Needs = Needs {
     flat_field: false,
 };
 
-/// Fewer wrong subpixels in a row than this are listed as dots.
-const MIN_RUN: usize = 10;
-/// Contrasts from which a line counts: on a primary or gray, on black, and as a share of a subpixel.
-const MIN_CONTRAST: f32 = 0.018;
+/// Where a weak line shows on black alone, the contrast there from which it counts.
 const MIN_CONTRAST_ON_BLACK: f32 = 0.4;
+/// Of a subpixel's light. A stuck line is far above it, and the glow of a leak below.
 const MIN_GLOW: f32 = 0.04;
 /// The outermost cells also carry the error in the panel's position.
 const RIM_FACTOR: f32 = 3.5;
@@ -52,7 +57,9 @@ pub(crate) struct FoundLine {
 }
 
 /// Finds the lines, and blanks them in every map so that nothing is found twice.
-pub(crate) fn take_lines(maps: &mut ContrastMaps) -> Vec<FoundLine> {
+pub(crate) fn take_lines(maps: &mut ContrastMaps, settings: &DetectionSettings) -> Vec<FoundLine> {
+    let (min_contrast, min_run) = (share(settings.line_percent), settings.line_length_pixels as usize);
+    let find_runs = |map: &ContrastMap, sign, least| find_runs(map, sign, least, min_run);
     let mut lines = Vec::new();
     if let Some(glow) = &maps.glow {
         lines.extend(
@@ -64,7 +71,7 @@ pub(crate) fn take_lines(maps: &mut ContrastMaps) -> Vec<FoundLine> {
     blank(maps, &lines);
     let first_dark = lines.len();
     for (channel, loss) in Channel::ALL.into_iter().zip(&maps.losses) {
-        for run in find_runs(loss, 1.0, MIN_CONTRAST).into_iter().filter(|run| !is_scratch(maps, run)) {
+        for run in find_runs(loss, 1.0, min_contrast).into_iter().filter(|run| !is_scratch(maps, run)) {
             match lines[first_dark..].iter_mut().find(|line| line.run.is_same_line(&run)) {
                 Some(line) => line.channel = None,
                 None => lines.push(FoundLine {
@@ -80,7 +87,7 @@ pub(crate) fn take_lines(maps: &mut ContrastMaps) -> Vec<FoundLine> {
     // A weak line may show only where the liquid crystal is most sensitive to its voltage.
     for (on_gray, polarity) in [(true, Polarity::Dark), (true, Polarity::Bright), (false, Polarity::Bright)] {
         let (map, least) =
-            if on_gray { (&maps.gray, MIN_CONTRAST) } else { (&maps.shadow, MIN_CONTRAST_ON_BLACK) };
+            if on_gray { (&maps.gray, min_contrast) } else { (&maps.shadow, MIN_CONTRAST_ON_BLACK) };
         let sign = if polarity == Polarity::Dark { 1.0 } else { -1.0 };
         let runs =
             map.iter().flat_map(|map| find_runs(map, sign, least)).filter(|run| !is_scratch(maps, run));
@@ -133,6 +140,18 @@ impl FoundLine {
         self.run.bounds(if self.polarity == Polarity::Bright { SPREAD } else { SPREAD - 1 }, limit)
     }
 
+    pub fn candidate(&self, panel: &PanelGeometry) -> Candidate {
+        let Run { along, profile: [_, contrast, _], .. } = &self.run;
+        let reason = format!(
+            "{} pixels in a line, at {:.1}%; they are blanked in every map",
+            along.len(),
+            100.0 * contrast
+        );
+        let bounds = self.run.bounds(0, [panel.columns, panel.rows].map(|pixels| pixels as usize));
+        Candidate::new(DARK_MAP, bounds, [panel.pitch_x_mm, panel.pitch_y_mm], reason)
+            .found([self.defect(panel)])
+    }
+
     pub fn defect(&self, panel: &PanelGeometry) -> Defect {
         let Run { axis, index, ref along, .. } = self.run;
         let (across, middle) = (index as f64 + 0.5, (along.start + along.end) as f64 / 2.0);
@@ -172,7 +191,7 @@ impl Run {
     }
 }
 
-fn find_runs(map: &ContrastMap, sign: f32, least: f32) -> Vec<Run> {
+fn find_runs(map: &ContrastMap, sign: f32, least: f32, min_run: usize) -> Vec<Run> {
     /// Low, since a run takes many such cells in a row.
     const CELL_SIGMAS: f32 = 3.0;
     /// Above the scatter between sound lines.
@@ -189,7 +208,7 @@ fn find_runs(map: &ContrastMap, sign: f32, least: f32) -> Vec<Run> {
             let is_weak_line = means[index] > CLIPPED_SHARE * whole_length.min(per_cell);
             let trials =
                 [(partial, per_cell), (0..if is_weak_line { view.nrows() } else { 0 }, whole_length)];
-            let mut found = trials.into_iter().filter(|(along, _)| along.len() >= MIN_RUN).filter_map(
+            let mut found = trials.into_iter().filter(|(along, _)| along.len() >= min_run).filter_map(
                 |(along, least)| {
                     let is_rim = index == 0 || index + 1 == view.ncols();
                     let least = if is_rim { RIM_FACTOR * least } else { least };
@@ -202,7 +221,7 @@ fn find_runs(map: &ContrastMap, sign: f32, least: f32) -> Vec<Run> {
                 },
             );
             // Noise breaks a weak line into pieces, so the whole length is preferred where it holds.
-            runs.extend(found.next_back().map(|run| trimmed(view, sign, run)));
+            runs.extend(found.next_back().map(|run| trimmed(view, sign, run, min_run)));
         }
     }
     runs
@@ -289,7 +308,7 @@ fn confirm(
 }
 
 /// Cuts a run back to the stretch that has at least half its contrast, for a line that is partial.
-fn trimmed(view: ArrayView2<f32>, sign: f32, run: Run) -> Run {
+fn trimmed(view: ArrayView2<f32>, sign: f32, run: Run, min_run: usize) -> Run {
     /// Of the line's contrast: a half, less some noise.
     const ON_SHARE: f32 = 0.4;
     let cells = view.slice(s![run.along.clone(), run.index]);
@@ -302,7 +321,7 @@ fn trimmed(view: ArrayView2<f32>, sign: f32, run: Run) -> Run {
     let carries_on = |rest: Range<usize>| {
         let is_whole = run.along.len() == view.nrows();
         let mean = || sign * cells.slice(s![rest.clone()]).mean().unwrap_or(0.0);
-        is_whole && (rest.len() < MIN_RUN || mean() > 0.5 * run.profile[1])
+        is_whole && (rest.len() < min_run || mean() > 0.5 * run.profile[1])
     };
     let start = if carries_on(0..first) { 0 } else { first };
     let end = if carries_on(last + 3..cells.len()) { cells.len() } else { last + 3 };

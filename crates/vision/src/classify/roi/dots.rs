@@ -4,8 +4,6 @@ use panelsight_model::{Dot, Polarity};
 
 use super::samples::Roi;
 
-/// Sound subpixels differ by a percent or two; no datasheet counts one below a third.
-const MIN_FRACTION: f32 = 0.08;
 /// A little room above 1 for noise and for error in the measured blur.
 const MAX_FRACTION: f32 = 1.25;
 /// A subpixel that has lost its colour filter, or lies in a light leak, outshines a sound one.
@@ -19,6 +17,13 @@ pub(crate) struct DotFit {
     pub dots: Vec<Dot>,
     /// The sum of squares that they leave.
     pub cost: f64,
+}
+
+impl std::fmt::Display for DotFit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let one = |dot: &Dot| format!("{} {},{} at {:.2}", dot.channel, dot.column, dot.row, dot.fraction);
+        write!(f, "subpixels [{}]", self.dots.iter().map(one).collect::<Vec<_>>().join("; "))
+    }
 }
 
 struct Chosen {
@@ -89,7 +94,8 @@ fn best_addition(
     let least_norms = [0, 1, 2].map(least_norm);
     let gains = overlaps.iter().zip(norms).enumerate().filter_map(|(subpixel, (&overlap, &norm))| {
         let fraction = (overlap / norm).min(most_fraction);
-        let is_worth_trying = norm > least_norms[subpixel % 3] && fraction > TRIAL_SHARE * MIN_FRACTION;
+        let is_worth_trying =
+            norm > least_norms[subpixel % 3] && fraction > TRIAL_SHARE * roi.min_dot_fraction;
         is_worth_trying.then_some((subpixel, fraction * (2.0 * overlap - fraction * norm)))
     });
     gains.max_by(|a, b| a.1.total_cmp(&b.1))
@@ -137,7 +143,7 @@ fn least_needed(roi: &Roi, chosen: &[Chosen], misfit: f32) -> Option<usize> {
                 || dot.fraction < MAX_LEAK_RATIO * other.fraction
                     && energy(dot) < LEAK_SHARE * energy(other) + SMEAR_PER_MISFIT * misfit
         };
-        dot.fraction < MIN_FRACTION || neighbours.into_iter().any(is_leak)
+        dot.fraction < roi.min_dot_fraction || neighbours.into_iter().any(is_leak)
     };
     (0..chosen.len())
         .filter(|&i| is_needless(&chosen[i]))

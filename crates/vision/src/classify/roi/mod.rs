@@ -44,6 +44,7 @@ pub(crate) struct RoiSampler<'a> {
     levels: [&'a Array2<f32>; 3],
     /// Cells at or near anything that stands out.
     busy: &'a Array2<bool>,
+    min_dot_fraction: f32,
     tiles: Array2<OnceLock<[Stripe; 3]>>,
 }
 
@@ -61,9 +62,10 @@ impl<'a> RoiSampler<'a> {
         primaries: [&'a RegisteredFrame; 3],
         levels: [&'a Array2<f32>; 3],
         busy: &'a Array2<bool>,
+        min_dot_fraction: f32,
     ) -> Self {
         let [columns, rows] = frames.mapping().cells().map(|cells| cells.div_ceil(TILE));
-        Self { frames, primaries, levels, busy, tiles: Array2::default((rows, columns)) }
+        Self { frames, primaries, levels, busy, min_dot_fraction, tiles: Array2::default((rows, columns)) }
     }
 
     /// The light missing from the three primaries. `black` is first taken off, to cancel stuck subpixels.
@@ -76,7 +78,7 @@ impl<'a> RoiSampler<'a> {
         /// About this share of a frame's samples lie on a lit stripe of one of the primaries.
         const USEFUL_SHARE: f64 = 0.6;
         let stripes = self.stripes(bounds);
-        let mut roi = Roi::new(bounds, self.frames, stripes, Polarity::Dark);
+        let mut roi = Roi::new(bounds, self, stripes, Polarity::Dark);
         let stride = self.stride(bounds, USEFUL_SHARE);
         for (channel, frame) in Channel::ALL.into_iter().zip(self.primaries) {
             let (stripe, hue) = (&stripes[channel.index()], hue(frame));
@@ -132,7 +134,7 @@ impl<'a> RoiSampler<'a> {
         stripes: &[Stripe; 3],
         normal: impl Fn(usize, &PlacedSample) -> f32,
     ) -> Roi {
-        let mut roi = Roi::new(bounds, self.frames, stripes, Polarity::Bright);
+        let mut roi = Roi::new(bounds, self, stripes, Polarity::Bright);
         let displacements =
             self.primaries.map(|frame| frame.map.chromatic_shift.displacement(bounds.centre()));
         let white: f32 = self.primaries.iter().map(|frame| frame.light()).sum();

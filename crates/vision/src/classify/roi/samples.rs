@@ -3,8 +3,11 @@
 use fearless_simd::{Level, dispatch};
 use panelsight_model::{Channel, Dot, Polarity};
 
-use super::stripe::{Slit, Stripe};
-use crate::{imgproc::BoundingBox, sample::RegisteredFrames};
+use super::{
+    RoiSampler,
+    stripe::{Slit, Stripe},
+};
+use crate::imgproc::BoundingBox;
 
 /// Points across and down each aperture.
 pub(super) const ACROSS: usize = 2;
@@ -20,6 +23,8 @@ pub(crate) struct Roi {
     pub cell_mm: [f64; 2],
     /// The blur's standard deviation, at its sharpest colour.
     pub psf_sigma_mm: f64,
+    /// A subpixel that is less wrong than this is sound.
+    pub(super) min_dot_fraction: f32,
     /// What there is to explain, a value for each sample.
     values: Vec<f32>,
     panel_cells: [usize; 2],
@@ -51,11 +56,11 @@ fn points<const COUNT: usize>(slit: Slit, pixel: usize, pitch_mm: f64) -> [f32; 
 impl Roi {
     pub(super) fn new(
         bounds: BoundingBox,
-        frames: &RegisteredFrames,
+        rois: &RoiSampler,
         stripes: &[Stripe; 3],
         polarity: Polarity,
     ) -> Self {
-        let cell_mm = frames.cell_mm();
+        let (frames, cell_mm) = (rois.frames, rois.frames.cell_mm());
         let subpixels = bounds.cells().flat_map(|[column, row]| {
             stripes.iter().map(move |stripe| Subpixel {
                 xs: points(stripe.slits[0], column, cell_mm[0]),
@@ -69,9 +74,25 @@ impl Roi {
             polarity,
             cell_mm,
             psf_sigma_mm: sigmas.fold(f64::MAX, f64::min),
+            min_dot_fraction: rois.min_dot_fraction,
             values: Vec::new(),
             panel_cells: frames.mapping().cells(),
             subpixels: subpixels.collect(),
+        }
+    }
+
+    /// Samples that no subpixel lies under.
+    #[cfg(test)]
+    pub fn of_values(values: Vec<f32>) -> Self {
+        Self {
+            bounds: BoundingBox::of_cell([0; 2]),
+            polarity: Polarity::Dark,
+            cell_mm: [1.0; 2],
+            psf_sigma_mm: 0.0,
+            min_dot_fraction: 0.0,
+            values,
+            panel_cells: [1; 2],
+            subpixels: Vec::new(),
         }
     }
 

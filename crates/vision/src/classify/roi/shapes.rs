@@ -59,7 +59,19 @@ impl ShapeFit {
     }
 }
 
-/// The outline that explains the ROI best, from a first guess at its place and size.
+impl std::fmt::Display for ShapeFit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { length_mm, width_mm, depth, .. } = self;
+        let kind = match self.kind {
+            ShapeKind::Sharp => "a sharp ellipse",
+            ShapeKind::Soft => "a soft spot",
+            ShapeKind::Bar => "a bar",
+        };
+        write!(f, "{kind} of {length_mm:.3} × {width_mm:.3} mm, {:.0}% deep", 100.0 * depth)
+    }
+}
+
+/// The shape that explains the ROI best, from a first guess at its place and size.
 pub(crate) fn fit_shape(roi: &Roi, centre: PointMm, diameter_mm: f64, peak: f64) -> ShapeFit {
     /// A disc this small looks like the PSF itself.
     const TINY_SIGMAS: f64 = 2.0;
