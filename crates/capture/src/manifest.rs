@@ -26,6 +26,9 @@ pub struct Manifest {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub simulated: bool,
     pub camera: CameraFormat,
+    /// The camera's settings that affect the picture, by its driver's names for them. Empty if not stated.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub driver_settings: BTreeMap<String, String>,
     pub frames: Vec<FrameEntry>,
     /// From other instruments. They take precedence over the camera's.
     #[serde(default, skip_serializing_if = "Measurements::is_empty")]
@@ -50,6 +53,7 @@ impl Manifest {
             model: model.into(),
             simulated: false,
             camera,
+            driver_settings: BTreeMap::new(),
             frames: Vec::new(),
             measurements: Measurements::new(),
         }

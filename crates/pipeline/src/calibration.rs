@@ -1,6 +1,6 @@
 //! Making, saving and opening a station's calibration.
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 use jiff::Timestamp;
 use panelsight_capture::{CaptureSet, read_json, write_atomic};
@@ -23,7 +23,26 @@ pub fn calibrate(
 /// The same, from a calibration folder.
 pub fn calibrate_set(spec: &Spec, set: &CaptureSet) -> Result<Calibration, PipelineError> {
     let (manifest, readings) = (set.manifest(), set.read_readings()?);
-    measure(spec, &manifest.model, &manifest.serial, read_frames(set)?, &readings).map_err(at(set.folder()))
+    let measured = measure(spec, &manifest.model, &manifest.serial, read_frames(set)?, &readings);
+    Ok(measured.map_err(at(set.folder()))?.with_camera_settings(manifest.driver_settings.clone()))
+}
+
+/// Fails if the camera is not set as the calibration states. Where either states nothing, nothing is known.
+pub fn check_camera_settings(
+    calibration: &Calibration,
+    found: &BTreeMap<String, String>,
+) -> Result<(), PipelineError> {
+    /// Another camera differs in everything.
+    const MAX_NAMED: usize = 4;
+    let differing =
+        calibration.camera_settings().iter().filter(|&(name, then)| found.get(name) != Some(then));
+    let describe = |(name, then): (&String, _)| {
+        format!("{name} is {}, not {then}", found.get(name).map_or("absent", String::as_str))
+    };
+    match differing.take(MAX_NAMED).map(describe).collect::<Vec<_>>() {
+        differences if differences.is_empty() || found.is_empty() => Ok(()),
+        differences => Err(PipelineError::OtherCameraSettings(differences.join(", and "))),
+    }
 }
 
 fn measure(

@@ -15,6 +15,8 @@ pub enum PipelineError {
     Vision(#[from] VisionError),
     #[error("the calibration is for {calibrated}, but the unit is a {found}; calibrate with a good {found}")]
     OtherModel { calibrated: String, found: String },
+    #[error("the camera is not set as it was for the calibration: {0}; set it back, or calibrate again")]
+    OtherCameraSettings(String),
     #[error(
         "there is no capture set here; name a folder with a capture.json, or frames such as white.tif, in or under it"
     )]

@@ -10,7 +10,11 @@ use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use crate::{PipelineError, calibration::now, error::at};
+use crate::{
+    PipelineError,
+    calibration::{check_camera_settings, now},
+    error::at,
+};
 
 /// Inspects and judges units of one spec.
 pub struct Inspector {
@@ -75,6 +79,9 @@ impl Inspector {
 
     fn begin_set(&self, set: &CaptureSet) -> Result<Unit<'_>, PipelineError> {
         let manifest = set.manifest();
+        if let Some(calibration) = &self.calibration {
+            check_camera_settings(calibration, &manifest.driver_settings).map_err(at(set.folder()))?;
+        }
         let mut record = Record::new(&manifest.serial, &manifest.model);
         record.simulated = manifest.simulated;
         record.notes = set.assumptions().to_vec();

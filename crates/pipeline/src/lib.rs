@@ -9,7 +9,7 @@ mod error;
 mod inspector;
 
 pub use batch::{Batch, BatchError, BatchOptions, BatchSummary, WorkOrder, Workbench};
-pub use calibration::{calibrate, calibrate_set, read_calibration, write_calibration};
+pub use calibration::{calibrate, calibrate_set, check_camera_settings, read_calibration, write_calibration};
 pub use error::PipelineError;
 pub use inspector::{Inspected, Inspector, Unit, spec_for};
 pub use panelsight_capture::CaptureSet;
