@@ -5,6 +5,8 @@ mod error;
 pub mod fixture;
 pub mod meter;
 mod serial;
+mod transcript;
 
 pub use error::{Cancel, Device, DeviceError};
 pub use serial::{Link, serial_ports};
+pub use transcript::transcript;

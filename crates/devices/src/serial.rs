@@ -2,7 +2,7 @@
 
 use std::{
     io,
-    os::fd::AsRawFd,
+    os::fd::{AsRawFd, RawFd},
     time::{Duration, Instant},
 };
 
@@ -14,6 +14,8 @@ use nix::{
 };
 use serialport::{ClearBuffer, SerialPort, SerialPortBuilder, TTYPort};
 
+use crate::transcript;
+
 /// Twice the longest photodiode trace. Beyond it, the bytes are not lines.
 const LONGEST_LINE: usize = 1 << 16;
 
@@ -24,6 +26,8 @@ pub(crate) const PORT_REMEDY: &str = "check its cable and power, the port's name
 pub struct Link {
     port: TTYPort,
     received: Vec<u8>,
+    /// What the transcript calls it. A device's own end has no name, and is left out.
+    pub(crate) name: Option<String>,
     /// A pseudo-terminal hangs up whenever nobody holds its far end.
     _far_end: Option<TTYPort>,
 }
@@ -40,7 +44,9 @@ impl Link {
         flock(port.as_raw_fd(), FlockArg::LockExclusiveNonblock)
             .map_err(|_| io::Error::other("another program is using it"))?;
         port.clear(ClearBuffer::Input)?;
-        Self::new(port, None)
+        let mut link = Self::new(port, None)?;
+        link.name = link.port.name();
+        Ok(link)
     }
 
     /// The device's end of a new pseudo-terminal, and the path at which a host opens it.
@@ -55,7 +61,7 @@ impl Link {
         for end in far_end.iter().chain([&port]) {
             fcntl(end.as_raw_fd(), FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
         }
-        Ok(Self { port, received: Vec::new(), _far_end: far_end })
+        Ok(Self { port, received: Vec::new(), name: None, _far_end: far_end })
     }
 
     /// The next line that is not empty, ended by CR or LF. `None` if none is whole within `patience`.
@@ -73,22 +79,33 @@ impl Link {
                 self.received.clear();
             }
             // A port that babbles is always ready.
-            if is_late || !self.is_ready(PollFlags::POLLIN, deadline)? {
+            if is_late {
                 return Ok(None);
             }
+            let Some(bytes) = self.read_some(deadline)? else { return Ok(None) };
+            self.received.extend(bytes);
             is_late = Instant::now() > deadline;
-            let mut bytes = [0; 4096];
-            match unistd::read(self.port.as_raw_fd(), &mut bytes) {
-                Ok(0) => return Err(hung_up()),
-                Ok(count) => self.received.extend(&bytes[..count]),
-                Err(Errno::EAGAIN | Errno::EINTR) => {}
-                Err(error) => return Err(error.into()),
-            }
         }
+    }
+
+    /// The next bytes, whole lines or not. `None` if the port is silent until `deadline`.
+    pub(crate) fn read_some(&mut self, deadline: Instant) -> io::Result<Option<Vec<u8>>> {
+        if !self.is_ready(PollFlags::POLLIN, deadline)? {
+            return Ok(None);
+        }
+        let mut bytes = [0; 4096];
+        let count = match unistd::read(self.port.as_raw_fd(), &mut bytes) {
+            Ok(0) => return Err(hung_up()),
+            Err(Errno::EAGAIN | Errno::EINTR) => 0,
+            count => count?,
+        };
+        self.name.iter().for_each(|name| transcript::note(name, '<', &bytes[..count]));
+        Ok(Some(bytes[..count].into()))
     }
 
     /// Fails with [`io::ErrorKind::TimedOut`] if the port takes no byte for as long as `patience`.
     pub fn write(&mut self, mut bytes: &[u8], patience: Duration) -> io::Result<()> {
+        self.name.iter().for_each(|name| transcript::note(name, '>', bytes));
         let mut deadline = Instant::now() + patience;
         while !bytes.is_empty() {
             match unistd::write(self.port.as_raw_fd(), bytes) {
@@ -105,16 +122,21 @@ impl Link {
     }
 
     fn is_ready(&self, wanted: PollFlags, deadline: Instant) -> io::Result<bool> {
-        loop {
-            let left_ms = deadline.saturating_duration_since(Instant::now()).as_micros().div_ceil(1000);
-            let mut watched = [PollFd::new(self.port.as_raw_fd(), wanted)];
-            return match poll(&mut watched, left_ms.try_into().unwrap_or(i32::MAX)) {
-                Ok(0) => Ok(false),
-                Ok(_) if watched[0].revents().is_some_and(|seen| seen.contains(wanted)) => Ok(true),
-                Ok(_) => Err(hung_up()),
-                Err(Errno::EINTR) => continue,
-                Err(error) => Err(error.into()),
-            };
+        match poll_until(self.port.as_raw_fd(), wanted, deadline)? {
+            Some(seen) if !seen.contains(wanted) => Err(hung_up()),
+            seen => Ok(seen.is_some()),
+        }
+    }
+}
+
+/// What was wanted of a descriptor, or its errors. `None` if there is neither by `deadline`.
+pub(crate) fn poll_until(file: RawFd, wanted: PollFlags, deadline: Instant) -> io::Result<Option<PollFlags>> {
+    loop {
+        let left_ms = deadline.saturating_duration_since(Instant::now()).as_micros().div_ceil(1000);
+        let mut watched = [PollFd::new(file, wanted)];
+        match poll(&mut watched, left_ms.try_into().unwrap_or(i32::MAX)) {
+            Err(Errno::EINTR) => {}
+            count => return Ok((count? > 0).then(|| watched[0].revents().unwrap_or(PollFlags::empty()))),
         }
     }
 }

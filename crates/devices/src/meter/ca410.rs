@@ -11,8 +11,11 @@ use crate::{
     serial::PORT_REMEDY,
 };
 
-/// A dim reading takes up to 30 s, and zeroing about 10.
-const LONGEST_MEASUREMENT: Duration = Duration::from_secs(35);
+/// A dim reading takes up to 30 s, and zeroing about 10. A probe that was left measuring JEITA flicker too
+/// waits for that, which takes up to 75.
+const LONGEST_MEASUREMENT: Duration = Duration::from_secs(80);
+/// It answers `COM,1` before it is ready for the next command.
+const REMOTE_CONTROL_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_ANSWER: Duration = Duration::from_secs(3);
 const CANDELAS_A_FOOT_LAMBERT: f64 = 3.426_259;
 const NO_VALUE: f64 = -99_999_999.0;
@@ -44,12 +47,14 @@ impl Ca410 {
         let mut meter = Self { link, identity: String::new(), scale: 1.0, is_reply_owed: false };
         // A bare probe may not know this command, and is always under remote control.
         meter.exchange("COM,1", cancel)?;
+        cancel.sleep(REMOTE_CONTROL_PAUSE)?;
         let fields = meter.ask("IDO,0,1", cancel)?.fields;
         meter.identity =
             [0, 2, 4].map(|at| fields.get(at).map_or("", String::as_str)).join(" ").trim().into();
         meter.scale = match meter.setting("STR,6", cancel)? {
             0 => CANDELAS_A_FOOT_LAMBERT,
-            _ => 1.0,
+            1 => 1.0,
+            _ => return Err(garbled("STR,6")),
         };
         const ZEROED: u8 = 2;
         if meter.setting("STR,23", cancel)? != ZEROED {
@@ -142,6 +147,9 @@ fn explain(command: &str, code: &str) -> DeviceError {
         "ER20" => ("the external sync signal is missing", "connect the signal, or choose another sync mode"),
         "ER21" => ("light got in while it was zeroing", "cover the probe and try again"),
         "ER22" => ("the light is over its range", "use a probe for higher luminance"),
+        "ER50" | "ER51" | "ER53" => {
+            ("its flicker measurement failed", "switch that off in the probe's settings")
+        }
         _ => ("an error of the instrument", "switch it off and on, and look the code up in its manual"),
     };
     Device::Meter.fault(format!("{code} to {command}: {meaning}"), remedy)

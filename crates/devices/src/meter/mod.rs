@@ -12,6 +12,19 @@ pub trait Meter: Send {
     fn identity(&self) -> &str;
     /// Reads what is under the probe. `None` if there is too little light to trust the reading.
     fn read(&mut self, cancel: &Cancel) -> Result<Option<Light>, DeviceError>;
+    /// Whether a reading has just failed for want of [`Self::calibrate`].
+    fn needs_calibration(&self) -> bool {
+        false
+    }
+    /// Does whatever calibration the instrument asks for, if any. `operator` is given a sentence, and returns
+    /// whether it has been carried out.
+    fn calibrate(
+        &mut self,
+        _cancel: &Cancel,
+        _operator: &mut dyn FnMut(&'static str) -> bool,
+    ) -> Result<(), DeviceError> {
+        Ok(())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

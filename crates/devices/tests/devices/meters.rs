@@ -1,4 +1,9 @@
-use std::{thread, time::Duration};
+use std::{
+    fs,
+    path::PathBuf,
+    thread,
+    time::{Duration, Instant},
+};
 
 use panelsight_devices::{
     Cancel, DeviceError, Link,
@@ -14,13 +19,24 @@ const OPENING: [(&str, &str); 4] = [
 ];
 const READING: &str = ",P1,0,0.3127,0.3290,100.0,+0.02,-99999999,95.046,100.00,108.906";
 
-/// Reads once from a probe that expects exactly these commands.
 fn read_ca410(script: &[(&str, &str)]) -> Result<Option<Light>, DeviceError> {
+    read_slow_ca410(script, Duration::ZERO)
+}
+
+/// Reads once from a probe that expects exactly these commands, and a pause after `COM,1`.
+fn read_slow_ca410(script: &[(&str, &str)], measuring: Duration) -> Result<Option<Light>, DeviceError> {
     let (mut link, port) = Link::pseudo_terminal().unwrap();
     thread::scope(|scope| {
         scope.spawn(|| {
+            let mut deaf_until = Instant::now();
             for (command, reply) in script {
                 assert_eq!(link.read_line(PATIENCE).unwrap().as_deref(), Some(*command));
+                assert!(Instant::now() >= deaf_until, "{command} came too soon");
+                match *command {
+                    "COM,1" => deaf_until = Instant::now() + Duration::from_millis(300),
+                    "MES,2" => thread::sleep(measuring),
+                    _ => {}
+                }
                 link.write(format!("{reply}\r").as_bytes(), PATIENCE).unwrap();
             }
         });
@@ -58,6 +74,14 @@ fn a_ca410_whose_temperature_has_shifted_is_zeroed_and_read_again() {
 }
 
 #[test]
+#[ignore = "waits for 75 s"]
+fn a_ca410_that_also_measures_jeita_flicker_is_waited_for() {
+    let reply = format!("OK00{READING}");
+    let script = [&OPENING[..], &[("MES,2", &reply)]].concat();
+    assert_d65(read_slow_ca410(&script, Duration::from_secs(75)).unwrap(), 100.0);
+}
+
+#[test]
 fn no_doubtful_ca410_reply_becomes_a_reading() {
     for reply in [format!("OK04{READING}"), format!("OK00{READING}").replace("108.906", "-99999999")] {
         assert_eq!(after_opening(&[("MES,2", &reply)]).unwrap(), None);
@@ -82,10 +106,85 @@ fn read_spotread(script: &str, deadline: Duration) -> Result<Option<Light>, Devi
     Spotread::new("sh", &["-c".into(), script.into(), "spotread".into()], deadline).read(&Cancel::default())
 }
 
+/// The surroundings of spotread.sh.
+struct Colorimeter(tempfile::TempDir);
+
+const D65: &str = "95.046 100.0 108.906";
+
+impl Colorimeter {
+    fn new(readings: &[&str]) -> Self {
+        let colorimeter = Self(tempfile::tempdir().unwrap());
+        fs::write(colorimeter.path("readings"), readings.join("\n")).unwrap();
+        colorimeter
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().canonicalize().unwrap().join(name)
+    }
+
+    fn meter(&self, flag: &str) -> Spotread {
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/devices/spotread.sh");
+        Spotread::new(
+            "sh",
+            &[script.into(), self.0.path().canonicalize().unwrap().display().to_string(), flag.into()],
+            PATIENCE,
+        )
+    }
+
+    /// Does as the meter asks, and returns the first word of each request.
+    fn calibrate(&self, meter: &mut Spotread) -> Vec<&'static str> {
+        let (mut asked, cap) = (Vec::new(), self.path("capped"));
+        let mut operator = |step: &'static str| {
+            asked.extend(step.split(' ').next());
+            if step.starts_with("Cap") { fs::write(&cap, "") } else { fs::remove_file(&cap) }.is_ok()
+        };
+        meter.calibrate(&Cancel::default(), &mut operator).unwrap();
+        asked
+    }
+}
+
 #[test]
-fn spotread_is_read_even_if_it_then_waits_for_a_key() {
-    let script = r#"[ "$*" = "-e -x -O" ] && echo " Result is XYZ: 95.046 100.0 108.906, Yxy: 100.0 0.3127 0.3290"; read key"#;
-    assert_d65(read_spotread(script, PATIENCE).unwrap(), 100.0);
+fn one_spotread_is_calibrated_under_its_cap_whenever_it_asks_and_gives_every_reading() {
+    let colorimeter = Colorimeter::new(&[D65, "47.523 50.0 54.453", "lapse", D65]);
+    let (mut meter, cancel) = (colorimeter.meter("-yn"), Cancel::default());
+    let error = meter.read(&cancel).unwrap_err().to_string();
+    assert!(error.contains("calibrated by hand") && meter.needs_calibration(), "{error}");
+    assert_eq!(colorimeter.calibrate(&mut meter), ["Cap", "Make"]);
+    assert_d65(meter.read(&cancel).unwrap(), 100.0);
+    assert_eq!(colorimeter.calibrate(&mut meter), [""; 0]);
+    assert_d65(meter.read(&cancel).unwrap(), 50.0);
+    assert!(meter.read(&cancel).is_err() && meter.needs_calibration());
+    assert_eq!(colorimeter.calibrate(&mut meter), ["Cap", "Make"]);
+    assert_d65(meter.read(&cancel).unwrap(), 100.0);
+    assert_eq!(fs::read_to_string(colorimeter.path("starts")).unwrap(), "-yn -e -x\n");
+}
+
+#[test]
+fn spotread_says_why_a_calibration_or_a_reading_failed_and_is_started_afresh() {
+    let (colorimeter, cancel) = (Colorimeter::new(&[D65, "misread"]), Cancel::default());
+    let uncapped = colorimeter.meter("-yn").calibrate(&cancel, &mut |_| true).unwrap_err().to_string();
+    assert!(uncapped.contains("too bright"), "{uncapped}");
+    let mut meter = colorimeter.meter("-N");
+    assert_d65(meter.read(&cancel).unwrap(), 100.0);
+    assert!(meter.read(&cancel).unwrap_err().to_string().contains("saturated"));
+    assert_d65(meter.read(&cancel).unwrap(), 100.0);
+}
+
+#[test]
+fn spotread_is_kept_off_a_port_even_if_that_is_named_by_a_link() {
+    let colorimeter = Colorimeter::new(&[D65]);
+    let ports = ["ttyUSB0", "ttyUSB1"].map(|name| colorimeter.path(name));
+    ports.iter().for_each(|port| fs::write(port, "").unwrap());
+    std::os::unix::fs::symlink(&ports[1], colorimeter.path("by-id")).unwrap();
+    colorimeter.meter("-N").sparing(colorimeter.path("by-id")).read(&Cancel::default()).unwrap();
+    assert_eq!(ports.map(|port| fs::read_to_string(port).unwrap()), [";", ""]);
+}
+
+#[test]
+fn a_program_that_prints_one_reading_unasked_is_run_for_each() {
+    let script = format!("echo ' Result is XYZ: {D65}, Yxy: 100.0 0.3127 0.3290'; read key");
+    let mut meter = Spotread::new("sh", &["-c".into(), script], PATIENCE);
+    (0..2).for_each(|_| assert_d65(meter.read(&Cancel::default()).unwrap(), 100.0));
 }
 
 #[test]

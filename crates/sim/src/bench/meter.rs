@@ -1,6 +1,6 @@
 //! A virtual Konica Minolta CA-410. Like a probe that someone else has used, it is set to foot-lamberts.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use panelsight_devices::Link;
 
@@ -10,14 +10,20 @@ const FOOT_LAMBERTS_A_CANDELA: f64 = 0.291_863_5;
 /// In cd/m². Under it the probe warns that it is below its range.
 const LEAST_LUMINANCE: f64 = 0.01;
 const PAUSE: Duration = Duration::from_millis(50);
+/// A command that comes this soon after `COM,1` is lost.
+const REMOTE_CONTROL_TIME: Duration = Duration::from_millis(300);
 
 pub(super) fn serve(shared: &Shared, mut link: Link) {
-    let mut is_zeroed = false;
+    let (mut is_zeroed, mut deaf_until) = (false, Instant::now());
     while !shared.lock().is_bench_gone {
         let Ok(line) = link.read_line(PAUSE) else { return };
         let reply = match line.as_deref() {
             None => continue,
-            Some("COM,1") => "OK00".into(),
+            Some(_) if Instant::now() < deaf_until => continue,
+            Some("COM,1") => {
+                deaf_until = Instant::now() + REMOTE_CONTROL_TIME;
+                "OK00".into()
+            }
             Some("IDO,0,1") => "OK00,CA-410,0,virtual probe,Ver.0,0".into(),
             Some("STR,6") => "OK00,0".into(),
             Some("STR,23") => format!("OK00,{}", if is_zeroed { 2 } else { 0 }),
