@@ -29,6 +29,12 @@ fn fault(cause: String, remedy: &str) -> Result<(), DeviceError> {
     Err(Device::Fixture.fault(cause, remedy))
 }
 
+/// The bound itself is within, though 19 / 20 comes out a hair more than 5% from 1.
+fn is_within(share: f64, tolerance: f64) -> bool {
+    const ROUNDING: f64 = 1e-9;
+    (share - 1.0).abs() <= tolerance + ROUNDING
+}
+
 impl Feed {
     pub fn new(spec: &Spec, drive: &Drive) -> Self {
         Self {
@@ -42,7 +48,7 @@ impl Feed {
     pub fn check_supply(&self, Sensed { volts, milliamps }: Sensed) -> Result<(), DeviceError> {
         let unmet =
             self.allowed_v.filter(|allowed| !allowed.contains(volts)).map(|allowed| allowed.describe("V"));
-        let is_off = (volts / self.supply_v - 1.0).abs() > SUPPLY_TOLERANCE;
+        let is_off = !is_within(volts / self.supply_v, SUPPLY_TOLERANCE);
         match unmet.or(is_off.then(|| format!("{} V", self.supply_v))) {
             Some(wanted) => fault(
                 format!("the supply is at {volts:.2} V, not {wanted}"),
@@ -66,10 +72,25 @@ impl Feed {
             Backlight::VoltageV(set) => (volts / set, false),
             _ => (0.0, false),
         };
-        if is_open || (share - 1.0).abs() <= BACKLIGHT_TOLERANCE {
+        if is_open || is_within(share, BACKLIGHT_TOLERANCE) {
             return Ok(());
         }
         let cause = format!("the backlight gets {:.0}% of its {}", 100.0 * share, self.backlight);
         fault(cause, "check the backlight's driver on a good unit")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_feed_at_the_very_bound_of_its_tolerance_is_sound() {
+        let feed =
+            Feed { supply_v: 3.3, allowed_v: None, backlight: Backlight::CurrentMa(20.0), string_v: 23.1 };
+        let backlight = |milliamps| feed.check_backlight(Sensed { volts: 23.0, milliamps }).is_ok();
+        assert_eq!([18.99, 19.0, 21.0, 21.01].map(backlight), [false, true, true, false]);
+        let supply = |volts| feed.check_supply(Sensed { volts, milliamps: 30.0 }).is_ok();
+        assert_eq!([2.969, 2.97, 3.63, 3.631].map(supply), [false, true, true, false]);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{fs, panic, thread, time::Duration};
 
-use panelsight_devices::fixture::{Firmware, linux::LinuxBoard};
+use panelsight_devices::fixture::{Board, Fill, Firmware, linux::LinuxBoard};
 use proptest::{prelude::*, test_runner::RngSeed};
 
 const SET_UP: &str = "TIM 150000,40,2,2,2,32,2,2,2,BOTH,NEG,FALL;SUPP:VOLT 3.3;BACK:CURR 40;PATT:SETT 0;\
@@ -48,6 +48,10 @@ impl Files {
     }
 
     fn firmware(&self, layout: &str) -> Firmware<LinuxBoard> {
+        Firmware::new(self.board(layout))
+    }
+
+    fn board(&self, layout: &str) -> LinuxBoard {
         let text = r#"
             format = 1
             port = "unused"
@@ -64,7 +68,7 @@ impl Files {
             panel_present = { path = "~/present", active_low = true }
         "#;
         let text = text.replace("LAYOUT", layout).replace('~', self.0.path().to_str().unwrap());
-        Firmware::new(LinuxBoard::open(toml::from_str(&text).unwrap()).unwrap())
+        LinuxBoard::open(toml::from_str(&text).unwrap()).unwrap()
     }
 
     fn powered(&self) -> Firmware<LinuxBoard> {
@@ -98,11 +102,8 @@ fn patterns_are_drawn_in_the_framebuffers_own_stride_and_format() {
 #[test]
 fn the_board_reports_its_own_timing_and_sensors() {
     let files = Files::new();
-    let replies = ask(&mut files.powered(), "TIM?;MEAS:SUPP?;DIOD? 100,2;*OPT?");
-    assert_eq!(
-        replies,
-        "1500000,40,8,4,39,32,8,4,39,BOTH,NEG,FALL;3.296,31.00;32759,32759;PRESENCE,SENSE,DIODE"
-    );
+    let replies = ask(&mut files.powered(), "TIM?;MEAS:SUPP?;DIOD? 100,1;*OPT?");
+    assert_eq!(replies, "1500000,40,8,4,39,32,8,4,39,BOTH,NEG,FALL;3.296,31.00;32759;PRESENCE,SENSE,DIODE");
 }
 
 #[test]
@@ -148,6 +149,28 @@ fn power_is_cut_on_over_current_a_lost_panel_a_dead_sensor_and_silence() {
         assert_eq!(files.outputs(), b"000", "{code}");
         assert!(ask(&mut firmware, "POW:TRIP?").starts_with(code), "{code}");
     }
+}
+
+#[test]
+fn a_line_that_stays_on_is_never_reported_as_off() {
+    let files = Files::new();
+    let mut firmware = files.powered();
+    // A write replaces the first digit only, so this line reads high whatever it is set to.
+    files.write("backlight", "11");
+    let error = ask(&mut firmware, "POW OFF");
+    assert!(error.starts_with("-240,") && error.contains("backlight: it stays on"), "{error}");
+    assert_eq!(ask(&mut firmware, "POW?;RAIL? SUPP;RAIL? BACK"), "1;0;1");
+    assert!(ask(&mut firmware, "POW ON").contains("Power the panel down first"));
+    files.write("backlight", "1");
+    assert_eq!(ask(&mut firmware, "POW OFF;POW?"), "0");
+}
+
+#[test]
+fn a_picture_that_is_drawn_in_the_background_reaches_the_framebuffer() {
+    let files = Files::new();
+    let mut board = files.board(XRGB);
+    board.start_drawing(&Fill::WHITE.into()).and_then(|()| board.finish_drawing()).unwrap();
+    assert_eq!(files.read("fb")[31 * 192..][..160], [255; 160]);
 }
 
 #[test]

@@ -4,3 +4,4 @@
 mod genicam;
 mod linux_board;
 mod meters;
+mod trace;

@@ -20,6 +20,8 @@ const SHORT_CIRCUIT_MA: f64 = 2500.0;
 const TIME_CONSTANTS_AN_EDGE: f64 = 2.197_224_577;
 /// Shorter waits are saved up, since a sleep overshoots.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
+/// Filling a framebuffer is slow beside the step of a trace.
+const DRAWING_TIME: Duration = Duration::from_millis(4);
 
 #[derive(Clone)]
 pub(super) struct VirtualBoard {
@@ -34,6 +36,7 @@ pub(super) struct VirtualBoard {
     /// How far the liquid crystal was open when the picture last changed.
     opening_then: f64,
     random: Random,
+    sample_count: u32,
 }
 
 impl VirtualBoard {
@@ -48,6 +51,7 @@ impl VirtualBoard {
             tilt: [0.0; 2],
             opening_then: 0.0,
             random: Seed(0).branch("photodiode").random(),
+            sample_count: 0,
         }
     }
 
@@ -120,6 +124,11 @@ impl Board for VirtualBoard {
     }
 
     fn draw(&mut self, picture: &Picture) -> Result<(), Refusal> {
+        self.wait(DRAWING_TIME);
+        self.start_drawing(picture)
+    }
+
+    fn start_drawing(&mut self, picture: &Picture) -> Result<(), Refusal> {
         let mut world = self.world.lock();
         self.opening_then = self.opening(&world);
         world.earlier = (world.picture.fill, world.clock);
@@ -154,6 +163,13 @@ impl Board for VirtualBoard {
     }
 
     fn light(&mut self) -> Result<u16, Refusal> {
+        self.sample_count = self.sample_count.wrapping_add(1);
+        let glitch = self.world.lock().glitch;
+        if let Some(Glitch::FixtureStalls { one_in, time }) = glitch
+            && self.sample_count.is_multiple_of(one_in)
+        {
+            self.wait(time);
+        }
         let world = self.world.lock();
         let (unit, behaviour) = (&world.specimen.unit, &world.specimen.behaviour);
         let (opening, is_lit) = match world.specimen.dead_look() {

@@ -43,11 +43,20 @@ pub enum Glitch {
     Reset,
     /// The serial device vanishes. It comes back under another name.
     Unplugged,
+    /// The fixture's processor is taken away for this long, before one of so many photodiode samples.
+    FixtureStalls {
+        one_in: u32,
+        time: Duration,
+    },
     CameraHangs,
+    /// Another program has changed the camera's black level, as its driver can read.
+    CameraReconfigured,
     CameraDropsFrames {
         one_in: u32,
     },
     CameraRepeatsFrames,
+    /// The camera raises each share of full scale to this power, and does not say so.
+    CameraGamma(f32),
     /// The camera has this share of the sensitivity that it was built with.
     CameraAged {
         gain: f64,
