@@ -4,10 +4,13 @@
 mod genicam;
 mod replay;
 mod settings;
+#[cfg(any(feature = "aravis", feature = "usb"))]
+mod unpack;
 #[cfg(feature = "usb")]
 mod usb;
 
 use std::{
+    collections::BTreeMap,
     hash::{DefaultHasher, Hash, Hasher},
     sync::mpsc::{self, Receiver, RecvTimeoutError, Sender},
     thread,
@@ -55,6 +58,10 @@ impl Description {
 /// One kind of camera, with everything automatic switched off. Its calls may hang.
 pub trait Driver {
     fn describe(&self) -> Description;
+    /// Every setting that affects the picture, but the exposure, as it reads now.
+    fn settings(&mut self) -> Result<BTreeMap<String, String>> {
+        Ok(BTreeMap::new())
+    }
     /// Returns the exposure that the camera reads back. Only a replay has use for the pattern.
     fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64>;
     /// The next frame's samples, or `None` if it came damaged or not at all.
@@ -103,6 +110,11 @@ impl Camera {
 
     pub fn description(&self) -> &Description {
         &self.description
+    }
+
+    /// See [`Driver::settings`].
+    pub fn settings(&mut self, cancel: &Cancel) -> Result<BTreeMap<String, String>> {
+        self.call(0.0, cancel, |driver| driver.settings())
     }
 
     /// Forgets the frames so far, which bounds the memory.
@@ -180,6 +192,18 @@ impl Drop for Camera {
         self.jobs = None;
         _ = self.closed.recv_timeout(self.patience.min(Duration::from_secs(1)));
     }
+}
+
+/// For work on a camera that is not open, which may hang too.
+#[cfg(any(feature = "aravis", feature = "usb"))]
+fn within<T: Send + 'static>(
+    patience: Duration,
+    cancel: &Cancel,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let (sender, result) = mpsc::channel();
+    thread::spawn(move || sender.send(work()));
+    outcome(&result, patience, cancel)
 }
 
 fn outcome<T>(result: &Receiver<Result<T>>, patience: Duration, cancel: &Cancel) -> Result<T> {

@@ -1,6 +1,6 @@
 //! A saved capture set in a camera's place.
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 use panelsight_capture::CaptureSet;
 use panelsight_model::Pattern;
@@ -37,6 +37,10 @@ impl Driver for Replay {
             simulated: true,
             recorded: true,
         }
+    }
+
+    fn settings(&mut self) -> Result<BTreeMap<String, String>> {
+        Ok(self.set.manifest().driver_settings.clone())
     }
 
     fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64> {

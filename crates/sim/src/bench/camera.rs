@@ -1,6 +1,11 @@
 //! A virtual camera that looks at whatever the panel shows, and queues frames as a real one does.
 
-use std::{collections::VecDeque, sync::Arc, thread, time::Duration};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::Arc,
+    thread,
+    time::Duration,
+};
 
 use panelsight_devices::{
     Device, DeviceError,
@@ -75,13 +80,19 @@ impl Driver for VirtualCamera {
         self.description.clone()
     }
 
+    fn settings(&mut self) -> Result<BTreeMap<String, String>, DeviceError> {
+        let is_changed = self.world.lock().glitch == Some(Glitch::CameraReconfigured);
+        Ok([("black_level".into(), if is_changed { "raised" } else { "usual" }.into())].into())
+    }
+
     fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64, DeviceError> {
         (self.pattern, self.exposure_us) = (pattern, exposure_us.round());
         Ok(self.exposure_us)
     }
 
     fn grab(&mut self) -> Result<Option<Vec<u16>>, DeviceError> {
-        let exposure = match self.advance() {
+        let (next, glitch) = self.advance();
+        let exposure = match (next, glitch) {
             (Some(next), Some(Glitch::CameraDropsFrames { one_in }))
                 if next.number.is_multiple_of(one_in) =>
             {
@@ -97,7 +108,13 @@ impl Driver for VirtualCamera {
                 .map(|frame| frame.into_samples())
                 .map_err(|error| Device::Camera.fault(error, "check its gain"))
         };
-        exposure.map(render).transpose()
+        let mut samples = exposure.map(render).transpose()?;
+        if let Some(Glitch::CameraGamma(power)) = glitch {
+            let full_scale = f32::from(self.description.format.full_scale());
+            let bend = |sample: u16| (full_scale * (f32::from(sample) / full_scale).powf(power)) as u16;
+            samples.iter_mut().flatten().for_each(|sample| *sample = bend(*sample));
+        }
+        Ok(samples)
     }
 
     fn skip(&mut self) -> Result<(), DeviceError> {
