@@ -1,10 +1,18 @@
 //! What the commands of a live station share.
 
-use std::path::{Path, PathBuf};
+use std::{
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+    sync::mpsc::{self, RecvTimeoutError},
+    thread,
+    time::Duration,
+};
 
 use indicatif::ProgressBar;
 use panelsight_capture::file_stem_for;
-use panelsight_station::Progress;
+use panelsight_station::{Cancel, Progress, Request};
+
+use crate::output;
 
 /// What is simulated when no other panel is named.
 pub const USUAL_MODEL: &str = "TAD94301HFR50C";
@@ -15,6 +23,25 @@ pub fn unused_folder(parent: &Path, serial: &str) -> PathBuf {
     let stem = file_stem_for(serial);
     let retests = (2_u64..).map(|count| parent.join(format!("{stem}+{count}")));
     [parent.join(&stem)].into_iter().chain(retests).find(|folder| !folder.exists()).unwrap_or_default()
+}
+
+/// Puts each request to the person at standard input, and gives the line that is typed.
+pub fn operator(cancel: &Cancel) -> impl FnMut(Request) -> Option<String> {
+    // On a thread of its own, since a signal does not interrupt a read and the panel must go off.
+    let ((sender, typed), is_typed) = (mpsc::channel(), io::stdin().is_terminal());
+    thread::spawn(move || io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    move |request| {
+        // A key that was pressed twice must not answer a request that nobody has seen.
+        while is_typed && typed.try_recv().is_ok() {}
+        let then = if matches!(request, Request::TypeReading(_)) { "" } else { " Then press Enter." };
+        output::remark(&format!("{request}{then}"));
+        loop {
+            match typed.recv_timeout(Duration::from_millis(50)) {
+                Err(RecvTimeoutError::Timeout) if !cancel.is_cancelled() => {}
+                line => return line.ok(),
+            }
+        }
+    }
 }
 
 pub fn show_progress(spinner: &ProgressBar, serial: &str, progress: Progress) {

@@ -1,7 +1,8 @@
 //! `demo`, `example`, `run`, `doctor`, `calibrate-station` and `fixture`.
 
 use std::{
-    io::{BufRead, BufReader, Write},
+    collections::BTreeMap,
+    io::{BufRead, BufReader, Read, Write},
     process::{Child, Command, Stdio},
     time::Duration,
 };
@@ -116,6 +117,72 @@ fn a_station_is_calibrated_and_checked_and_inspect_finds_what_run_did() {
         assert_eq!(live[field], saved[field], "{field}");
     }
     assert!(sandbox.run("run ../A2").exits(1).stdout().contains("A2+2"));
+
+    let manifest = "captures/%2E.%2FA2/capture.json";
+    sandbox.write(manifest, sandbox.read(manifest).replace("usual", "raised"));
+    sandbox
+        .run("inspect captures/%2E.%2FA2 --spec small-panel.toml --calibration again.json")
+        .refuses(&["black_level is raised, not usual"]);
+}
+
+/// The files of a bundle, as text.
+fn unpack(sandbox: &Sandbox, name: &str) -> BTreeMap<String, String> {
+    let file = std::fs::File::open(sandbox.path(name)).unwrap();
+    let mut archive = tar::Archive::new(flate2::read::GzDecoder::new(file));
+    let files =
+        archive.entries().unwrap().map(Result::unwrap).filter(|entry| entry.header().entry_type().is_file());
+    let read = |mut entry: tar::Entry<_>| {
+        let (name, mut bytes) =
+            (entry.path().unwrap().file_name().unwrap().display().to_string(), Vec::new());
+        entry.read_to_end(&mut bytes).unwrap();
+        (name, String::from_utf8_lossy(&bytes).into_owned())
+    };
+    files.map(read).collect()
+}
+
+#[test]
+fn the_doctors_bundle_holds_what_a_report_needs_whatever_has_failed_and_no_secret() {
+    let sandbox = sandbox();
+    let names = |files: &BTreeMap<String, String>| files.keys().cloned().collect::<Vec<_>>().join(" ");
+    sandbox.write("station.toml", format!("{STATION}# The login is hunter2."));
+    sandbox.run("doctor --bundle station.toml").refuses(&[".tar.gz"]);
+    assert_eq!(sandbox.run("doctor --bundle --json").exits(2).json()["checks"][0]["passed"], true);
+    let files = unpack(&sandbox, "panelsight-doctor.tar.gz");
+    assert_eq!(
+        names(&files),
+        "align.tif black.tif capture.json doctor.txt serial.log station.toml versions.txt white.tif"
+    );
+    for (name, words) in [
+        ("versions.txt", concat!("panelsight ", env!("CARGO_PKG_VERSION"))),
+        ("doctor.txt", "FAIL  calibration"),
+        ("serial.log", "> \\n@1 *IDN?"),
+        ("serial.log", "< OK00,CA-410"),
+        ("station.toml", "warm_up_s = 0"),
+        ("capture.json", "black_level"),
+    ] {
+        assert!(files[name].contains(words), "{name}: {}", files[name]);
+    }
+    assert!(files.values().all(|text| !text.contains("hunter2")));
+
+    sandbox.write("station.toml", format!("{STATION}password = 'hunter2'"));
+    sandbox.run("doctor --bundle refused.tgz").refuses(&["password", "Wrote refused.tgz"]);
+    let files = unpack(&sandbox, "refused.tgz");
+    assert_eq!(names(&files), "doctor.txt versions.txt");
+    assert!(files["doctor.txt"].contains("password") && !files["doctor.txt"].contains("hunter2"));
+
+    if cfg!(feature = "aravis") {
+        let station = "format = 1\nname = 'x'\nspec = 'small-panel.toml'\nfixture.port = 'absent'\n\
+                       camera = { driver = 'aravis', id = 'fake', pixel_format = 'Mono8' }";
+        for (pixel_format, has_frame) in [("Mono8", true), ("Mono14", false)] {
+            sandbox
+                .write("station.toml", station.replace("Mono8", pixel_format))
+                .run("doctor --bundle")
+                .exits(2);
+            let files = unpack(&sandbox, "panelsight-doctor.tar.gz");
+            assert!(files["camera.txt"].contains("Mono16") && files["versions.txt"].contains("libaravis"));
+            assert_eq!(files.contains_key("dark.tif"), has_frame);
+        }
+    }
 }
 
 #[test]

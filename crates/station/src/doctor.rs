@@ -12,12 +12,22 @@ use panelsight_devices::{
 use panelsight_model::{Channel, DefectKind, FaultKind, Frame, PanelGeometry, Pattern, Record, align_marks};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use crate::{Station, error::Result, exposure::Aim, instruments::Readings, session::Session};
+use crate::{
+    Station,
+    error::Result,
+    exposure::Aim,
+    instruments::Readings,
+    session::{Progress, Session},
+};
 
 /// One in each cell of this grid, so that every part of the view is tried.
 const DOT_GRID: [u32; 2] = [4, 3];
 /// In pixels. It keeps dots from one another and from the align marks.
 const DOT_CLEARANCE: u32 = 3;
+/// Linearity is tried between white's exposure and this share of it.
+const LINEARITY_EXPOSURE_SHARE: f64 = 0.25;
+/// Noise moves the ratio by a few percent, and sRGB taken for BT.709, the nearest wrong curve, by a fifth.
+const MAX_NONLINEARITY: f64 = 0.1;
 
 /// One thing that was looked at.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -47,6 +57,16 @@ type Dot = (u32, u32, Channel, bool);
 impl Station {
     /// Tries each device, and then the unit in the fixture. Only a cancellation is an error.
     pub fn examine(&mut self, cancel: &Cancel) -> Result<Vec<Checkup>> {
+        self.examine_watched(cancel, &mut |_| ())
+    }
+
+    pub(crate) fn examine_watched(
+        &mut self,
+        cancel: &Cancel,
+        progress: &mut dyn FnMut(Progress),
+    ) -> Result<Vec<Checkup>> {
+        // First, since how the camera is set depends on it.
+        let calibration = self.examine_calibration();
         let fixture = self
             .set_up_fixture()
             .map(|()| self.rack.fixture.iter().map(|fixture| fixture.identity()).collect());
@@ -55,11 +75,14 @@ impl Station {
             format!("{}, {}×{} {}", seen.name, seen.size.0, seen.size.1, seen.format)
         });
         let can_photograph = fixture.is_ok() && camera.is_ok();
-        let mut checkups =
-            vec![Checkup::of("fixture", fixture), Checkup::of("camera", camera), self.examine_calibration()];
+        let settings =
+            (camera.is_ok() && self.upkeep.is_some()).then(|| self.examine_camera_settings(cancel));
+        let mut checkups = vec![Checkup::of("fixture", fixture), Checkup::of("camera", camera), calibration];
+        checkups.extend(settings);
         if can_photograph {
             checkups.extend(
-                self.examine_view(cancel).unwrap_or_else(|error| vec![Checkup::of("panel", Err(error))]),
+                self.examine_view(cancel, progress)
+                    .unwrap_or_else(|error| vec![Checkup::of("panel", Err(error))]),
             );
         } else {
             checkups.push(Checkup::skipped("panel", "needs the fixture and the camera"));
@@ -89,9 +112,24 @@ impl Station {
         Checkup::of("calibration", outcome)
     }
 
+    fn examine_camera_settings(&mut self, cancel: &Cancel) -> Checkup {
+        const SUBJECT: &str = "settings";
+        match self.confirmed_camera_settings(cancel) {
+            Ok(found) if found.is_empty() => Checkup::skipped(SUBJECT, "the camera states none"),
+            Ok(_) if self.is_calibration_unstated() => Checkup::skipped(
+                SUBJECT,
+                "the calibration states none of the camera's; calibrate again to have them checked",
+            ),
+            outcome => Checkup::of(
+                SUBJECT,
+                outcome.map(|_| "the camera is set as it was for the calibration".into()),
+            ),
+        }
+    }
+
     /// Only a reading shows that a meter works, so one is taken even if the panel cannot be lit.
     fn examine_meter(&mut self, can_light: bool, cancel: &Cancel) -> Result<String> {
-        self.rack.connect_meter(self.settings.meter.as_ref(), cancel)?;
+        self.rack.connect_meter(&self.settings, cancel)?;
         let identity: String = self.rack.meter.iter().map(|meter| meter.identity()).collect();
         let on_white =
             |session: &mut Session| session.power_on(Duration::ZERO).and_then(|()| session.read_meter());
@@ -105,16 +143,17 @@ impl Station {
         })
     }
 
-    fn examine_view(&mut self, cancel: &Cancel) -> Result<Vec<Checkup>> {
+    fn examine_view(&mut self, cancel: &Cancel, progress: &mut dyn FnMut(Progress)) -> Result<Vec<Checkup>> {
         const SERIAL: &str = "doctor";
         self.simulation.iter().try_for_each(|simulation| simulation.load(SERIAL))?;
         let dots = random_dots(
             &self.spec.geometry(),
             SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64,
         );
-        let mut photodiode = None;
+        let (mut linearity, mut photodiode) = (None, None);
         let prepare = |session: &mut Session| {
             session.power_on(Duration::ZERO)?;
+            linearity = examine_linearity(session)?;
             if session.plan.measure.iter().any(|measure| measure.needs_photodiode()) {
                 let outcome =
                     session.doubt_of_photodiode()?.map_or(Ok("it tells white from black".into()), Err);
@@ -123,7 +162,7 @@ impl Station {
             Ok(Readings::default())
         };
         let (inspected, frames, _) =
-            self.inspect(SERIAL, false, cancel, &mut |_| (), prepare, |pattern| with_dots(pattern, &dots))?;
+            self.inspect(SERIAL, false, cancel, progress, prepare, |pattern| with_dots(pattern, &dots))?;
         let record = &inspected.record;
         let subject_of = |kind| match kind {
             FaultKind::OutOfView | FaultKind::TooCoarse | FaultKind::NotLocated | FaultKind::Moved => {
@@ -137,7 +176,7 @@ impl Station {
         let faults = faults.map(|fault| {
             Checkup::of(subject_of(fault.kind), Err(format!("{}; {}", fault.cause, fault.remedy)))
         });
-        let mut checkups: Vec<_> = photodiode.into_iter().chain(faults).collect();
+        let mut checkups: Vec<_> = linearity.into_iter().chain(photodiode).chain(faults).collect();
         // The inspection gives this size only once it has found the panel and its frames fit to judge.
         let Some(finest_mm) = record.finest_spot_mm else {
             checkups.push(Checkup::of(
@@ -159,6 +198,24 @@ impl Station {
         checkups.push(Checkup::of("drawn dots", compare_dots(&dots, record)));
         Ok(checkups)
     }
+}
+
+/// Cameras misreport their transfer function, and some accept an exposure that they do not give. Either would
+/// bend every contrast. `None` where white cannot be taken at two fit exposures.
+fn examine_linearity(session: &mut Session) -> Result<Option<Checkup>> {
+    if session.camera.description().recorded {
+        return Ok(None);
+    }
+    let (aim, long) = (Aim::of(Pattern::White), session.seek(Pattern::White, 1.0)?);
+    let short = session.shoot(Pattern::White, LINEARITY_EXPOSURE_SHARE * long.exposure_us())?;
+    let (times, light) =
+        (long.exposure_us() / short.exposure_us(), f64::from(aim.level(&long) / aim.level(&short)));
+    let found = format!("{times:.2} times the exposure gives {light:.2} times the light");
+    let outcome = match (light / times - 1.0).abs() <= MAX_NONLINEARITY {
+        true => Ok(found),
+        false => Err(format!("{found}; switch the camera's gamma off, or correct `transfer`")),
+    };
+    Ok((aim.correction(&long).is_none() && times > 1.0).then(|| Checkup::of("linearity", outcome)))
 }
 
 fn describe_exposure(frames: &[Frame], record: &Record) -> std::result::Result<String, String> {

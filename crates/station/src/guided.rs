@@ -21,6 +21,8 @@ const SIXTHS: [(u32, u32); 9] = [(1, 1), (3, 1), (5, 1), (5, 3), (5, 5), (3, 5),
 #[non_exhaustive]
 pub enum Request {
     SeatUnit,
+    /// A step of the meter's own calibration, such as capping it.
+    PrepareMeter(&'static str),
     PlaceMeter(PointMm),
     /// Where the station has no meter of its own. The answer is luminance, x and y.
     TypeReading(Pattern),
@@ -35,6 +37,7 @@ impl fmt::Display for Request {
             Self::SeatUnit => {
                 write!(f, "Seat a clean, good unit, take the meter out of view and close the enclosure.")
             }
+            Self::PrepareMeter(step) => f.write_str(step),
             Self::PlaceMeter(at) => {
                 write!(f, "Put the meter square on the ring, at {:.1}, {:.1} mm.", at.x_mm, at.y_mm)
             }
@@ -64,34 +67,38 @@ impl Station {
         serial: &str,
         capture: Option<&Path>,
         cancel: &Cancel,
-        operator: impl FnMut(Request) -> Option<String>,
+        mut operator: impl FnMut(Request) -> Option<String>,
     ) -> Result<Arc<Calibration>> {
         let (serial, spec, warm_up) = (checked_serial(serial)?, self.spec.clone(), self.warm_up());
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
+        self.rack.expect_calibration(false);
+        self.calibrate_meter(cancel, &mut operator)?;
         let mut guide = Guide { operator, bench: self.rack.bench.clone(), spec: &spec };
-        let (frames, readings) = self.with_session(true, cancel, &mut |_| (), |session| {
-            guide.ask(Request::SeatUnit)?;
-            session.power_on(warm_up)?;
-            let mut frames = Vec::new();
-            session.photograph(
-                |pattern| Fill::from(pattern).into(),
-                |frame| {
-                    frames.push(frame);
-                    Ok(())
-                },
-            )?;
-            let readings = guide.read_points(session)?;
-            session.fixture.power_off()?;
-            frames.extend(guide.photograph_sensor(session, &frames)?);
-            Ok((frames, readings))
-        })?;
+        let (frames, readings, camera_settings) =
+            self.with_session(true, cancel, &mut |_| (), |session| {
+                guide.ask(Request::SeatUnit)?;
+                session.power_on(warm_up)?;
+                let mut frames = Vec::new();
+                session.photograph(
+                    |pattern| Fill::from(pattern).into(),
+                    |frame| {
+                        frames.push(frame);
+                        Ok(())
+                    },
+                )?;
+                let readings = guide.read_points(session)?;
+                session.fixture.power_off()?;
+                frames.extend(guide.photograph_sensor(session, &frames)?);
+                Ok((frames, readings, session.camera.settings(cancel)?))
+            })?;
         if let Some(folder) = capture {
             let mut unit = Record::new(serial, spec.model());
             self.sign(&mut unit);
             write_readings(folder, &readings)?;
-            save_set(folder, &unit, &frames, &Measurements::new())?;
+            save_set(folder, &unit, &frames, &camera_settings, &Measurements::new())?;
         }
-        let calibration = Arc::new(calibrate(&spec, serial, frames.clone(), &readings)?);
+        let calibration = calibrate(&spec, serial, frames.clone(), &readings)?;
+        let calibration = Arc::new(calibration.with_camera_settings(camera_settings));
         let inspector = Inspector::new(spec.clone(), Some(calibration.clone()));
         let mut unit = inspector.begin(serial)?;
         frames.into_iter().try_for_each(|frame| unit.push(frame))?;
@@ -100,6 +107,18 @@ impl Station {
         self.upkeep =
             Some(Upkeep::start(calibration.clone(), reference, self.settings.calibration.as_ref())?);
         Ok(calibration)
+    }
+
+    /// Guides the meter's own calibration, if it asks for one. `operator` is as for [`Self::calibrate`], which
+    /// does this too.
+    pub fn calibrate_meter(
+        &mut self,
+        cancel: &Cancel,
+        mut operator: impl FnMut(Request) -> Option<String>,
+    ) -> Result<()> {
+        self.rack.connect_meter(&self.settings, cancel)?;
+        let mut prepare = |step| operator(Request::PrepareMeter(step)).is_some();
+        Ok(self.rack.meter.iter_mut().try_for_each(|meter| meter.calibrate(cancel, &mut prepare))?)
     }
 
     /// Where [`Self::calibrate`] saves. Without one, a calibration lasts as long as the station does.
@@ -111,7 +130,7 @@ impl Station {
 impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
     fn ask(&mut self, request: Request) -> Result<String> {
         match (&self.bench, request) {
-            (None, _) | (_, Request::TypeReading(_)) => {}
+            (None, _) | (_, Request::TypeReading(_) | Request::PrepareMeter(_)) => {}
             (Some(bench), Request::PlaceMeter(at)) => bench.place_meter(at),
             (Some(bench), Request::CapLens) => bench.cover_lens(Some(Pattern::Dark)),
             (Some(bench), Request::ShowFlat) => bench.cover_lens(Some(Pattern::Flat)),
@@ -128,19 +147,34 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
         for (across, down) in SIXTHS {
             let (column, row) = (panel.columns * across / 6, panel.rows * down / 6);
             let at = panel.point(column.into(), row.into());
-            session.show(Fill::Target { column, row, radius })?;
-            self.ask(Request::PlaceMeter(at))?;
+            let ring = Fill::Target { column, row, radius };
+            self.place_meter(session, ring, at)?;
             let patterns = [Pattern::White, Pattern::Red, Pattern::Green, Pattern::Blue];
             for pattern in patterns.into_iter().take(if (across, down) == (3, 3) { 4 } else { 1 }) {
-                session.show(Fill::from(pattern))?;
-                let Light { luminance, xy } = self.read(session, pattern)?;
+                let Light { luminance, xy } = loop {
+                    let light = self.read(session, pattern);
+                    // A meter's calibration can lapse during a long warm-up.
+                    match session.meter.as_mut().filter(|meter| meter.needs_calibration()) {
+                        Some(meter) => meter.calibrate(session.cancel, &mut |step| {
+                            self.ask(Request::PrepareMeter(step)).is_ok()
+                        })?,
+                        None => break light?,
+                    }
+                    self.place_meter(session, ring, at)?;
+                };
                 readings.push(MeterReading { pattern, at, luminance, xy });
             }
         }
         Ok(readings)
     }
 
+    fn place_meter(&mut self, session: &mut Session, ring: Fill, at: PointMm) -> Result<()> {
+        session.show(ring)?;
+        self.ask(Request::PlaceMeter(at)).map(drop)
+    }
+
     fn read(&mut self, session: &mut Session, pattern: Pattern) -> Result<Light> {
+        session.show(Fill::from(pattern))?;
         if session.meter.is_some() {
             let too_dim = || {
                 Device::Meter.fault(

@@ -13,6 +13,7 @@
 //! # Ok::<(), panelsight_station::StationError>(())
 //! ```
 
+mod bundle;
 mod doctor;
 mod drive;
 mod error;

@@ -22,10 +22,16 @@ pub(crate) struct Rack {
     pub bench: Option<Bench>,
     pub fixture: Option<Fixture>,
     pub camera: Option<Camera>,
+    /// The camera is set for a calibration that states no settings.
+    is_calibration_unstated: bool,
     pub meter: Option<Box<dyn Meter>>,
 }
 
 impl Rack {
+    pub fn new(bench: Option<Bench>) -> Self {
+        Self { bench, ..Self::default() }
+    }
+
     /// Connects the fixture and sets it up. Returns the timing that it makes.
     pub fn set_up_fixture(&mut self, settings: &FixtureSettings, drive: &Drive) -> Opened<Timing> {
         // It may have been unplugged and plugged in again since the last unit.
@@ -38,10 +44,23 @@ impl Rack {
         self.fixture.insert(Fixture::open(&settings)?).configure(drive)
     }
 
-    pub fn connect_camera(&mut self, settings: &Settings, cancel: &Cancel) -> Opened<&Camera> {
-        let patience = Duration::from_millis(settings.plan.camera_timeout_ms.into());
-        let bench = self.bench.clone();
+    /// The camera is opened afresh if it was set for the other kind of calibration.
+    pub fn expect_calibration(&mut self, is_unstated: bool) {
+        if std::mem::replace(&mut self.is_calibration_unstated, is_unstated) != is_unstated {
+            self.camera = None;
+        }
+    }
+
+    pub fn connect_camera(&mut self, settings: &Settings, cancel: &Cancel) -> Opened<&mut Camera> {
+        let (patience, bench) = (settings.plan.camera_timeout(), self.bench.clone());
+        let is_unstated = self.is_calibration_unstated;
         let open = || match &settings.camera {
+            CameraSettings::Usb(usb) if is_unstated => {
+                usb.clone().for_unstated_calibration().open(patience, cancel)
+            }
+            CameraSettings::Aravis(aravis) if is_unstated => {
+                aravis.clone().for_unstated_calibration().open(patience, cancel)
+            }
             CameraSettings::Usb(usb) => usb.open(patience, cancel),
             CameraSettings::Aravis(aravis) => aravis.open(patience, cancel),
             CameraSettings::Replay(replay) => replay.open(patience, cancel),
@@ -55,19 +74,18 @@ impl Rack {
         Ok(self.camera.insert(camera))
     }
 
-    pub fn connect_meter(&mut self, settings: Option<&MeterSettings>, cancel: &Cancel) -> Opened<()> {
-        let Some(settings) = settings.filter(|_| self.meter.is_none()) else { return Ok(()) };
-        self.meter = Some(match settings {
+    pub fn connect_meter(&mut self, settings: &Settings, cancel: &Cancel) -> Opened<()> {
+        let Some(meter) = settings.meter.as_ref().filter(|_| self.meter.is_none()) else { return Ok(()) };
+        self.meter = Some(match meter {
             MeterSettings::Ca410 { port } => Box::new(Ca410::open(port, cancel)?),
             MeterSettings::Simulated {} => Box::new(Ca410::open(
                 self.bench.as_ref().ok_or_else(|| no_bench(Device::Meter))?.meter_port(),
                 cancel,
             )?),
-            MeterSettings::Spotread { program, arguments } => Box::new(Spotread::new(
-                program.as_deref().unwrap_or("spotread"),
-                arguments,
-                SPOTREAD_DEADLINE,
-            )),
+            MeterSettings::Spotread { program, arguments } => Box::new(
+                Spotread::new(program.as_deref().unwrap_or("spotread"), arguments, SPOTREAD_DEADLINE)
+                    .sparing(&settings.fixture.port),
+            ),
         });
         Ok(())
     }

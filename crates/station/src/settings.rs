@@ -4,6 +4,7 @@ use std::{
     collections::BTreeSet,
     ops::RangeInclusive,
     path::{Path, PathBuf},
+    time::Duration,
 };
 
 use panelsight_devices::{
@@ -32,6 +33,9 @@ pub(crate) struct Settings {
     pub calibration: Option<CalibrationSettings>,
     #[serde(default)]
     pub plan: Plan,
+    /// The file's keys and values, without its comments.
+    #[serde(skip)]
+    pub as_written: toml::Table,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -115,6 +119,12 @@ impl Default for Plan {
     }
 }
 
+impl Plan {
+    pub fn camera_timeout(&self) -> Duration {
+        Duration::from_millis(self.camera_timeout_ms.into())
+    }
+}
+
 /// What is measured by something other than the camera.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -136,6 +146,7 @@ impl Settings {
     /// With its paths taken from the file's own folder.
     pub fn read(path: &Path) -> Result<(Self, Spec)> {
         let mut settings: Self = file::read(path, "station", FORMAT)?;
+        settings.as_written = file::read(path, "station", FORMAT)?;
         let at_fault = |problem| StationError::Settings { path: path.into(), problem };
         settings.check().map_err(at_fault)?;
         let folder = path.parent().unwrap_or(Path::new(""));

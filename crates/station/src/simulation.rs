@@ -153,6 +153,7 @@ impl Station {
             meter: Some(MeterSettings::Simulated {}),
             calibration: None,
             plan: Plan { warm_up_s: Some(0.0), measure, camera_timeout_ms: PATIENCE_MS, ..Plan::default() },
+            as_written: toml::Table::new(),
         };
         let mut station = Self::new(settings, spec)?;
         station.calibrate(REFERENCE_SERIAL, None, cancel, |_| Some(String::new()))?;

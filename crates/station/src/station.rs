@@ -1,6 +1,6 @@
 //! The test of one unit.
 
-use std::{path::Path, sync::mpsc, thread, time::Duration};
+use std::{collections::BTreeMap, path::Path, sync::mpsc, thread, time::Duration};
 
 use panelsight_devices::{
     Cancel, Device,
@@ -8,7 +8,7 @@ use panelsight_devices::{
 };
 use panelsight_judge::Spec;
 use panelsight_model::{Conditions, Frame, Measurements, Pattern, Record};
-use panelsight_pipeline::{Inspected, Inspector};
+use panelsight_pipeline::{Inspected, Inspector, check_camera_settings};
 
 use crate::{
     StationError, Tested,
@@ -54,10 +54,7 @@ impl Station {
         let simulation = (settings.fixture.port == SIMULATED)
             .then(|| Simulation::new(&spec, &settings.camera))
             .transpose()?;
-        let rack = Rack {
-            bench: simulation.as_ref().map(|simulation| simulation.bench().clone()),
-            ..Rack::default()
-        };
+        let rack = Rack::new(simulation.as_ref().map(|simulation| simulation.bench().clone()));
         Ok(Self { settings, spec, drive, rack, upkeep: None, simulation, exposures: Exposures::new() })
     }
 
@@ -78,7 +75,8 @@ impl Station {
     /// Reads the calibration and connects the devices, so that a fault shows before the first unit does.
     pub fn connect(&mut self, cancel: &Cancel) -> Result<()> {
         self.read_calibration()?;
-        self.with_session(self.reads_colour(), cancel, &mut |_| (), |_| Ok(()))
+        self.with_session(self.reads_colour(), cancel, &mut |_| (), |_| Ok(()))?;
+        self.confirmed_camera_settings(cancel).map(drop)
     }
 
     /// Powers the unit in the fixture, measures it, powers it down and judges it.
@@ -92,6 +90,7 @@ impl Station {
     ) -> Result<Tested> {
         let serial = checked_serial(serial)?;
         self.read_calibration()?;
+        self.confirmed_camera_settings(cancel)?;
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
         let (spec, warm_up) = (self.spec.clone(), self.warm_up());
         let prepare =
@@ -100,9 +99,30 @@ impl Station {
             self.inspect(serial, self.reads_colour(), cancel, &mut progress, prepare, |pattern| {
                 Fill::from(pattern).into()
             })?;
+        // Again, since another program can change a camera's controls at any time.
+        let camera_settings = self.confirmed_camera_settings(cancel)?;
         let mut record = inspected.record.clone();
+        if self.is_calibration_unstated() && !camera_settings.is_empty() {
+            record.notes.push("The calibration states no camera settings, so they were not checked.".into());
+        }
         self.complete(&mut record, &readings)?;
-        Ok(Tested { record, inspected, frames, from_instruments: readings.values })
+        Ok(Tested { record, inspected, frames, from_instruments: readings.values, camera_settings })
+    }
+
+    /// The camera's settings. Fails unless they are the calibration's.
+    pub(crate) fn confirmed_camera_settings(&mut self, cancel: &Cancel) -> Result<BTreeMap<String, String>> {
+        let found =
+            self.rack.connect_camera(&self.settings, cancel).and_then(|camera| camera.settings(cancel));
+        let confirmed = found.map_err(StationError::from).and_then(|found| {
+            self.upkeep.iter().try_for_each(|upkeep| check_camera_settings(&upkeep.calibration, &found))?;
+            Ok(found)
+        });
+        // Opening it again sets back whatever its driver holds.
+        confirmed.inspect_err(|_| self.rack.camera = None)
+    }
+
+    pub(crate) fn is_calibration_unstated(&self) -> bool {
+        self.upkeep.as_ref().is_some_and(|upkeep| upkeep.calibration.camera_settings().is_empty())
     }
 
     /// Frames are analysed on another thread while the next is taken, and judged while the panel powers down.
@@ -191,7 +211,10 @@ impl Station {
     fn set_up(&mut self, with_meter: bool, cancel: &Cancel) -> Result<()> {
         self.set_up_fixture()?;
         self.rack.connect_camera(&self.settings, cancel)?;
-        Ok(self.rack.connect_meter(self.settings.meter.as_ref().filter(|_| with_meter), cancel)?)
+        if with_meter {
+            self.rack.connect_meter(&self.settings, cancel)?;
+        }
+        Ok(())
     }
 
     pub(crate) fn set_up_fixture(&mut self) -> Result<()> {
@@ -228,6 +251,7 @@ impl Station {
             }
             self.upkeep = Some(Upkeep::read(settings)?);
         }
+        self.rack.expect_calibration(self.is_calibration_unstated());
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! What the test of a unit leaves.
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 use panelsight_capture::{CaptureWriter, FrameFile, Manifest};
 use panelsight_model::{Evidence, Frame, Measurements, Record};
@@ -14,6 +14,7 @@ pub struct Tested {
     pub(crate) inspected: Inspected,
     pub(crate) frames: Vec<Frame>,
     pub(crate) from_instruments: Measurements,
+    pub(crate) camera_settings: BTreeMap<String, String>,
 }
 
 impl Tested {
@@ -29,7 +30,7 @@ impl Tested {
 
     /// Saves the frames and the instruments' values as a capture set, in which `inspect` finds the same.
     pub fn save(&self, folder: &Path) -> Result<()> {
-        save_set(folder, &self.record, &self.frames, &self.from_instruments)
+        save_set(folder, &self.record, &self.frames, &self.camera_settings, &self.from_instruments)
     }
 }
 
@@ -37,11 +38,13 @@ pub(crate) fn save_set(
     folder: &Path,
     record: &Record,
     frames: &[Frame],
+    camera_settings: &BTreeMap<String, String>,
     measurements: &Measurements,
 ) -> Result<()> {
     let Some(first) = frames.first() else { return Ok(()) };
     let mut manifest = Manifest::new(&record.serial, &record.model, first.format());
     (manifest.simulated, manifest.measurements) = (record.simulated, measurements.clone());
+    manifest.driver_settings.clone_from(camera_settings);
     let mut writer = CaptureWriter::create(folder, manifest, FrameFile::Tiff)?;
     frames.iter().try_for_each(|frame| writer.add_frame(frame))?;
     Ok(writer.finish()?)

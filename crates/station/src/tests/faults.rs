@@ -1,6 +1,9 @@
 //! After each fault the unit has no verdict, the message has a remedy, the panel is off, and the next unit works.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::{
+    panic::{self, AssertUnwindSafe},
+    time::Duration,
+};
 
 use panelsight_devices::fixture::Rail;
 use panelsight_model::Pattern;
@@ -80,6 +83,31 @@ fn the_camera_drops_or_repeats_frames() {
     let mut site = Site::new(&IMPATIENT);
     survives(&mut site, Glitch::CameraDropsFrames { one_in: 1 }, is_red, &["dropped", "cable"]);
     survives(&mut site, Glitch::CameraRepeatsFrames, is_red, &["repeats", "cable"]);
+}
+
+#[test]
+fn the_camera_is_set_otherwise_before_a_unit_or_during_it() {
+    let (mut site, words) = (Site::new(&IMPATIENT), "black_level is raised, not usual");
+    survives(&mut site, Glitch::CameraReconfigured, is_red, &[words, "calibrate again"]);
+    site.bench().upset(Glitch::CameraReconfigured);
+    let refused = site.station.test("A1", &Cancel::default(), |progress| panic!("{progress:?}"));
+    assert!(refused.err().unwrap().to_string().contains(words));
+    assert!(site.station.connect(&Cancel::default()).unwrap_err().to_string().contains(words));
+}
+
+#[test]
+fn a_trace_that_stalls_is_taken_again_and_never_used() {
+    let mut site = Site::new(&[]);
+    let (rise_ms, time) = (site.passes("A1").measurements["rise_ms"], Duration::from_millis(300));
+    site.bench().upset(Glitch::FixtureStalls { one_in: 7000, time });
+    assert!((site.passes("A1").measurements["rise_ms"] / rise_ms - 1.0).abs() < 0.01);
+    let is_due = |progress: Progress| matches!(progress, Progress::Measuring(_));
+    survives(
+        &mut site,
+        Glitch::FixtureStalls { one_in: 900, time },
+        is_due,
+        &["stalled for 300 ms", "nothing else runs"],
+    );
 }
 
 #[test]

@@ -1,3 +1,5 @@
+use std::fs;
+
 use panelsight_model::{FaultKind, Pattern, Record, Verdict};
 use panelsight_sim::Glitch;
 
@@ -26,8 +28,7 @@ fn a_replaced_calibration_is_taken_up_and_one_from_the_future_is_not_trusted() {
     let mut site = Site::new(&[]);
     let made_at = site.passes("A1").calibration.unwrap().made_at.to_string();
     let file = site.folder.path().join("simulated-calibration.json");
-    std::fs::write(&file, std::fs::read_to_string(&file).unwrap().replace(&made_at, "2999-01-01T00:00:00Z"))
-        .unwrap();
+    fs::write(&file, fs::read_to_string(&file).unwrap().replace(&made_at, "2999-01-01T00:00:00Z")).unwrap();
     assert_held(&site.test("A1"), "this computer's clock");
 }
 
@@ -66,6 +67,47 @@ fn a_station_with_no_meter_asks_for_each_reading_until_it_makes_sense() {
         )
     };
     site.station.calibrate("REF", None, &Cancel::default(), operator).unwrap();
+    assert!((site.test("A1").measurements["luminance"] - 300.0).abs() < 6.0);
+}
+
+#[test]
+fn a_calibration_that_states_no_camera_settings_still_passes_units_and_they_say_so() {
+    let mut site = Site::new(&[]);
+    let is_noted =
+        |record: Record| record.notes.iter().any(|note| note.contains("states no camera settings"));
+    assert!(!is_noted(site.passes("A1")));
+    let (file, stated) = (
+        site.folder.path().join("simulated-calibration.json"),
+        r#""camera_settings":{"black_level":"usual"},"#,
+    );
+    fs::write(&file, fs::read_to_string(&file).unwrap().replace(stated, "")).unwrap();
+    site.reopen(&[]);
+    site.bench().upset(Glitch::CameraReconfigured);
+    assert!(is_noted(site.passes("A1")));
+}
+
+#[test]
+fn a_meter_is_calibrated_in_the_dark_and_again_if_that_lapses() {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../devices/tests/devices/spotread.sh");
+    let surroundings = tempfile::tempdir().unwrap();
+    let [cap, readings] = ["capped", "readings"].map(|name| surroundings.path().join(name));
+    let (white, primaries) = ("262.5 300 312.6\n", "111.9 66 8.6\n110.5 182 21.3\n65.5 52 322.4");
+    fs::write(readings, [white, "lapse\n", &white.repeat(8), primaries].concat()).unwrap();
+    let meter = format!(
+        "[meter]\ndriver = 'spotread'\nprogram = 'sh'\narguments = ['{script}', {:?}]",
+        surroundings.path()
+    );
+    let mut site = Site::uncalibrated(&[("[meter]\ndriver = \"simulated\"", &meter)]);
+    let mut asked = String::new();
+    let operator = |request: Request| {
+        if let Request::PrepareMeter(step) = request {
+            if step.starts_with("Cap") { fs::write(&cap, "") } else { fs::remove_file(&cap) }.unwrap();
+        }
+        asked += &request.to_string()[..4];
+        Some(String::new())
+    };
+    site.station.calibrate("REF", None, &Cancel::default(), operator).unwrap();
+    assert!(asked.starts_with("Cap MakeSeatPut Put Cap MakePut Put "), "{asked}");
     assert!((site.test("A1").measurements["luminance"] - 300.0).abs() < 6.0);
 }
 
@@ -111,4 +153,18 @@ fn the_doctor_tries_the_meter_even_without_a_camera() {
         outcomes,
         [("fixture", ok), ("camera", failed), ("calibration", failed), ("panel", None), ("meter", failed)]
     );
+}
+
+#[test]
+fn the_doctor_catches_a_curve_that_the_camera_does_not_report() {
+    let webcam = ("layout = \"rggb\", bits = 12", "layout = 'rgb', bits = 8, transfer = 'srgb'");
+    for changes in [&[][..], &[webcam]] {
+        let mut site = Site::uncalibrated(changes);
+        for (power, is_linear) in [(1.0, true), (0.85, false), (1.15, false)] {
+            site.bench().upset(Glitch::CameraGamma(power));
+            let checkups = site.station.examine(&Cancel::default()).unwrap();
+            let linearity = checkups.iter().find(|checkup| checkup.subject == "linearity").unwrap();
+            assert_eq!(linearity.passed, Some(is_linear), "{changes:?}, {power}: {}", linearity.detail);
+        }
+    }
 }
