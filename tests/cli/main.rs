@@ -14,6 +14,7 @@ mod judge;
 mod line;
 mod loose;
 mod lot;
+mod package;
 mod qualify;
 mod reliability;
 mod scan;
