@@ -27,9 +27,9 @@ const COPY: [&str; 2] = [
     SELECT position + ?1 * 1000, printf('%08x', ?1) || substr(id, 9), spec,
         json_set(head, '$.id', printf('%08x', ?1) || substr(id, 9), '$.record.serial', 'D' || ?1 || serial)
     FROM originals",
-    "INSERT INTO runs (position, id, day, finished_ms, station, model, lot, operator, serial, verdict, is_spoilt, is_first, digest)
+    "INSERT INTO runs (position, id, day, finished_ms, station, model, lot, operator, serial, verdict, machine_verdict, is_spoilt, is_first, digest)
     SELECT position + ?1 * 1000, printf('%08x', ?1) || substr(id, 9), date(day, -?1 || ' days'), finished_ms - ?1 * 86400000,
-        station, model, 'L' || (?1 / ?2), operator, 'D' || ?1 || serial, verdict, 0, 1, json_set(digest, '$.serial', 'D' || ?1 || serial)
+        station, model, 'L' || (?1 / ?2), operator, 'D' || ?1 || serial, verdict, verdict, 0, 1, json_set(digest, '$.serial', 'D' || ?1 || serial)
     FROM originals",
 ];
 

@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use panelsight_judge::words;
 use panelsight_model::{Check, Defect, DefectKind, Orientation, Outcome, Record, Verdict};
 
 /// Enough to find the worst on the panel. The record and the report have them all.
@@ -24,14 +25,20 @@ pub fn record_text(record: &Record) -> String {
     for fault in &record.station_faults {
         text += &format!("Station fault: {}; {}\n", fault.cause, fault.remedy);
     }
+    text.extend(
+        words::review(record).into_iter().chain(words::standing(record)).map(|sentence| sentence + "\n"),
+    );
     text += &checks_text(&record.checks, &record.defects);
+    text.extend(words::untested(&record.untested()).map(|untested| format!("Not tested: {untested}.\n")));
+    for entry in record.review_log.iter().filter(|entry| !entry.is_routine()) {
+        text += &format!("Entry: {}, by {}\n", words::change(entry), entry.signature);
+    }
     record.notes.iter().fold(text, |text, note| text + "Note: " + note + "\n")
 }
 
 /// A line for each check, with the defects behind those that do not pass.
 pub fn checks_text(checks: &[Check], defects: &[Defect]) -> String {
-    let (untested, mut shown): (Vec<_>, Vec<_>) =
-        checks.iter().partition(|check| check.outcome == Outcome::NotTested);
+    let mut shown: Vec<_> = checks.iter().filter(|check| check.outcome != Outcome::NotTested).collect();
     shown.sort_by_key(|check| std::cmp::Reverse(check.outcome.verdict()));
     let width = shown.iter().map(|check| check.clause.chars().count()).max().unwrap_or(0);
     let mut text = String::new();
@@ -58,13 +65,6 @@ pub fn checks_text(checks: &[Check], defects: &[Defect]) -> String {
         if check.defects.len() > MOST_DEFECTS_SHOWN {
             text += &format!("{:11}and {} more\n", "", check.defects.len() - MOST_DEFECTS_SHOWN);
         }
-    }
-    if !untested.is_empty() {
-        text += &format!(
-            "Not tested: {} of {} clauses, for instruments or a person.\n",
-            untested.len(),
-            checks.len()
-        );
     }
     text
 }

@@ -6,16 +6,20 @@ use std::{
 };
 
 use panelsight_capture::{text_cell, write_atomic};
-use panelsight_judge::{Basis, Diff, Flip, Spec};
+use panelsight_judge::{Basis, Diff, Flip, Records, Spec};
+use panelsight_store::Store;
 
-use super::flags::{JsonFlag, spare};
+use super::{
+    flags::{JsonFlag, spare},
+    records::{FilterFlags, matching},
+};
 
 /// A screenful. `--out` and `--json` have them all.
 const MOST_LINES: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A folder of records, such as `batch` writes
+    /// A folder of records such as `batch` writes, a station's data folder, or its API's list
     before: PathBuf,
     /// A later run of the same units [default: the same records, judged again]
     after: Option<PathBuf>,
@@ -30,6 +34,8 @@ pub struct Arguments {
     out: Option<PathBuf>,
     #[command(flatten)]
     json: JsonFlag,
+    #[command(flatten)]
+    filter: FilterFlags,
 }
 
 impl Arguments {
@@ -46,15 +52,15 @@ impl Arguments {
         let basis = |name: &Option<String>, usual| {
             name.as_deref().map_or(Ok(usual), |name| Spec::load(name).map(Basis::Spec))
         };
-        let before = basis(&self.from, Basis::Stored)?;
+        let (earlier, before) = (self.records(&self.before)?, basis(&self.from, Basis::Stored)?);
         let diff = match &self.after {
             Some(after) => {
-                Diff::of_runs((&self.before, &before), (after, &basis(&self.spec, Basis::Stored)?))?
+                Diff::between((earlier, &before), (self.records(after)?, &basis(&self.spec, Basis::Stored)?))?
             }
-            None => Diff::of_records(&self.before, &before, &basis(&self.spec, Basis::BuiltIn)?)?,
+            None => Diff::on_two_bases(earlier, &before, &basis(&self.spec, Basis::BuiltIn)?)?,
         };
         if diff.compared > 0 {
-            if let Some(path) = self.out {
+            if let Some(path) = &self.out {
                 write_atomic(path, table(&diff.flips)?)?;
             }
             self.json.print(&diff, &text(&diff))?;
@@ -63,6 +69,15 @@ impl Arguments {
         anyhow::ensure!(diff.errors.is_empty(), "not every file could be judged:\n{}", errors.trim_end());
         anyhow::ensure!(diff.compared > 0, "the two runs have no unit in common; check the folders");
         Ok(ExitCode::SUCCESS)
+    }
+
+    fn records<'a>(&self, input: &'a Path) -> anyhow::Result<Records<'a>> {
+        if input.is_dir() && !Store::exists(input) && !self.filter.is_given() {
+            return Ok(Records::Folder(input));
+        }
+        let each = matching(input, &self.filter)?
+            .map(|found| found.map(|found| (found.path, found.record)).map_err(|error| format!("{error:#}")));
+        Ok(Records::Each(Box::new(each)))
     }
 }
 

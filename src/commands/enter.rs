@@ -4,12 +4,12 @@ use std::{collections::BTreeMap, path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, ensure};
 use panelsight_capture::{read_record, write_record};
-use panelsight_judge::Spec;
-use panelsight_model::{Answer, Defect, DefectKind, PointMm, Polarity, Record, Scope};
+use panelsight_judge::{Clause, Spec};
+use panelsight_model::{Answer, Change, Defect, DefectKind, PointMm, Record, Scope, Signature};
 
 use super::{
     flags::{JsonFlag, SpecFlag, named, spare},
-    stored::{enter_reading, judge_again, lock_beside, note, spec_to_go_on_with},
+    stored::{judge_again, lock_beside, spec_to_go_on_with},
 };
 use crate::summary;
 
@@ -24,7 +24,7 @@ pub struct Arguments {
     /// Who looked
     #[arg(long, value_name = "NAME")]
     by: Option<String>,
-    /// A remark, kept with each clause that is named
+    /// A remark or a reason, kept with each entry
     #[arg(long, value_name = "TEXT")]
     note: Option<String>,
     #[command(flatten)]
@@ -41,7 +41,7 @@ struct Entries {
     /// Clauses that were looked at and are good
     #[arg(long, value_name = "CLAUSES", value_delimiter = ',')]
     accept: Vec<String>,
-    /// Accept every clause of the checklist that has no answer yet
+    /// Accept each unanswered clause that is for every unit, and no sample's or type test
     #[arg(long)]
     accept_rest: bool,
     /// Clauses that the unit fails
@@ -62,6 +62,9 @@ struct Entries {
     /// An instrument's reading, such as supply_ma=16.2
     #[arg(long, value_name = "NAME=VALUE", value_parser = named::<f64>)]
     measure: Vec<(String, f64)>,
+    /// Free the unit of what earlier inspections hold against it. Needs --by and --note
+    #[arg(long)]
+    lift: bool,
 }
 
 impl Arguments {
@@ -83,88 +86,88 @@ impl Arguments {
 
     fn enter(&self, spec: &Spec, record: &mut Record) -> anyhow::Result<()> {
         let entries = &self.entries;
-        let remark = self.by.iter().chain(&self.note).map(String::as_str).collect::<Vec<_>>().join(": ");
+        let [by, note] = [&self.by, &self.note].map(|text| text.as_deref().unwrap_or_default().trim());
+        let signature = Signature::new(by, note);
+        let enter = |record: &mut Record, change| spec.enter(record, change, &signature);
+        record.complete_log();
+        if entries.lift {
+            ensure!(
+                !by.is_empty() && signature.has_real_reason(),
+                "--lift needs a name in --by, and a reason in words in --note"
+            );
+            let runs = record.holds.iter().map(|hold| (hold.run.clone(), hold.revision)).collect();
+            enter(record, Change::Lift { runs })?;
+        }
         for id in &entries.clear {
-            record.checklist.remove(id).with_context(|| format!("`{id}` has no answer to take back"))?;
+            enter(record, Change::Clear { clause: id.clone() })?;
         }
-        for id in &entries.accept {
-            ensure!(!entries.reject.contains(id), "`{id}` is both accepted and rejected; choose one");
-            self.amend(spec, record, id, |answer| answer.accepted = true)?;
-        }
-        for id in &entries.reject {
-            self.amend(spec, record, id, |answer| answer.accepted = false)?;
-        }
-        for (id, dimensions) in &entries.finding {
-            self.amend(spec, record, id, |answer| answer.findings.push(dimensions.clone()))?;
-        }
-        for clause in spec
-            .clauses()
-            .iter()
-            .filter(|clause| entries.accept_rest && clause.is_on_checklist() && clause.scope == Scope::Unit)
-        {
-            record.checklist.entry(clause.id.clone()).or_insert_with(|| {
-                let mut answer = Answer::new(true);
-                answer.by.clone_from(&self.by);
-                answer
-            });
+        for (clause, answer) in self.answers(spec, record)? {
+            enter(record, Change::Answer { clause, answer })?;
         }
         for (number, kind) in &entries.reclassify {
-            let change = reclassify(record, number, kind)?;
-            note(record, &change, &remark);
+            let change = reclassification(record, number, kind)?;
+            enter(record, change)?;
         }
-        for defect in &entries.defect {
-            spec.enter_defect(record, defect.clone())?;
-            note(record, &format!("Defect {} was entered by hand", record.defects.len()), &remark);
+        for found in &entries.defect {
+            enter(record, Change::Add { found: found.clone() })?;
         }
         for (name, value) in &entries.measure {
-            enter_reading(spec, record, (name, *value), &remark)?;
+            enter(record, Change::Measure { name: name.clone(), value: *value })?;
         }
         Ok(())
     }
 
-    fn amend(
-        &self,
-        spec: &Spec,
-        record: &mut Record,
-        id: &str,
-        change: impl Fn(&mut Answer),
-    ) -> anyhow::Result<()> {
-        let mut answer = record.checklist.get(id).cloned().unwrap_or_else(|| Answer::new(true));
-        change(&mut answer);
-        answer.by.clone_from(&self.by);
-        answer.note = self.note.clone().or(answer.note);
-        Ok(spec.enter_answer(record, id, answer)?)
+    /// Each clause's answer, with all that the flags say of it.
+    fn answers(&self, spec: &Spec, record: &Record) -> anyhow::Result<BTreeMap<String, Answer>> {
+        let (entries, mut answers) = (&self.entries, BTreeMap::new());
+        let named =
+            entries.accept.iter().chain(&entries.reject).chain(entries.finding.iter().map(|(id, _)| id));
+        for id in named {
+            let (is_accepted, is_rejected) = (entries.accept.contains(id), entries.reject.contains(id));
+            ensure!(!(is_accepted && is_rejected), "`{id}` is both accepted and rejected; choose one");
+            let mut answer = record.checklist.get(id).cloned().unwrap_or_else(|| Answer::new(true));
+            answer.accepted = is_accepted || (answer.accepted && !is_rejected);
+            answer.findings.extend(
+                entries.finding.iter().filter(|(own, _)| own == id).map(|(_, finding)| finding.clone()),
+            );
+            answer.note = self.note.clone().or(answer.note);
+            answers.insert(id.clone(), answer);
+        }
+        let is_rest = |clause: &&Clause| {
+            clause.is_on_checklist()
+                && clause.scope == Scope::Unit
+                && !record.checklist.contains_key(&clause.id)
+        };
+        for clause in spec.clauses().iter().filter(is_rest).filter(|_| entries.accept_rest) {
+            answers.entry(clause.id.clone()).or_insert_with(|| Answer::new(true));
+        }
+        answers.values_mut().for_each(|answer| answer.by.clone_from(&self.by));
+        Ok(answers)
     }
 }
 
-fn reclassify(record: &mut Record, number: &str, kind: &str) -> anyhow::Result<String> {
-    let count = record.defects.len();
-    let defect =
-        number.parse::<usize>().ok().and_then(|number| record.defects.get_mut(number.checked_sub(1)?));
-    let defect =
-        defect.with_context(|| format!("there is no defect {number}; the record has {count}, from 1"))?;
-    let old = defect.kind.name();
-    let (DefectKind::Spot { diameter_mm, .. }
-    | DefectKind::DimSpot { diameter_mm }
-    | DefectKind::Dust { diameter_mm }
-    | DefectKind::Bubble { diameter_mm }
-    | DefectKind::Dent { diameter_mm }
-    | DefectKind::TouchDirt { diameter_mm }) = defect.kind
-    else {
-        anyhow::bail!("defect {number} is a {old}, and only a round defect can be reclassified");
-    };
-    defect.kind = round(kind, diameter_mm).map_err(anyhow::Error::msg)?;
-    Ok(format!("Defect {number} was reclassified from {old} to {kind}"))
+/// Summaries and reports number the defects that stand, from 1.
+fn reclassification(record: &Record, number: &str, kind: &str) -> anyhow::Result<Change> {
+    let findings = record.findings();
+    let mut standing =
+        findings.iter().enumerate().filter_map(|(defect, finding)| Some((defect, finding.standing?)));
+    let (defect, old) =
+        (number.parse::<usize>().ok()).and_then(|number| standing.nth(number.checked_sub(1)?)).with_context(
+            || format!("there is no defect {number}; the record has {}, from 1", record.defects.len()),
+        )?;
+    let diameter_mm = old.kind.diameter_mm().with_context(|| {
+        format!("defect {number} is a {}, and only a round defect can be reclassified", old.kind.name())
+    })?;
+    Ok(Change::Reclassify {
+        defect,
+        to: Defect::new(round(kind, diameter_mm).map_err(anyhow::Error::msg)?, old.centre),
+    })
 }
 
 fn round(kind: &str, diameter_mm: f64) -> Result<DefectKind, String> {
-    match kind {
-        "bubble" => Ok(DefectKind::Bubble { diameter_mm }),
-        "dent" => Ok(DefectKind::Dent { diameter_mm }),
-        "touch_dirt" => Ok(DefectKind::TouchDirt { diameter_mm }),
-        "spot" => Ok(DefectKind::Spot { diameter_mm, polarity: Polarity::Dark }),
-        _ => Err(format!("`{kind}` is not one of bubble, dent, touch_dirt, spot")),
-    }
+    const KINDS: [&str; 4] = ["bubble", "dent", "touch_dirt", "spot"];
+    let known = DefectKind::round(kind, diameter_mm).filter(|_| KINDS.contains(&kind));
+    known.ok_or_else(|| format!("`{kind}` is not one of {}", KINDS.join(", ")))
 }
 
 fn defect(text: &str) -> Result<Defect, String> {
@@ -196,8 +199,13 @@ fn checklist_text(spec: &Spec, record: &Record) -> String {
     for (clause, check) in
         spec.clauses().iter().zip(&record.checks).filter(|(clause, _)| clause.is_on_checklist())
     {
-        text +=
-            &format!("{:7}  {}: {}\n", summary::outcome_word(check.outcome), clause.id, clause.limit.text);
+        let scope = if clause.scope == Scope::Unit { String::new() } else { format!(" ({})", clause.scope) };
+        text += &format!(
+            "{:7}  {}{scope}: {}\n",
+            summary::outcome_word(check.outcome),
+            clause.id,
+            clause.limit.text
+        );
         text.extend(
             clause.dimensions.iter().map(|(symbol, meaning)| format!("{:11}{symbol}: {meaning}\n", "")),
         );

@@ -8,9 +8,12 @@ use std::{
 
 use anyhow::{Context, bail, ensure};
 use panelsight_analysis::gauge::{Readings, Study};
-use panelsight_capture::{Table, find_records, read_record};
+use panelsight_capture::{Table, read_text};
 
-use super::flags::{JsonFlag, positive};
+use super::{
+    flags::{JsonFlag, positive},
+    records::{FilterFlags, Found, matching},
+};
 use crate::output;
 
 const COLUMNS: [&[&str]; 4] = [
@@ -22,7 +25,8 @@ const COLUMNS: [&[&str]; 4] = [
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A table with the columns part, appraiser, trial and value; or a folder of records for each appraiser
+    /// A table with the columns part, appraiser, trial and value; or a folder of records for each appraiser; or a
+    /// station's data folder or API list, where each operator at each station is one
     #[arg(required = true, value_name = "FILE|DIR")]
     inputs: Vec<PathBuf>,
     /// The one measurement of the records to study [default: each]
@@ -33,15 +37,23 @@ pub struct Arguments {
     tolerance: Option<f64>,
     #[command(flatten)]
     json: JsonFlag,
+    #[command(flatten)]
+    filter: FilterFlags,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let name = self.inputs.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ");
         let study = match (&self.inputs[..], &self.measurement) {
-            ([file], None) if !file.is_dir() => read_table(file)?.study(self.tolerance).context(name)?,
+            ([file], None) if is_table(file) => {
+                ensure!(
+                    !self.filter.is_given(),
+                    "{name}: it is a table, and the filters are for records; leave them out"
+                );
+                read_table(file)?.study(self.tolerance).context(name)?
+            }
             (folders, Some(wanted)) => {
-                let found = read_records(folders)?;
+                let found = read_records(folders, &self.filter)?;
                 let known = || found.keys().cloned().collect::<Vec<_>>().join(", ");
                 let (readings, own) = found
                     .get(wanted)
@@ -60,7 +72,7 @@ impl Arguments {
             "a tolerance belongs to one measurement; name it with --measurement"
         );
         let (mut studies, mut refusals) = (BTreeMap::new(), Vec::new());
-        for (name, (readings, tolerance)) in read_records(&self.inputs)? {
+        for (name, (readings, tolerance)) in read_records(&self.inputs, &self.filter)? {
             match readings.study(tolerance) {
                 Ok(study) => _ = studies.insert(name, study),
                 Err(error) => refusals.push(format!("{name}: {error}")),
@@ -88,6 +100,14 @@ impl Arguments {
     }
 }
 
+/// As opposed to a folder of records, or a JSON list of them.
+fn is_table(path: &Path) -> bool {
+    let is_list = |text: String| {
+        text.trim_start().strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(['{', ']']))
+    };
+    !path.is_dir() && !read_text(path).is_ok_and(is_list)
+}
+
 fn read_table(path: &Path) -> anyhow::Result<Readings> {
     let table = Table::read(path, &COLUMNS)?;
     let (mut readings, mut seen) = (Readings::default(), HashSet::new());
@@ -105,27 +125,38 @@ fn read_table(path: &Path) -> anyhow::Result<Readings> {
     Ok(readings)
 }
 
-/// Each measurement's readings and tolerance. A serial is a part, and a folder an appraiser.
-fn read_records(folders: &[PathBuf]) -> anyhow::Result<BTreeMap<String, (Readings, Option<f64>)>> {
+/// Each measurement's readings and tolerance. A serial is a part.
+fn read_records(
+    folders: &[PathBuf],
+    filter: &FilterFlags,
+) -> anyhow::Result<BTreeMap<String, (Readings, Option<f64>)>> {
     let mut found = BTreeMap::<String, (Readings, Option<f64>)>::new();
     for folder in folders {
         ensure!(
-            !folder.is_file(),
+            !folder.is_file() || !is_table(folder),
             "{}: it is a file; give one table alone, or a folder of records for each appraiser",
             folder.display()
         );
-        let paths = find_records(folder)?;
-        ensure!(!paths.is_empty(), "{}: it holds no records; save them there with --out", folder.display());
-        for path in paths {
-            let record = read_record(&path)?;
-            ensure!(
-                record.station_faults.is_empty(),
-                "{}: the station was at fault; measure this trial again",
-                path.display()
-            );
+        for next in matching(folder, filter)? {
+            let Found { path, record, .. } = next?;
+            if !record.station_faults.is_empty() {
+                // A run cannot be taken out of a store, as a file can be out of its folder.
+                ensure!(
+                    record.run.is_some(),
+                    "{}: the station was at fault; measure this trial again",
+                    path.display()
+                );
+                output::remark(&format!(
+                    "warning: left out a run of {}, in which the station was at fault",
+                    record.serial
+                ));
+                continue;
+            }
+            let at_station = record.run.as_ref().map(|run| format!(" {} {}", run.station, run.operator));
+            let appraiser = format!("{}{}", folder.display(), at_station.unwrap_or_default());
             for (name, &value) in &record.measurements {
                 let (readings, tolerance) = found.entry(name.clone()).or_default();
-                readings.add(&record.serial, &folder.display().to_string(), value);
+                readings.add(&record.serial.to_ascii_uppercase(), appraiser.trim_end(), value);
                 let checks = record.checks.iter().filter(|check| check.measurement.as_ref() == Some(name));
                 *tolerance = checks
                     .filter_map(|check| Some(check.limit.max? - check.limit.min?))

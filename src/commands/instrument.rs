@@ -8,11 +8,11 @@ use std::{
 use anyhow::{Context, bail};
 use panelsight_capture::{read_record, write_record};
 use panelsight_judge::Spec;
-use panelsight_model::Record;
+use panelsight_model::{Change, Record, Signature};
 
 use super::{
     flags::JsonFlag,
-    stored::{enter_reading, judge_again, lock_beside, spec_to_go_on_with},
+    stored::{judge_again, lock_beside, spec_to_go_on_with},
 };
 use crate::{output, summary};
 
@@ -33,7 +33,7 @@ pub struct Reading<'a> {
     pub text: String,
     /// By their names in a record.
     pub values: Vec<(&'static str, f64)>,
-    /// What follows the file's name in the record's notes, if the values depend on a choice.
+    /// What follows the file's name in the record's log, if the values depend on a choice.
     pub condition: String,
     /// The names of the values that the true ones exceed.
     pub lower_bounds: Vec<&'static str>,
@@ -65,10 +65,10 @@ impl Destination {
         let _turn = lock_beside(path);
         let mut record = read_record(path)?;
         let spec = spec_to_go_on_with(&record, path, self.spec.as_deref().map(Spec::load).transpose()?)?;
-        let remark = format!("from {}{}", source.display(), reading.condition);
+        let signature = Signature::new("", format!("from {}{}", source.display(), reading.condition));
         for &(name, value) in &reading.values {
-            enter_reading(&spec, &mut record, (name, (value * 1e4).round() / 1e4), &remark)
-                .with_context(|| source.display().to_string())?;
+            let change = Change::Measure { name: name.into(), value: (value * 1e4).round() / 1e4 };
+            spec.enter(&mut record, change, &signature).with_context(|| source.display().to_string())?;
         }
         judge_again(&mut record, path, &spec);
         let failed = record.failed_checks();

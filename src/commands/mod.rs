@@ -25,6 +25,7 @@ mod lot;
 mod man;
 mod nats;
 mod qualify;
+mod records;
 mod reliability;
 mod run;
 mod scan;
@@ -34,6 +35,7 @@ mod station;
 mod stored;
 mod touch;
 mod trace;
+mod user;
 mod viewing;
 mod worker;
 
@@ -55,6 +57,8 @@ pub enum Command {
     Run(run::Arguments),
     /// Serve the operator's page, the engineer's page and the HTTP API
     Station(station::Arguments),
+    /// Give people logins, and programs tokens, for a station
+    User(user::Arguments),
     /// Be a fixture, check one, or write a board's display timing
     #[command(subcommand)]
     Fixture(fixture::Arguments),
@@ -114,6 +118,7 @@ impl Command {
             Self::Doctor(arguments) => arguments.run(),
             Self::Run(arguments) => arguments.run(),
             Self::Station(arguments) => arguments.run(),
+            Self::User(arguments) => arguments.run(),
             Self::Fixture(arguments) => arguments.run(),
             Self::Inspect(arguments) => arguments.run(),
             Self::Batch(arguments) => arguments.run(),

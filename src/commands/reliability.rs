@@ -4,6 +4,7 @@ use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Context;
 use panelsight_capture::{read_record, write_json};
+use panelsight_model::Outcome;
 
 use super::{
     flags::{JsonFlag, SpecFlag, spare},
@@ -46,6 +47,10 @@ impl Arguments {
         let test = self.test.as_deref().unwrap_or("stress");
         let mut text = format!("{}  {}  {verdict} after {test}\n", comparison.serial, comparison.model);
         text += &summary::checks_text(&comparison.checks, &after.defects);
+        let untested = comparison.checks.iter().filter(|check| check.outcome == Outcome::NotTested).count();
+        if untested > 0 {
+            text += &format!("Not tested: {untested} of {} clauses.\n", comparison.checks.len());
+        }
         if comparison.recovery_hours > 0.0 {
             text += &format!(
                 "The unit must have rested {} h before the second record.",

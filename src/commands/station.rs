@@ -17,6 +17,8 @@ use panelsight_web::{Keep, Retention, Server, Token};
 use super::live::{USUAL_MODEL, USUAL_STATION};
 use crate::{interrupt::cancel_on_signal, output};
 
+pub const USUAL_DATA: &str = "panelsight-data";
+
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The station file
@@ -38,7 +40,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
     /// The folder for the database and the capture sets
-    #[arg(long, value_name = "DIR", default_value = "panelsight-data")]
+    #[arg(long, value_name = "DIR", default_value = USUAL_DATA)]
     data: PathBuf,
     /// Which runs' capture sets stay on disk
     #[arg(long, value_name = "WHICH", default_value = "failures")]
@@ -46,6 +48,9 @@ pub struct Arguments {
     /// Remove the oldest capture sets when together they take more than this
     #[arg(long, value_name = "MB", default_value_t = 20_000)]
     captures_cap_mb: u32,
+    /// Refuse to test a unit again after this many retests, unless an engineer asks [default: no limit]
+    #[arg(long, value_name = "N", conflicts_with = "records_only")]
+    max_retests: Option<usize>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -68,8 +73,9 @@ impl Arguments {
             "--spec is for --simulate; a station file names its own"
         );
         let token = self.token_file.as_deref().map(read_token).transpose()?;
-        let server =
+        let mut server =
             Server::bind(self.listen, token).with_context(|| format!("cannot listen on {}", self.listen))?;
+        self.max_retests.into_iter().for_each(|count| server.limit_retests(count));
         let stop = cancel_on_signal()?;
         let station = if self.records_only {
             ensure!(

@@ -1,4 +1,4 @@
-//! What the commands on a stored record share: the spec to judge it by, and adding to it.
+//! What the commands on a stored record share: the spec to judge it by, and taking turns to add to it.
 
 use std::{fs::File, path::Path};
 
@@ -51,22 +51,4 @@ pub fn judge_again(record: &mut Record, path: &Path, spec: &Spec) {
 pub fn lock_beside(record: &Path) -> Option<File> {
     let folder = File::open(record.canonicalize().ok()?.parent()?).ok()?;
     folder.lock().ok().map(|()| folder)
-}
-
-/// Sets a value that the camera did not measure.
-pub fn enter_reading(
-    spec: &Spec,
-    record: &mut Record,
-    (name, value): (&str, f64),
-    remark: &str,
-) -> anyhow::Result<()> {
-    let old = record.measurements.get(name).map(|old| format!(", in place of {old}")).unwrap_or_default();
-    spec.enter_measurement(record, name, value)?;
-    note(record, &format!("{name} = {value} was entered by hand{old}"), remark);
-    Ok(())
-}
-
-/// Keeps a trace of a change to what the station found. `batch` carries entries into a new record by these.
-pub fn note(record: &mut Record, change: &str, remark: &str) {
-    record.notes.push(if remark.is_empty() { format!("{change}.") } else { format!("{change} ({remark}).") });
 }

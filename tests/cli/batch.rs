@@ -57,7 +57,11 @@ pub fn record_names(sandbox: &Sandbox, out: &str) -> Vec<String> {
 pub fn assert_same_output(sandbox: &Sandbox, a: &str, b: &str) {
     assert!(records(sandbox, a) == records(sandbox, b), "the records of {a} and {b} differ");
     assert_eq!(sandbox.read(&format!("{a}/summary.csv")), sandbox.read(&format!("{b}/summary.csv")));
-    assert!(sandbox.read(&format!("{a}/report.html")) == sandbox.read(&format!("{b}/report.html")));
+    let undated = |out: &str| {
+        let page = sandbox.read(&format!("{out}/report.html"));
+        page.split("<time>").map(|part| part.rsplit("</time>").next().unwrap()).collect::<String>()
+    };
+    assert!(undated(a) == undated(b));
 }
 
 /// A process that is killed when this is dropped.
@@ -204,8 +208,47 @@ fn a_retest_and_a_persons_entries_are_kept() {
         for field in ["verdict", "measurements", "defects", "checklist", "checks"] {
             assert_eq!(redone[field], entered[field]);
         }
-        assert_eq!(redone["notes"].to_string().matches("Carried over").count(), 2);
+        assert_eq!(redone["review_log"], entered["review_log"]);
     }
+}
+
+#[test]
+fn dust_that_a_person_called_a_spot_fails_every_inspection_and_retest_until_that_is_lifted() {
+    let dusty = r#"units = [{}, { faults = [{ kind = "dust", x_mm = 9, y_mm = 6, diameter_mm = 0.4 }] }]"#;
+    let sandbox = small_rig("");
+    // In colour, or no unit would pass.
+    sandbox.write("rig/small.toml", format!("format = 1\nspec = 'spec.toml'\n{dusty}\ncamera.scale = 6.7"));
+    sandbox.run("simulate rig/small.toml --out lot").exits(0);
+    sandbox.run("calibrate lot/calibration --spec rig/spec.toml --out cal.json").exits(0);
+    let verdicts = |more: &str| {
+        sandbox.run(&format!("{BATCH} --out out {more}")).exits(0);
+        records(&sandbox, "out")
+            .into_iter()
+            .map(|(name, record)| format!("{name} {}", record["verdict"].as_str().unwrap()))
+            .collect::<Vec<_>>()
+    };
+    let enter = |name: &str, entry: &str| {
+        sandbox.run(&format!("enter out/records/{name} --spec rig/spec.toml --by QC7 {entry}")).exits(0)
+    };
+    copy_set(&sandbox, "lot/units/S1-0002", "tree/B", "A013");
+    assert_eq!(verdicts(""), ["A013.json review"]);
+    enter("A013.json", "--reclassify 1=spot");
+    assert_eq!(verdicts("--redo"), ["A013.json fail"]);
+    assert!(sandbox.read("out/summary.csv").contains(",review,QC7,"));
+
+    // A clean retest turns up, and takes the first name.
+    copy_set(&sandbox, "lot/units/S1-0001", "tree/A", "a013");
+    assert_eq!(verdicts("--redo"), ["A013+2.json fail", "a013.json fail"]);
+    assert_eq!(records(&sandbox, "out")["A013+2.json"]["defects"][0]["kind"], "spot");
+    let lot = || {
+        let lot = sandbox.run("lot accept out/records --size 50 --spec rig/spec.toml --json").exits(0).json();
+        json!([lot["decision"], lot["failed_units"]])
+    };
+    assert_eq!(lot(), json!(["reject", ["A013"]]));
+    enter("a013.json", "--lift --note reworked");
+    assert_eq!(verdicts("--redo"), ["A013+2.json fail", "a013.json pass"]);
+    // The unit can ship, and the sample still had a defective.
+    assert_eq!(lot(), json!(["reject", []]));
 }
 
 #[test]

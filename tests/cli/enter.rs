@@ -21,14 +21,40 @@ fn defects_and_readings_are_entered_with_a_trace() {
     let mut record = record("U1", 1000.0);
     record["defects"] = json!([spot(0.4)]);
     let sandbox = holding(&record);
-    let record = sandbox.run("enter u.json --reclassify 1=bubble --by QC7 --json").exits(0).json();
-    assert_eq!(record["verdict"], "pass");
-    assert_eq!(record["notes"], json!(["Defect 1 was reclassified from spot to bubble (QC7)."]));
+    let record = sandbox.run("enter u.json --reclassify 1=dent --by QC7 --json").exits(0).json();
+    assert_eq!([&record["verdict"], &record["machine_result"]["verdict"]], ["pass", "fail"]);
+    let entry = &record["review_log"][0];
+    assert_eq!(
+        [&entry["change"]["to"]["kind"], &entry["found"]["kind"], &entry["by"]],
+        ["dent", "spot", "QC7"]
+    );
+    let changed = "The machine's verdict was fail. Changed by QC7 (not authenticated)";
+    assert!(sandbox.run("judge u.json --report u.html").exits(0).stdout().contains(changed));
+    assert!(sandbox.read("u.html").contains(changed));
     for entry in ["--defect dent:0.6@20,30", "--measure backlight_v=5.6"] {
         sandbox.run(&format!("enter u.json {entry} --out copy.json")).exits(0);
         sandbox.run("judge copy.json").exits(1);
         sandbox.run("judge u.json").exits(0);
     }
+}
+
+#[test]
+fn the_rest_are_only_the_clauses_for_every_unit_and_a_pass_says_what_is_left() {
+    let sandbox = holding(&record("U1", 1000.0));
+    let record = sandbox.run("enter u.json --accept-rest --accept ripple --json").exits(0).json();
+    assert!(record["checklist"]["bezel"].is_object() && record["checklist"]["ripple"].is_object());
+    assert!(record["not_tested"]["sample"].as_array().unwrap().contains(&json!("dimensions")));
+    let text = sandbox.run("judge u.json").exits(0).stdout();
+    assert!(text.contains("for a lot's sample, 11 for type tests") && !text.contains("machine"), "{text}");
+}
+
+#[test]
+fn a_record_of_the_last_releases_built_in_spec_needs_no_flag() {
+    let mut record = record("U1", 1000.0);
+    let sha256 = "08c6da6e5a96a24765eb128f4763e614100f5b5022abb24a1b198c71703e7cc6";
+    record["spec"] = json!({"model": record["model"], "source": "", "sha256": sha256});
+    record["run"] = json!("a field of someone else's");
+    assert_eq!(holding(&record).run("enter u.json --reject bezel --json").exits(0).json()["verdict"], "fail");
 }
 
 #[test]
@@ -44,6 +70,8 @@ fn a_wrong_entry_changes_nothing() {
         ("--finding bezel:x=3", "no dimensions"),
         ("--defect bubble:0.3@2000,30", "millimetres"),
         ("--reclassify 0=bubble", "no defect 0"),
+        ("--lift --by QC7 --note .", "a reason in words"),
+        ("--lift --by QC7 --note mended", "nothing to lift"),
         ("--measure lumen=3", "luminance"),
         ("--measure luminance=nan", "cannot be"),
     ] {

@@ -6,7 +6,7 @@ use panelsight_capture::read_record;
 use panelsight_judge::Spec;
 use panelsight_model::Verdict;
 use panelsight_pipeline::{CaptureSet, Inspector, read_calibration};
-use panelsight_store::{Run, Store};
+use panelsight_store::{Role, Run, Store};
 use serde_json::{Value, json};
 
 use crate::harness::Sandbox;
@@ -49,6 +49,21 @@ fn a_record_keeps_every_field() {
 }
 
 #[test]
+fn a_records_notes_become_its_log() {
+    let mut record = read_record(sample("record-1.json")).unwrap();
+    spec().judge(&mut record);
+    let first = json!([
+        {"by": "QA 7", "reason": "sample", "change": {"action": "add", "found": {"kind": "bubble"}}},
+        {"by": "QA 7", "authenticated": false, "change": {"action": "measure", "name": "supply_ma", "value": 28.0}},
+    ]);
+    assert_holds(&&record.review_log[..2], &first);
+    assert_eq!(
+        (record.review_log.len(), record.as_inspected().defects.len()),
+        (2 + record.checklist.len(), 3)
+    );
+}
+
+#[test]
 fn a_spec_judges_as_it_did() {
     let mut record = read_record(sample("record-1.json")).unwrap();
     let stored = std::mem::take(&mut record.checks);
@@ -82,22 +97,60 @@ fn a_capture_set_and_its_calibration_measure_as_they_did() {
     }
 }
 
-#[test]
-fn a_database_keeps_its_runs_and_reviews_and_takes_more() {
-    let (sandbox, file) = (Sandbox::new(), fs::read(sample("database-1.db")).unwrap());
+/// A copy of a sample database as a store, and its journal as it was written.
+fn opened(name: &str) -> (Sandbox, Store, Vec<Value>) {
+    let (sandbox, file) = (Sandbox::new(), fs::read(sample(name)).unwrap());
     sandbox.write("data/panelsight.db", &file).write("untouched.db", &file);
     let untouched = rusqlite::Connection::open(sandbox.path("untouched.db")).unwrap();
     let mut query = untouched.prepare("SELECT body FROM journal ORDER BY position").unwrap();
     let bodies = query.query_map([], |row| row.get::<_, String>(0)).unwrap();
-    let stored: Vec<Value> = bodies.map(|body| serde_json::from_str(&body.unwrap()).unwrap()).collect();
-
+    let stored = bodies.map(|body| serde_json::from_str(&body.unwrap()).unwrap()).collect();
     let store = Store::open(sandbox.path("data")).unwrap();
+    (sandbox, store, stored)
+}
+
+#[test]
+fn a_database_keeps_its_runs_and_reviews_and_takes_more() {
+    let (_sandbox, store, stored) = opened("database-1.db");
     let (good, bad) = (&store.runs_of("U1").unwrap()[0], &store.run_for_key("cycle-2").unwrap().unwrap());
     assert_holds(&(&good.run, &bad.run, &bad.reviews[0]), &stored.into());
     assert_eq!((good.record().verdict, bad.record().verdict), (Some(Verdict::Pass), Some(Verdict::Fail)));
     assert_eq!(Spec::from_toml(&bad.run.spec).unwrap().model(), "KEPT");
 
+    let record = bad.record_in_unit();
+    assert_eq!((record.review_log.len(), record.reviewer_names().as_str()), (5, "QA 7"));
+    assert_eq!(
+        record.findings().iter().filter_map(|finding| finding.standing).collect::<Vec<_>>(),
+        record.defects.iter().collect::<Vec<_>>()
+    );
+    assert_eq!(store.yields(&Default::default()).unwrap()[0].machine_passes, 1);
+
+    // The rejection that the earlier release stored holds on a retest.
+    let mut retest = Run::new("line-1", good.record().clone());
+    (retest.record.serial, retest.finished_at) =
+        ("u2".into(), bad.run.finished_at + jiff::SignedDuration::from_hours(1));
+    store.add_run(&retest, None).unwrap();
+    assert_eq!(store.run(retest.id).unwrap().record_in_unit().verdict, Some(Verdict::Fail));
+
     store.add_run(&Run::new("line-1", good.record().clone()), None).unwrap();
-    assert_eq!(store.totals().unwrap().iter().map(|total| total.runs).sum::<u64>(), 3);
+    assert_eq!(store.totals().unwrap().iter().map(|total| total.runs).sum::<u64>(), 4);
+    store.verify().unwrap();
+}
+
+#[test]
+fn a_database_keeps_its_accounts_standings_and_photographs() {
+    let (_sandbox, store, stored) = opened("database-2.db");
+    let runs = store.runs_of("U2").unwrap();
+    assert_holds(&(&runs[0].run, &runs[0].reviews[0], &runs[1].run, &runs[1].reviews[0]), &stored.into());
+    let unit = store.unit("KEPT", "U2").unwrap();
+    assert_eq!(
+        (unit.verdict, unit.retests, unit.lifts[0].by.as_str()),
+        (Verdict::Pass, 1, "qa: A sample of a lift")
+    );
+    assert_eq!(store.crops(&runs[0]).unwrap().len(), runs[0].record().defects.len());
+    assert_eq!(
+        store.log_in("qa", "a sample password", jiff::Timestamp::now()).unwrap().0.role,
+        Role::Reviewer
+    );
     store.verify().unwrap();
 }

@@ -3,7 +3,7 @@
 use std::{
     fs,
     path::PathBuf,
-    process::{Command, Output},
+    process::{Command, Output, Stdio},
 };
 
 pub struct Sandbox(tempfile::TempDir);
@@ -30,7 +30,12 @@ impl Sandbox {
 
     /// Runs the program on arguments separated by spaces.
     pub fn run(&self, arguments: &str) -> Run {
+        self.run_reading(arguments, Stdio::null())
+    }
+
+    pub fn run_reading(&self, arguments: &str, input: impl Into<Stdio>) -> Run {
         let mut command = Command::new(env!("CARGO_BIN_EXE_panelsight"));
+        command.stdin(input);
         Run(command.args(arguments.split_whitespace()).current_dir(self.0.path()).output().unwrap())
     }
 }

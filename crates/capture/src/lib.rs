@@ -25,7 +25,7 @@ pub use manifest::{FrameEntry, MANIFEST_FILE, Manifest};
 pub use photograph::{read_photograph, write_picture};
 pub use picture::{Image, read_image};
 pub use readings::{READINGS_FILE, write_readings};
-pub use record::{read_record, write_record};
+pub use record::{read_record, read_records, write_record};
 pub use set::CaptureSet;
 pub use table::{Table, text_cell};
 pub use text::read_text;

@@ -1,9 +1,6 @@
 //! What a person enters into a record, checked before it goes in.
 
-use panelsight_model::{
-    Answer, Decider, Defect, Outcome, Record,
-    measurement::{NTSC_PERCENT, ntsc_percent},
-};
+use panelsight_model::{Answer, Change, Decider, Defect, Outcome, Record, Signature};
 
 use crate::{
     Clause, Spec, SpecError,
@@ -12,9 +9,54 @@ use crate::{
 };
 
 impl Spec {
+    /// Checks a person's change against this spec, makes it and logs it. Like each entry, this leaves the
+    /// record to be judged again.
+    pub fn enter(&self, record: &mut Record, change: Change, signature: &Signature) -> Result<(), SpecError> {
+        match &change {
+            Change::Answer { clause, answer } => self.check_answer(clause, answer)?,
+            Change::Measure { name, value } => self.check_reading(name, *value)?,
+            Change::Add { found: defect } | Change::Reclassify { to: defect, .. } => {
+                self.check_defect(defect)?
+            }
+            Change::Clear { clause } if !record.checklist.contains_key(clause) => {
+                refuse(format!("`{clause}` has no answer to take back"))?;
+            }
+            Change::Lift { runs }
+                if runs.is_empty() && !record.review_log.iter().any(|entry| entry.in_doubt) =>
+            {
+                refuse(
+                    "nothing from an earlier inspection holds this unit, so there is nothing to lift".into(),
+                )?;
+            }
+            _ => {}
+        }
+        if record.apply(change, signature) {
+            return Ok(());
+        }
+        refuse(format!(
+            "there is no defect of that number; the record has {}, from 0",
+            record.findings().len()
+        ))
+    }
+
     /// Sets the answer to a clause. Any clause can be rejected; one that a reading or the camera settles cannot
-    /// be accepted. Like each entry, this leaves the record to be judged again.
+    /// be accepted.
     pub fn enter_answer(&self, record: &mut Record, id: &str, answer: Answer) -> Result<(), SpecError> {
+        let signature = Signature::new(answer.by.clone().unwrap_or_default(), "");
+        self.enter(record, Change::Answer { clause: id.into(), answer }, &signature)
+    }
+
+    /// Sets a value that was read from an instrument.
+    pub fn enter_measurement(&self, record: &mut Record, name: &str, value: f64) -> Result<(), SpecError> {
+        self.enter(record, Change::Measure { name: name.into(), value }, &Signature::new("", ""))
+    }
+
+    /// Adds a defect that a person found.
+    pub fn enter_defect(&self, record: &mut Record, defect: Defect) -> Result<(), SpecError> {
+        self.enter(record, Change::Add { found: defect }, &Signature::new("", ""))
+    }
+
+    fn check_answer(&self, id: &str, answer: &Answer) -> Result<(), SpecError> {
         let Some(clause) = self.clause(id) else {
             let known = self.clauses().iter().filter(|clause| clause.is_on_checklist());
             let known = words::list(known.map(|clause| &clause.id));
@@ -29,13 +71,10 @@ impl Spec {
                 "`{id}` is decided by what is measured, so it cannot be accepted by hand"
             ));
         }
-        check_findings(clause, &answer)?;
-        record.checklist.insert(id.into(), answer);
-        Ok(())
+        check_findings(clause, answer)
     }
 
-    /// Sets a value that was read from an instrument.
-    pub fn enter_measurement(&self, record: &mut Record, name: &str, value: f64) -> Result<(), SpecError> {
+    fn check_reading(&self, name: &str, value: f64) -> Result<(), SpecError> {
         let judged: Vec<_> = self.clauses().iter().flat_map(Clause::measurements).collect();
         if !rules::is_known(name) && !judged.iter().any(|known| *known == name) {
             return refuse(format!("no clause judges `{name}`; use one of {}", words::list(judged)));
@@ -43,26 +82,16 @@ impl Spec {
         if !rules::is_possible(name, value) {
             return refuse(format!("{name} cannot be {value}; check its sign and unit"));
         }
-        for clause in
-            self.clauses().iter().filter(|clause| clause.measurements().iter().any(|own| own == name))
-        {
-            if let Rule::Limit(rule) = &clause.rule {
-                rule.objection(name, value).map_or(Ok(()), refuse)?;
-            }
-        }
-        let gamut_before = ntsc_percent(&record.measurements);
-        record.measurements.insert(name.into(), value);
-        // The stored gamut is that of the old primaries. Judging derives the new one.
-        if gamut_before.is_some() && gamut_before != ntsc_percent(&record.measurements) {
-            record.measurements.remove(NTSC_PERCENT);
-        }
-        Ok(())
+        let objection = self.clauses().iter().find_map(|clause| match &clause.rule {
+            Rule::Limit(rule) if rule.parts.iter().any(|part| part == name) => rule.objection(name, value),
+            _ => None,
+        });
+        objection.map_or(Ok(()), refuse)
     }
 
-    /// Adds a defect that a person found.
-    pub fn enter_defect(&self, record: &mut Record, defect: Defect) -> Result<(), SpecError> {
+    fn check_defect(&self, defect: &Defect) -> Result<(), SpecError> {
         let panel = self.geometry();
-        if rules::items(std::slice::from_ref(&defect), &panel).0.is_empty() {
+        if rules::items(std::slice::from_ref(defect), &panel).0.is_empty() {
             return refuse(format!(
                 "a panel of {:.2} × {:.2} mm cannot have this {}; give its size and place in millimetres",
                 panel.width_mm(),
@@ -70,7 +99,6 @@ impl Spec {
                 defect.kind.name()
             ));
         }
-        record.defects.push(defect);
         Ok(())
     }
 }

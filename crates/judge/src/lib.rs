@@ -38,7 +38,7 @@ mod verdict;
 pub mod words;
 
 pub use clause::Clause;
-pub use diff::{Basis, ClauseChange, ClauseTally, Diff, Flip, Tally};
+pub use diff::{Basis, ClauseChange, ClauseTally, Diff, Flip, Records, Tally};
 pub use drive::{
     Backlight, ClockEdge, Electrical, Power, PowerStep, Scan, Switch, SyncMode, SyncPolarity, Timing,
 };

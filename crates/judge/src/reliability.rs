@@ -11,7 +11,6 @@ use crate::{
     clause::{Finding, clause_table},
     rules::{self, Item, Kind, LimitRule, RECORD, Rule},
     source::{Problems, SpecFile},
-    verdict::verdict,
     words,
 };
 
@@ -216,7 +215,7 @@ impl Spec {
         checks.extend([&before, &after].into_iter().zip(["before", "after"]).filter_map(unreliable));
         Ok(Comparison {
             format: COMPARISON_FORMAT,
-            verdict: verdict(&checks, checks.iter().all(|check| check.outcome == Outcome::NotTested)),
+            verdict: Verdict::of(&checks, checks.iter().all(|check| check.outcome == Outcome::NotTested)),
             serial: after.serial,
             model: after.model,
             test: test.map(Into::into),

@@ -216,7 +216,12 @@ impl Spec {
     /// What is allowed in a spec, and likely not meant.
     pub fn warnings(&self) -> Vec<String> {
         let unlisted = rules::unlisted_kinds(self.file());
-        let kinds = words::list(unlisted.iter().map(|kind| kind.noun().replace(' ', "_")));
+        let kinds = words::list(
+            unlisted
+                .iter()
+                .filter(|kind| **kind != rules::Kind::VisibleBubble)
+                .map(|kind| kind.noun().replace(' ', "_")),
+        );
         let warning = format!(
             "no clause takes {kinds}, so any of these fails a unit as a major defect; give each a clause, or list it in `ignore`"
         );

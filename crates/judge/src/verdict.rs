@@ -1,7 +1,8 @@
 //! Holds a record against every clause of a spec.
 
 use panelsight_model::{
-    Answer, Check, Decider, FaultKind, LocatedBy, Outcome, PanelGeometry, Record, Severity, Verdict,
+    Answer, Check, Decider, FaultKind, LocatedBy, LogEntry, Outcome, PanelGeometry, Record, Severity,
+    Verdict,
     measurement::{BLACK_UNIFORMITY_PERCENT, CONTRAST_RATIO, NTSC_PERCENT, ntsc_percent},
 };
 
@@ -21,14 +22,24 @@ const OTHER_DETECTION_NOTE: &str = "The frames were inspected with other [detect
 
 impl Spec {
     /// Sets the record's verdict, checks, spec and panel, and its NTSC gamut if only the primaries are there.
+    /// If people have changed it, what the machine found is judged as well.
     ///
     /// Judging again gives the same record. One that does not [fit](Self::fits) never passes.
     pub fn judge(&self, record: &mut Record) {
+        record.complete_log();
         record.checks = self.checks(record, |_| true);
         if self.fits(record).is_ok() {
             record.panel = Some(self.geometry());
         }
-        record.verdict = Some(verdict(&record.checks, !record.station_faults.is_empty()));
+        let is_spoilt = !record.station_faults.is_empty();
+        record.verdict = Some(Verdict::of(&record.checks, is_spoilt));
+        record.not_tested.clear();
+        record.not_tested = record.untested();
+        if record.machine_result.is_some() {
+            let checks =
+                self.checks(&mut record.as_inspected(), |outcome| outcome.verdict() != Verdict::Pass);
+            record.compare_with_machine(Some(Verdict::of(&checks, is_spoilt)), &checks);
+        }
         record.spec = Some(self.stamp().clone());
         let own_notes = [COARSE_NOTE, OTHER_MODEL_NOTE, OTHER_DETECTION_NOTE];
         record.notes.retain(|note| !own_notes.iter().any(|start| note.starts_with(start)));
@@ -67,7 +78,8 @@ impl Spec {
     /// The checks whose outcomes are wanted.
     pub(crate) fn checks(&self, record: &mut Record, wanted: fn(Outcome) -> bool) -> Vec<Check> {
         if let Err(error) = self.fits(record) {
-            return vec![unusable(Finding::new(Outcome::Missing, error.to_string()))];
+            let misfit = unusable(Finding::new(Outcome::Missing, error.to_string()));
+            return [misfit].into_iter().chain(record.hold_check()).collect();
         }
         if !record.measurements.contains_key(NTSC_PERCENT)
             && let Some(percent) = ntsc_percent(&record.measurements).filter(|percent| percent.is_finite())
@@ -75,7 +87,11 @@ impl Spec {
             record.measurements.insert(NTSC_PERCENT.into(), percent);
         }
         let panel = self.geometry();
-        let (items, impossible) = rules::items(&record.defects, &panel);
+        let (mut items, impossible) = rules::items(&record.defects, &panel);
+        if record.machine_result.is_some() {
+            let findings: Vec<_> = record.standing_findings().collect();
+            items.iter_mut().for_each(|item| item.note_history(findings.get(item.sources[0])));
+        }
         let guard = self.file().guard_band.as_ref().filter(|guard| guard.factor > 0.0);
         let enlarged =
             guard.map(|guard| self.defects(items.iter().map(|item| item.enlarged(guard)).collect()));
@@ -84,6 +100,7 @@ impl Spec {
         let findings = findings.filter(|(_, finding)| wanted(finding.outcome));
         let mut checks: Vec<_> = findings.map(|(clause, finding)| clause.check(finding)).collect();
         checks.extend(self.leftovers(record, impossible).map(unusable));
+        checks.extend(doubted(record).into_iter().chain(record.hold_check()));
         checks
     }
 
@@ -194,9 +211,25 @@ impl Spec {
     }
 }
 
-pub(crate) fn verdict(checks: &[Check], station_at_fault: bool) -> Verdict {
-    let best = if station_at_fault { Verdict::Incomplete } else { Verdict::Pass };
-    checks.iter().map(|check| check.outcome.verdict()).fold(best, Verdict::max)
+/// The check that keeps a unit under review while a new inspection leaves people's entries in doubt.
+fn doubted(record: &Record) -> Option<Check> {
+    let sentence = |entry: &LogEntry| {
+        let doubt = if entry.unplaced {
+            "is about a defect that was not found again"
+        } else {
+            "no longer fails the unit"
+        };
+        format!("\"{}\", by {}, {doubt}", words::change(entry), entry.signature.name())
+    };
+    let sentences: Vec<_> = record.review_log.iter().filter(|entry| entry.in_doubt).map(sentence).collect();
+    (!sentences.is_empty()).then(|| {
+        let (limit, rule) =
+            ("each still applies after a new inspection".into(), Rule::Checklist(ChecklistRule::default()));
+        let explanation =
+            sentences.join("; ") + "; look at the unit, then enter it anew or use `enter --lift`";
+        Clause::new("earlier_entries", Decider::Person, Severity::Major, limit, rule)
+            .check(Finding::new(Outcome::Review, explanation))
+    })
 }
 
 /// Whether a station's fault leaves a clause undecided. Stray light lifts black, and leaves the rest sound.
@@ -251,7 +284,11 @@ impl Unit<'_> {
         };
         let was_left_out = finding.outcome == Outcome::NotTested && !clause.required;
         let spoilt_by = self.record.station_faults.iter().find(|fault| spoils(fault.kind, clause));
-        if let Some(fault) = spoilt_by.filter(|_| !was_left_out) {
+        if spoilt_by.is_some()
+            && let Some(seen) = self.failure_seen_by_people(clause)
+        {
+            finding = seen;
+        } else if let Some(fault) = spoilt_by.filter(|_| !was_left_out) {
             let explanation = match finding.outcome {
                 Outcome::Fail => {
                     format!("not held against the panel, as {}: {}", fault.cause, finding.explanation)
@@ -273,6 +310,14 @@ impl Unit<'_> {
             finding.outcome = Outcome::Missing;
         }
         finding
+    }
+
+    /// What a person has seen does not rest on the station.
+    fn failure_seen_by_people(&self, clause: &Clause) -> Option<Finding> {
+        let Rule::Defects(rule) = &clause.rule else { return None };
+        let [items, handed_on] = [&self.defects.items, &self.defects.handed_on]
+            .map(|items| items.iter().filter(|item| item.is_vouched_for).cloned().collect::<Vec<_>>());
+        Some(rule.judge(&items, &handed_on, &self.panel)).filter(|finding| finding.outcome == Outcome::Fail)
     }
 
     fn count(&self, rule: &DefectRule, clause: &Clause, answer: Option<&Answer>) -> Finding {

@@ -1,6 +1,6 @@
 //! The judgement of each clause, and of the unit.
 
-use std::fmt;
+use std::{collections::BTreeMap, fmt};
 
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,14 @@ pub enum Verdict {
     Fail,
 }
 
+impl Verdict {
+    /// The worst that these checks allow. A station's fault allows no pass.
+    pub fn of<'a>(checks: impl IntoIterator<Item = &'a Check>, station_at_fault: bool) -> Self {
+        let best = if station_at_fault { Self::Incomplete } else { Self::Pass };
+        checks.into_iter().map(|check| check.outcome.verdict()).fold(best, Self::max)
+    }
+}
+
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(["pass", "review", "incomplete", "fail"][*self as usize])
@@ -23,7 +31,7 @@ impl fmt::Display for Verdict {
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     Pass,
-    /// The value lies in a guard band.
+    /// The value lies in a guard band, or a person must look.
     Review,
     Fail,
     /// A required clause has no value, which makes the unit incomplete.
@@ -102,6 +110,9 @@ impl fmt::Display for Scope {
         f.pad(["for every unit", "for a lot's sample", "for type tests"][*self as usize])
     }
 }
+
+/// The ids of the clauses that a verdict does not cover.
+pub type NotTested = BTreeMap<Scope, Vec<String>>;
 
 /// A clause's limit: as numbers where it has them, and always in words.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -71,6 +71,38 @@ pub enum DefectKind {
 }
 
 impl DefectKind {
+    /// The round defect of this name. A spot is dark.
+    pub fn round(name: &str, diameter_mm: f64) -> Option<Self> {
+        let kinds = [
+            Self::Spot { diameter_mm, polarity: Polarity::Dark },
+            Self::DimSpot { diameter_mm },
+            Self::Dust { diameter_mm },
+            Self::Bubble { diameter_mm },
+            Self::Dent { diameter_mm },
+            Self::TouchDirt { diameter_mm },
+        ];
+        kinds.into_iter().find(|kind| kind.name() == name)
+    }
+
+    /// Absent unless the defect is round.
+    pub fn diameter_mm(&self) -> Option<f64> {
+        match *self {
+            Self::Spot { diameter_mm, .. }
+            | Self::DimSpot { diameter_mm }
+            | Self::Dust { diameter_mm }
+            | Self::Bubble { diameter_mm }
+            | Self::Dent { diameter_mm }
+            | Self::TouchDirt { diameter_mm } => Some(diameter_mm),
+            Self::BrightDot(_)
+            | Self::DarkDot(_)
+            | Self::Line(_)
+            | Self::Scratch { .. }
+            | Self::Mura { .. }
+            | Self::LightLeak { .. }
+            | Self::AbnormalDisplay { .. } => None,
+        }
+    }
+
     /// The `kind` that records and specs write.
     pub fn name(&self) -> &'static str {
         match self {

@@ -5,17 +5,20 @@ mod defect;
 mod detection;
 mod evidence;
 mod frame;
+mod log;
 pub mod measurement;
 mod panel;
 mod pattern;
 mod record;
 mod registration;
+mod standing;
 
-pub use check::{Check, Decider, Limit, Outcome, Scope, Severity, SpecStamp, Verdict};
+pub use check::{Check, Decider, Limit, NotTested, Outcome, Scope, Severity, SpecStamp, Verdict};
 pub use defect::{Defect, DefectKind, Dot, Line, Orientation, Polarity};
 pub use detection::DetectionSettings;
 pub use evidence::{Crop, Evidence};
 pub use frame::{CameraFormat, Frame, FrameError, Layout, Transfer};
+pub use log::{Change, Finding, LogEntry, MachineResult, Signature};
 pub use measurement::{Measurements, MeasuringPlan, MeterReading};
 pub use panel::{Channel, PanelGeometry, PointMm};
 pub use pattern::{Pattern, UnknownPattern, align_marks};
@@ -23,3 +26,4 @@ pub use record::{
     Answer, CalibrationStamp, Conditions, FaultKind, Feature, Origin, RECORD_FORMAT, Record, StationFault,
 };
 pub use registration::{LocatedBy, Mesh, MovedFrame, Registration};
+pub use standing::{Hold, Lift, RunStamp, Standing};

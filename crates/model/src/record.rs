@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de::IgnoredAny};
 
-use crate::{Check, Defect, Measurements, Outcome, PanelGeometry, Registration, SpecStamp, Verdict};
+use crate::{
+    Check, Defect, Hold, LogEntry, MachineResult, Measurements, NotTested, Outcome, PanelGeometry,
+    Registration, RunStamp, SpecStamp, Verdict,
+};
 
 pub const RECORD_FORMAT: u32 = 1;
 
@@ -35,6 +38,9 @@ pub struct Record {
     /// Present in a record that `batch` made.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub origin: Option<Origin>,
+    /// Present in a record that a station's store handed out.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "own_stamp")]
+    pub run: Option<RunStamp>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub panel: Option<PanelGeometry>,
     /// Where the panel lay in the frames, if it was found.
@@ -62,14 +68,78 @@ pub struct Record {
     /// What people found, by clause id.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub checklist: BTreeMap<String, Answer>,
+    /// What people did to the record, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub review_log: Vec<LogEntry>,
+    /// Present once the log has an entry.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub machine_result: Option<MachineResult>,
+    /// People's rejections of the unit in its other runs. Any of them fails this record too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub holds: Vec<Hold>,
+    /// Sums up `checks`, and is kept where they are not. Read it through [`Self::untested`].
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub not_tested: NotTested,
     #[serde(default)]
     pub checks: Vec<Check>,
+}
+
+/// Another program's record may have a `run` that means something else.
+fn own_stamp<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<RunStamp>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged)]
+    enum Field {
+        Own(Box<RunStamp>),
+        Other(IgnoredAny),
+    }
+    Ok(match Field::deserialize(deserializer)? {
+        Field::Own(stamp) => Some(*stamp),
+        Field::Other(_) => None,
+    })
 }
 
 impl Record {
     /// The checks whose clauses failed, in the spec's order.
     pub fn failed_checks(&self) -> impl Iterator<Item = &Check> + Clone {
         self.checks.iter().filter(|check| check.outcome == Outcome::Fail)
+    }
+
+    /// The clauses that the verdict does not cover.
+    pub fn untested(&self) -> NotTested {
+        if !self.not_tested.is_empty() {
+            return self.not_tested.clone();
+        }
+        let mut ids = NotTested::new();
+        for check in self.checks.iter().filter(|check| check.outcome == Outcome::NotTested) {
+            ids.entry(check.scope).or_default().push(check.clause.clone());
+        }
+        ids
+    }
+
+    /// What statistics and a unit's standing need of a record, which is about a tenth of it: no prose, no
+    /// routine entry, and no check that passed on a value which is kept elsewhere.
+    pub fn digest(&self) -> Self {
+        let is_sum =
+            |check: &Check| check.measurement.is_none() && !check.unit.is_empty() && check.value.is_some();
+        let is_telling = |check: &&Check| is_sum(check) || check.outcome.verdict() != Verdict::Pass;
+        let checks = self.checks.iter().filter(is_telling);
+        Self {
+            verdict: self.verdict,
+            simulated: self.simulated,
+            inspected_at: self.inspected_at,
+            origin: self.origin.clone(),
+            run: self.run.clone(),
+            panel: self.panel,
+            station_faults: self.station_faults.clone(),
+            measurements: self.measurements.clone(),
+            defects: self.defects.clone(),
+            review_log: self.deciding_entries().cloned().collect(),
+            machine_result: self.machine_result.clone(),
+            holds: self.holds.clone(),
+            not_tested: self.untested(),
+            checks: checks.map(|check| Check { explanation: String::new(), ..check.clone() }).collect(),
+            ..Self::new(&self.serial, &self.model)
+        }
     }
 
     /// A record with nothing measured, found or judged.
@@ -86,6 +156,7 @@ impl Record {
             calibration: None,
             conditions: None,
             origin: None,
+            run: None,
             panel: None,
             registration: None,
             detection: BTreeMap::new(),
@@ -97,6 +168,10 @@ impl Record {
             measurements: Measurements::new(),
             defects: Vec::new(),
             checklist: BTreeMap::new(),
+            review_log: Vec::new(),
+            machine_result: None,
+            holds: Vec::new(),
+            not_tested: NotTested::new(),
             checks: Vec::new(),
         }
     }

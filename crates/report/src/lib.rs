@@ -8,7 +8,7 @@ mod svg;
 mod trace;
 mod unit;
 
-pub use lot::{lot_capability, lot_heat_map, lot_pareto, lot_report};
+pub use lot::{lot_capability, lot_heat_map, lot_overrides, lot_pareto, lot_report};
 pub use page::STYLESHEET;
 pub use trace::{flicker_report, response_report};
 pub use unit::unit_report;

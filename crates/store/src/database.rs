@@ -9,13 +9,14 @@ use std::{
 
 use rusqlite::{Connection, TransactionBehavior};
 
-use crate::{Result, StoreError, error::Failure};
+use crate::{Result, StoreError, error::Failure, index};
 
 const FILE: &str = "panelsight.db";
 /// The file's `user_version` is how many of these it has had. Add to the end, and never edit one.
 ///
 /// A change to the journal's JSON that an older program would misread needs one too, even if it is empty.
-const MIGRATIONS: &[&str] = &[include_str!("../migrations/001_runs.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("../migrations/001_runs.sql"), include_str!("../migrations/002_units.sql")];
 /// Marks the file as ours: "PnlS".
 const APPLICATION_ID: i32 = 0x506e_6c53;
 /// How long a write waits for another program's.
@@ -147,7 +148,7 @@ fn migrate(mut db: Connection, path: &Path) -> Attempt<Connection> {
                 "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {version}"
             ))?;
         }
-        Ok(())
+        if due.is_empty() { Ok(()) } else { index::rebuild(db) }
     })?;
     use_write_ahead_log(&db, path)?;
     Ok(db)

@@ -1,7 +1,7 @@
 //! What is stored.
 
 use jiff::Timestamp;
-use panelsight_model::{Answer, Defect, Record};
+use panelsight_model::{Change, Record, RunStamp, Signature, Standing};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -55,31 +55,6 @@ pub struct Review {
     pub record: Record,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(tag = "action", rename_all = "snake_case", deny_unknown_fields)]
-#[non_exhaustive]
-pub enum Change {
-    /// `defect` is a position in the machine's own record.
-    Confirm {
-        defect: usize,
-    },
-    Dismiss {
-        defect: usize,
-    },
-    Reclassify {
-        defect: usize,
-        to: Defect,
-    },
-    /// A defect that a person found.
-    Add {
-        found: Defect,
-    },
-    Answer {
-        clause: String,
-        answer: Answer,
-    },
-}
-
 /// A run and its reviews, oldest first.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -87,10 +62,40 @@ pub struct Reviewed {
     #[serde(flatten)]
     pub run: Run,
     pub reviews: Vec<Review>,
+    /// From all the runs of its unit.
+    pub unit: Standing,
 }
 
 impl Reviewed {
-    /// The record as it stands.
+    /// An earlier release's reviews list their changes, and their records have no log. They get one here.
+    pub(crate) fn new(run: Run, mut reviews: Vec<Review>) -> Self {
+        let mut repeated: Option<Record> = None;
+        for review in reviews.iter_mut().take_while(|review| review.record.machine_result.is_none()) {
+            let repeated = repeated.get_or_insert_with(|| run.record.clone());
+            let mut signature = Signature::new(&review.by, &review.reason);
+            signature.at = Some(review.at);
+            // A change to a defect that is not there did nothing then, either.
+            review.changes.iter().for_each(|change| _ = repeated.apply(change.clone(), &signature));
+            review.record.review_log.clone_from(&repeated.review_log);
+            review.record.machine_result.clone_from(&repeated.machine_result);
+            review.record.complete_log();
+            review.record.compare_with_machine(run.record.verdict, &run.record.checks);
+        }
+        Self { run, reviews, unit: Standing::of(&[]) }
+    }
+
+    /// The record to show or to ship on. It has its `run`, and fails if a person's rejection holds the unit.
+    pub fn record_in_unit(&self) -> Record {
+        let (mut record, mut stamp, run) = (self.record().clone(), RunStamp::default(), &self.run);
+        (stamp.id, stamp.station) = (run.id.to_string(), run.station.clone());
+        (stamp.operator, stamp.lot) = (run.operator.clone(), run.lot.clone());
+        (stamp.started_at, stamp.finished_at) = (Some(run.started_at), run.finished_at);
+        (stamp.machine_verdict, stamp.revision) = (run.record.verdict, self.revision());
+        record.run = Some(stamp);
+        record.in_unit(self.unit.clone())
+    }
+
+    /// The run's own record, after its reviews.
     pub fn record(&self) -> &Record {
         self.reviews.last().map_or(&self.run.record, |review| &review.record)
     }

@@ -24,6 +24,13 @@ pub enum StoreError {
     Stale,
     #[error("the record holds a number that is not finite; test the unit again")]
     NotFinite,
+    /// An account cannot be made, changed or removed as asked.
+    #[error("{0}")]
+    Account(String),
+    #[error("the name or the password is wrong; try again")]
+    WrongPassword,
+    #[error("too many wrong passwords were given for this name; try again in {wait_s} s")]
+    TooManyTries { wait_s: i64 },
 }
 
 /// An error that does not know its file yet.

@@ -18,17 +18,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod accounts;
 mod captures;
+mod crops;
 mod database;
 mod entry;
 mod error;
+mod index;
 mod journal;
 mod search;
 mod tallies;
 
+pub use accounts::{Account, Role};
 pub use database::Store;
-pub use entry::{Change, Entry, Review, Reviewed, Run};
+pub use entry::{Entry, Review, Reviewed, Run};
 pub use error::{Result, StoreError};
+pub use panelsight_model::Change;
 pub use search::{Filter, Listed};
 pub use tallies::{DayYield, Names, Total};
 pub use uuid::Uuid;

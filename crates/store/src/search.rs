@@ -1,14 +1,15 @@
 //! Finding runs, in a time that does not grow with the store.
 
-use jiff::{Timestamp, civil::Date};
-use panelsight_model::{Record, Verdict};
+use jiff::{Timestamp, civil::Date, tz::TimeZone};
+use panelsight_model::{Record, RunStamp, Standing, Verdict};
 use rusqlite::{Row, params_from_iter};
 use serde::{Deserialize, Serialize, de::IntoDeserializer};
 use uuid::Uuid;
 
-use crate::{Result, Store, database::Attempt};
+use crate::{Result, Store, database::Attempt, index::Units};
 
-const LISTED: &str = "id, finished_ms, station, model, lot, operator, serial, verdict, revision";
+pub(crate) const LISTED: &str =
+    "id, finished_ms, station, model, lot, operator, serial, verdict, revision, machine_verdict";
 
 /// Which runs are meant. Each part that is given must hold.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -25,6 +26,22 @@ pub struct Filter {
 }
 
 impl Filter {
+    /// The same test on a record from elsewhere. One without a `run` has no station or lot.
+    pub fn takes(&self, record: &Record) -> bool {
+        let is = |wanted: &Option<String>, own: Option<&String>| wanted.is_none() || wanted.as_ref() == own;
+        let run = record.run.as_ref();
+        let day = run
+            .map(|run| run.finished_at)
+            .or(record.inspected_at)
+            .map(|at| TimeZone::system().to_datetime(at).date());
+        is(&self.station, run.map(|run| &run.station))
+            && is(&self.lot, run.map(|run| &run.lot))
+            && is(&self.model, Some(&record.model))
+            && (self.verdict.is_none() || self.verdict == record.verdict)
+            && self.from.is_none_or(|first| day.is_some_and(|day| first <= day))
+            && self.to.is_none_or(|last| day.is_some_and(|day| day <= last))
+    }
+
     /// A condition that suits both `runs` and `tallies`, and its values.
     pub(crate) fn sql(&self) -> (String, Vec<String>) {
         let parts = [
@@ -58,6 +75,19 @@ pub struct Listed {
     pub verdict: Verdict,
     /// How many reviews it has had.
     pub revision: u32,
+    pub machine_verdict: Verdict,
+}
+
+impl Listed {
+    pub(crate) fn stamp(&self, mut record: Record) -> Record {
+        let stamp = record.run.insert(RunStamp::default());
+        (stamp.id, stamp.finished_at, stamp.revision) =
+            (self.id.to_string(), self.finished_at, self.revision);
+        [stamp.station, stamp.operator, stamp.lot] =
+            [&self.station, &self.operator, &self.lot].map(String::clone);
+        stamp.machine_verdict = Some(self.machine_verdict);
+        record
+    }
 }
 
 impl Store {
@@ -66,28 +96,44 @@ impl Store {
         self.newest(LISTED, filter, after, most, listed)
     }
 
-    /// The history, each run with what statistics need of its record as it stands: its measurements,
-    /// defects and station faults, and the checks that did not pass or that judge a sum.
+    /// The history, each run with the [digest](Record::digest) of its record in its unit.
     pub fn digests(
         &self,
         filter: &Filter,
         after: Option<Uuid>,
         most: usize,
     ) -> Result<Vec<(Listed, Record)>> {
-        self.newest(&format!("{LISTED}, digest"), filter, after, most, |row| Ok((listed(row)?, digest(row)?)))
+        self.in_units("digest", filter, after, most)
     }
 
-    /// The digests of all that match, newest first. Those that passed have only a serial, time and verdict.
+    /// The digests of all that match, newest first. Those that simply passed have no measurement or defect.
     pub fn outcomes(&self, filter: &Filter) -> Result<Vec<Record>> {
-        let columns = "serial, model, finished_ms, iif(verdict = 'pass', NULL, digest) AS digest";
-        self.newest(columns, filter, None, usize::MAX, |row| {
-            let mut record = Record::new(row.get::<_, String>(0)?, row.get::<_, String>(1)?);
-            match row.get::<_, Option<String>>(3)? {
-                Some(digest) => record = serde_json::from_str(&digest)?,
-                None => record.verdict = Some(Verdict::Pass),
-            }
-            record.inspected_at = Timestamp::from_millisecond(row.get(2)?).ok();
-            Ok(record)
+        let digest = "iif(verdict = 'pass' AND revision = 0,
+            json_set(digest, '$.measurements', json('{}'), '$.defects', json('[]'), '$.checks', json('[]')), digest)";
+        Ok(self.in_units(digest, filter, None, usize::MAX)?.into_iter().map(|(_, record)| record).collect())
+    }
+
+    fn in_units(
+        &self,
+        column: &str,
+        filter: &Filter,
+        after: Option<Uuid>,
+        most: usize,
+    ) -> Result<Vec<(Listed, Record)>> {
+        let columns = format!("{LISTED}, has_siblings, {column} AS digest");
+        let read = |row: &Row| Ok((listed(row)?, digest(row)?, row.get::<_, bool>("has_siblings")?));
+        let (runs, mut units) = (self.newest(&columns, filter, after, most, read)?, Units::default());
+        self.read(|db| {
+            let in_unit = |(listed, digest, has_siblings): (Listed, Record, bool)| {
+                let record = listed.stamp(digest);
+                let unit = if has_siblings {
+                    units.standing(db, &record)?
+                } else {
+                    Standing::of(std::slice::from_ref(&record))
+                };
+                Ok((listed, record.in_unit(unit)))
+            };
+            runs.into_iter().map(in_unit).collect()
         })
     }
 
@@ -159,7 +205,7 @@ pub(crate) fn parsed<T: for<'a> Deserialize<'a>>(row: &Row, column: usize) -> At
     Ok(T::deserialize(IntoDeserializer::<serde_json::Error>::into_deserializer(text))?)
 }
 
-fn listed(row: &Row) -> Attempt<Listed> {
+pub(crate) fn listed(row: &Row) -> Attempt<Listed> {
     Ok(Listed {
         id: parsed(row, 0)?,
         finished_at: Timestamp::from_millisecond(row.get(1)?).unwrap_or_default(),
@@ -170,9 +216,10 @@ fn listed(row: &Row) -> Attempt<Listed> {
         serial: row.get(6)?,
         verdict: parsed(row, 7)?,
         revision: row.get(8)?,
+        machine_verdict: parsed(row, 9)?,
     })
 }
 
-fn digest(row: &Row) -> Attempt<Record> {
+pub(crate) fn digest(row: &Row) -> Attempt<Record> {
     Ok(serde_json::from_str(&row.get::<_, String>("digest")?)?)
 }

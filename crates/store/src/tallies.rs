@@ -16,6 +16,8 @@ pub struct DayYield {
     pub units: u64,
     /// The units whose first run passed, as it stands after review.
     pub first_passes: u64,
+    /// Those whose first run the machine passed.
+    pub machine_passes: u64,
 }
 
 /// The number of runs of one station, model and verdict.
@@ -41,12 +43,18 @@ impl Store {
     pub fn yields(&self, filter: &Filter) -> Result<Vec<DayYield>> {
         let (condition, values) = Filter { verdict: None, ..filter.clone() }.sql();
         let sql = format!(
-            "SELECT day, sum(runs), sum(firsts), sum(iif(verdict = 'pass', firsts, 0)) FROM tallies
+            "SELECT day, sum(runs), sum(firsts), sum(iif(verdict = 'pass', firsts, 0)), sum(machine_passes) FROM tallies
             WHERE {condition} GROUP BY day ORDER BY day"
         );
         self.rows(&sql, &values, |row| {
             let count = |column| row.get::<_, i64>(column).map(|count| count as u64);
-            Ok(DayYield { day: parsed(row, 0)?, runs: count(1)?, units: count(2)?, first_passes: count(3)? })
+            Ok(DayYield {
+                day: parsed(row, 0)?,
+                runs: count(1)?,
+                units: count(2)?,
+                first_passes: count(3)?,
+                machine_passes: count(4)?,
+            })
         })
     }
 

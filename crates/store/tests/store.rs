@@ -8,7 +8,7 @@ use std::{
 
 use jiff::Timestamp;
 use panelsight_model::{FaultKind, Record, StationFault, Verdict};
-use panelsight_store::{Change, Entry, Filter, Run, Store, StoreError};
+use panelsight_store::{Change, Entry, Filter, Role, Run, Store, StoreError};
 use tempfile::TempDir;
 
 const DAY_S: i64 = 86_400;
@@ -50,7 +50,7 @@ fn a_retest_is_kept_beside_the_first_run_and_a_serial_is_only_text() {
     drop(store);
     let store = Store::open(folder.path()).unwrap();
     assert_eq!(store.runs_of(serial).unwrap().into_iter().map(|stored| stored.run).collect::<Vec<_>>(), runs);
-    assert!(store.runs_of(&serial.to_lowercase()).unwrap().is_empty());
+    assert_eq!(store.runs_of(&serial.to_lowercase()).unwrap().len(), 2);
     assert_eq!(store.search("'; drop", 9).unwrap().len(), 2);
     assert!(store.search("%", 9).unwrap().is_empty());
     assert_eq!(store.run_for_key("key").unwrap().unwrap().run.id, runs[0].id);
@@ -70,6 +70,7 @@ fn a_review_changes_the_standing_and_leaves_the_machines_record() {
     let stored = store.run(failed.id).unwrap();
     assert_eq!((&stored.run, stored.record().verdict), (&failed, Some(Verdict::Pass)));
     assert_eq!(first_passes(&store), (1, 1));
+    assert_eq!(store.yields(&Filter::default()).unwrap()[0].machine_passes, 0);
     assert_eq!(store.digests(&Filter::default(), None, 9).unwrap()[0].1.verdict, Some(Verdict::Pass));
 }
 
@@ -109,6 +110,96 @@ fn a_stations_fault_does_not_count_against_first_pass_yield() {
     assert_eq!(first_passes(&store), (0, 0));
     store.add_run(&run("a", "U1", Verdict::Pass, 1), None).unwrap();
     assert_eq!(first_passes(&store), (1, 1));
+}
+
+#[test]
+fn a_unit_stands_on_all_its_runs() {
+    let standing = |runs: &[(&str, Verdict, bool)]| {
+        let (_folder, store) = open();
+        // The last arrives first, as it can in a central store.
+        for (second, &(serial, verdict, is_spoilt)) in runs.iter().enumerate().rev() {
+            let mut run = run("a", serial, verdict, second as i64);
+            run.record.station_faults.extend(is_spoilt.then(|| StationFault::new(FaultKind::Moved, "", "")));
+            store.add_run(&run, None).unwrap();
+        }
+        let unit = store.unit("tiny", "A013").unwrap();
+        (unit.verdict, unit.retests, first_passes(&store).0)
+    };
+    use Verdict::*;
+    assert_eq!(standing(&[]), (Incomplete, 0, 0));
+    assert_eq!(standing(&[("A013", Fail, false), ("a013", Pass, false)]), (Fail, 1, 1));
+    assert_eq!(standing(&[("A013", Review, false), ("A013", Pass, false)]), (Pass, 1, 1));
+    assert_eq!(standing(&[("A013", Pass, false), ("A013", Review, false)]), (Review, 1, 1));
+    assert_eq!(standing(&[("A013", Pass, false), ("A013", Incomplete, true)]), (Pass, 0, 1));
+    assert_eq!(standing(&[("A013", Pass, false), ("A0130", Fail, false)]), (Pass, 0, 2));
+}
+
+#[test]
+fn a_login_expires_and_ends_with_its_password_or_its_user() {
+    let ((folder, store), start) = (open(), Timestamp::from_second(1_800_000_000).unwrap());
+    let who = |secret: &str, after_s: i64| {
+        let account = store.account_of(secret, Timestamp::from_second(start.as_second() + after_s).unwrap());
+        account.unwrap().map(|account| account.name)
+    };
+    assert!(!store.has_accounts().unwrap());
+    store.add_user("Mei", Role::Reviewer, "correct horse").unwrap();
+    assert!(
+        store.add_user("mei ", Role::Operator, "another one").is_err()
+            && store.add_user("Li", Role::Operator, "short").is_err()
+    );
+    let (token, login) = (
+        store.add_program("mes", Role::Operator).unwrap(),
+        store.log_in("MEI", "correct horse", start).unwrap().1,
+    );
+    assert_eq!(
+        [who(&login, 3599), who(&login, 3600), who(&token, 900 * DAY_S), who("", 0)],
+        [Some("Mei".into()), None, Some("mes".into()), None]
+    );
+    assert!(matches!(store.log_in("mes", &token, start), Err(StoreError::WrongPassword)));
+
+    let files = fs::read_dir(folder.path()).unwrap().flat_map(|file| fs::read(file.unwrap().path()).unwrap());
+    let stored = String::from_utf8_lossy(&files.collect::<Vec<_>>()).into_owned();
+    assert!(
+        stored.contains("$argon2id$")
+            && ["correct horse", &token, &login].iter().all(|secret| !stored.contains(secret))
+    );
+
+    store.set_password("mei", "battery staple").unwrap();
+    assert_eq!(who(&login, 0), None);
+    let login = store.log_in("Mei", "battery staple", start).unwrap().1;
+    ["Mei", "mes"].iter().for_each(|name| store.remove_account(name).unwrap());
+    assert_eq!([who(&login, 0), who(&token, 0)], [None, None]);
+}
+
+#[test]
+fn guessing_is_slowed_for_the_right_password_too_and_across_a_restart() {
+    let (folder, store) = open();
+    store.add_user("Mei", Role::Reviewer, "correct horse").unwrap();
+    drop(store);
+    let attempt = |password: &str, second: i64| match Store::open(folder.path()).unwrap().log_in(
+        "Mei",
+        password,
+        Timestamp::from_second(second).unwrap(),
+    ) {
+        Ok(_) => "in".into(),
+        Err(StoreError::WrongPassword) => "wrong".into(),
+        Err(StoreError::TooManyTries { wait_s }) => format!("wait {wait_s}"),
+        Err(error) => panic!("{error}"),
+    };
+    let tries = [
+        ("a", 9),
+        ("b", 9),
+        ("c", 9),
+        ("correct horse", 9),
+        ("d", 11),
+        ("e", 12),
+        ("correct horse", 15),
+        ("f", 15),
+    ];
+    assert_eq!(
+        tries.map(|(password, second)| attempt(password, second)),
+        ["wrong", "wrong", "wrong", "wait 2", "wrong", "wait 3", "in", "wrong"]
+    );
 }
 
 #[test]

@@ -1,7 +1,7 @@
 // The operator's page follows the station's status, whoever started the test.
 
 import { address, all, one, post, tell } from "./page.js";
-import { startReview } from "./review.js";
+import { hasUnsaved, saveUnsaved, startReview } from "./review.js";
 import { startViewer } from "./viewer.js";
 
 const POLL_MS = 200;
@@ -19,13 +19,13 @@ const SHORTCUTS = new Map([
  * @typedef {object} Status
  * @property {"ready" | "testing" | "tested" | "failed" | "stopped"} state
  * @property {number} attempt
+ * @property {number} unit_reviews
  * @property {string} serial
  * @property {string | null} frames_lost
  * @property {string} [step]
  * @property {number} [progress]
  * @property {number} [frames]
  * @property {string} [run]
- * @property {number} [revision]
  */
 
 /** @param {string} id */
@@ -35,11 +35,19 @@ const field = (id) => one(`#${id}`, HTMLInputElement);
 
 /** The status that the page shows the end of. */
 let shown = "";
+/** The status for which unsaved answers were last sent unasked. Once is enough, or half a name would be. */
+let savedFor = "";
+/** @type {Status | undefined} The one that the page last drew. */
+let drawn;
+/** @type {string | undefined} The run that a scan has taken off the page, which no review brings back. */
+let leftRun;
+/** The start whose unsaved answers were saved last. The notice of that lasts through the next. */
+let keptAttempt = 0;
 let scans = 0;
 
 export function startOperator() {
   for (const id of ["operator", "lot"]) {
-    field(id).value = localStorage.getItem(id) ?? "";
+    if (!field(id).readOnly) field(id).value = localStorage.getItem(id) ?? "";
     field(id).addEventListener("input", () => localStorage.setItem(id, field(id).value));
     // A badge or a lot's label is scanned too, and ends in Enter.
     field(id).addEventListener("keydown", (event) => {
@@ -82,21 +90,43 @@ function onKey(event) {
 async function test(serial) {
   // The last unit's verdict must never stand beside this unit, even if this one is refused.
   scans += 1;
-  part("latest").replaceChildren();
   tell(part("refusal"), null);
   field("serial").value = "";
   field("serial").focus();
-  const refusal = await post("/api/v1/runs", { serial, operator: field("operator").value, lot: field("lot").value });
+  leftRun = drawn?.run;
+  if (!(await clearLatest())) {
+    leftRun = undefined;
+    return tell(part("refusal"), `${serial} (${part("refusal").dataset.unsaved} ${part("review").dataset.serial})`);
+  }
+  const { refusal } = await post("/api/v1/runs", { serial, operator: field("operator").value, lot: field("lot").value });
   // The status tells of a test that started and then failed.
   if (refusal && !["station_fault", "cancelled", "offline"].includes(refusal.code)) {
     tell(part("refusal"), `${serial} (${refusal.error})`);
   }
 }
 
+/** Takes the last unit off the page, and saves its answers. Its form stays if they cannot be saved. */
+async function clearLatest() {
+  for (const element of all("#latest > :not(#review)", Element)) element.remove();
+  const serial = all("#review", HTMLElement)[0]?.dataset.serial;
+  const { answer } = await saveUnsaved();
+  if (answer) {
+    keptAttempt = drawn?.attempt ?? 0;
+    for (const notice of all(".kept", HTMLElement)) {
+      tell(notice, notice.dataset.verdict === answer.verdict ? `${serial} ${notice.dataset.word}` : null);
+    }
+  }
+  if (hasUnsaved()) return false;
+  part("latest").replaceChildren();
+  return true;
+}
+
 /** @param {string} path */
 async function get(path) {
   const query = `?lang=${document.documentElement.lang}`;
   const response = await fetch(address(path + query), { signal: AbortSignal.timeout(PATIENCE_MS) });
+  part("expired").hidden = response.status !== 401;
+  if (response.status === 401 && !hasUnsaved()) location.reload();
   if (!response.ok) throw new Error(response.statusText);
   return response;
 }
@@ -108,7 +138,7 @@ async function poll() {
   } catch {
     isLost = true;
   }
-  part("lost").hidden = !isLost;
+  part("lost").hidden = !isLost || !part("expired").hidden;
   document.body.classList.toggle("lost", isLost);
   setTimeout(poll, POLL_MS);
 }
@@ -116,13 +146,21 @@ async function poll() {
 /** @param {Status} status */
 async function follow(status) {
   const isTesting = status.state === "testing";
-  const key = [status.state, status.attempt, status.run, status.revision].join();
+  const key = [status.state, status.attempt, status.run, status.unit_reviews].join();
   tell(part("frames-lost"), status.frames_lost);
-  if (key !== shown) {
+  if (status.attempt > keptAttempt + 1) for (const notice of all(".kept", HTMLElement)) tell(notice, null);
+  // Another program has started a test, or someone has reviewed the unit.
+  if (key !== shown && key !== savedFor && hasUnsaved()) {
+    savedFor = key;
+    await clearLatest();
+  }
+  if (key !== shown && !hasUnsaved()) {
     const scansBefore = scans;
-    const text = isTesting ? "" : await (await get("/latest")).text();
-    shown = key;
-    if (scans === scansBefore) showLatest(text);
+    const text = isTesting || (leftRun && status.run === leftRun) ? "" : await (await get("/latest")).text();
+    if (!hasUnsaved()) {
+      [shown, drawn] = [key, status];
+      if (scans === scansBefore) showLatest(text);
+    }
   }
   part("testing").hidden = !isTesting;
   part("testing-serial").textContent = status.serial;

@@ -42,19 +42,20 @@ export function address(path) {
   return location.origin + path;
 }
 
-/** @typedef {{code: string, error: string}} Refusal */
+/** @typedef {{refusal?: {code: string, error: string}, answer?: {verdict?: string}}} Reply */
 
 /**
  * @param {string} path
  * @param {object} body
- * @returns {Promise<Refusal | null>}
+ * @returns {Promise<Reply>}
  */
 export async function post(path, body) {
   try {
     const headers = { "Content-Type": "application/json" };
     const response = await fetch(address(path), { method: "POST", headers, body: JSON.stringify(body) });
-    return response.ok ? null : await response.json();
+    if (!response.ok) return { refusal: await response.json() };
+    return response.status === 204 ? {} : { answer: await response.json() };
   } catch {
-    return { code: "offline", error: document.documentElement.dataset.offline ?? "" };
+    return { refusal: { code: "offline", error: document.documentElement.dataset.offline ?? "" } };
   }
 }

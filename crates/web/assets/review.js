@@ -2,33 +2,85 @@
 
 import { all, one, post, tell } from "./page.js";
 
+/**
+ * Saves go one at a time, so that none sends what the one before is sending.
+ * @type {Promise<import("./page.js").Reply>}
+ */
+let saving = Promise.resolve({});
+
 /** @param {() => void} onSaved */
 export function startReview(onSaved) {
   const [form] = all("#review", HTMLFormElement);
   if (!form) return;
-  const [by, reason] = [one("#by", HTMLInputElement), one("#reason", HTMLInputElement)];
-  const [operator] = all("#operator", HTMLInputElement);
-  by.value = operator?.value ?? "";
+  one("#by", HTMLInputElement).value ||= operatorName();
   for (const decision of all(".decision", HTMLElement)) {
     one("select", HTMLSelectElement, decision).addEventListener("change", () => offerSizes(decision));
   }
   document.querySelector("#all-ok")?.addEventListener("click", () => {
-    for (const item of all(".item:not(:has(:checked))", HTMLElement)) {
+    for (const item of all("#every-unit .item:not(:has(:checked))", HTMLElement)) {
       one("[value=OK]", HTMLInputElement, item).checked = true;
     }
     one(".primary", HTMLElement, form).focus();
   });
+  one("#discard", HTMLElement).addEventListener("click", () => reset(form));
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    const changes = [...all(".decision", HTMLElement).flatMap(decided), ...all(".item", HTMLElement).flatMap(answered)];
-    const review = { by: by.value, reason: reason.value, revision: Number(form.dataset.revision), changes };
-    const notice = one("#unsaved", HTMLElement);
-    const refusal = await post(`/api/v1/runs/${form.dataset.run}/reviews`, review);
-    tell(notice, refusal && refusal.error);
-    if (refusal) return notice.scrollIntoView({ block: "nearest" });
+    saving = saving.then(() => send(form, Number(form.dataset.revision)));
+    if ((await saving).refusal) return;
     scrollTo(0, 0);
     onSaved();
   });
+}
+
+export function hasUnsaved() {
+  return changes().length > 0;
+}
+
+/** Saves what is unsaved, if anything is, whatever others have done to the run meanwhile. */
+export function saveUnsaved() {
+  saving = saving.then(() => (hasUnsaved() ? send(one("#review", HTMLFormElement), null) : {}));
+  return saving;
+}
+
+function operatorName() {
+  return all("#operator", HTMLInputElement)[0]?.value ?? "";
+}
+
+function changes() {
+  const lift = all("#lift:checked", HTMLInputElement).map((box) => ({ action: "lift", runs: JSON.parse(box.value) }));
+  return [...lift, ...all(".decision", HTMLElement).flatMap(decided), ...all(".item", HTMLElement).flatMap(answered)];
+}
+
+/**
+ * @param {HTMLFormElement} form
+ * @param {number | null} revision
+ */
+async function send(form, revision) {
+  const [by, reason] = [one("#by", HTMLInputElement, form), one("#reason", HTMLInputElement, form)];
+  const review = { by: by.value || operatorName(), reason: reason.value, revision, changes: changes() };
+  const notice = one("#unsaved", HTMLElement, form);
+  const sent = all(".item input", HTMLInputElement, form).map((input) => ({ input, checked: input.checked, value: input.value }));
+  const reply = await post(`/api/v1/runs/${form.dataset.run}/reviews`, review);
+  if (reply.refusal) {
+    tell(notice, reply.refusal.error);
+    notice.scrollIntoView({ block: "nearest" });
+  } else {
+    // What was ticked during the wait stays unsaved.
+    for (const { input, checked, value } of sent) [input.defaultChecked, input.defaultValue] = [checked, value];
+    for (const select of all(".decision select", HTMLSelectElement, form)) select.value = "";
+    for (const lift of all("#lift", HTMLInputElement, form)) lift.checked = false;
+    tell(notice, null);
+  }
+  return reply;
+}
+
+/** @param {HTMLFormElement} form */
+function reset(form) {
+  const by = one("#by", HTMLInputElement, form);
+  by.defaultValue = by.value;
+  form.reset();
+  all(".decision", HTMLElement, form).forEach(offerSizes);
+  tell(one("#unsaved", HTMLElement, form), null);
 }
 
 /** @param {HTMLElement} decision */

@@ -9,11 +9,13 @@ use axum::{
     http::{HeaderMap, StatusCode, header},
     response::IntoResponse,
 };
+use panelsight_model::Record;
 use panelsight_store::Reviewed;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use crate::{
+    access::Caller,
     line::{Activity, Order, stopping},
     query::{Asked, run_id},
     refusal::{Code, Result, line_of_text},
@@ -29,17 +31,18 @@ const MOST_TEXT_BYTES: usize = 200;
 const USUAL_RECORDS: usize = 20;
 const MOST_RECORDS: usize = 200;
 
-type Body = std::result::Result<Bytes, BytesRejection>;
+pub(crate) type Body = std::result::Result<Bytes, BytesRejection>;
 
 #[derive(Deserialize)]
 struct Start {
     serial: String,
     operator: Option<String>,
     lot: Option<String>,
+    model: Option<String>,
 }
 
 /// Whatever its content type, since gateways are careless of it. Other sites' forms are kept out by their origin.
-fn read<T: DeserializeOwned>(body: Body) -> Result<T> {
+pub(crate) fn read<T: DeserializeOwned>(body: Body) -> Result<T> {
     let bytes = body.map_err(|rejection| match rejection.status() {
         StatusCode::PAYLOAD_TOO_LARGE => {
             Code::TooLarge.because(format!("the body is over {MOST_BODY_KIB} KiB; send less"))
@@ -52,38 +55,29 @@ fn read<T: DeserializeOwned>(body: Body) -> Result<T> {
     })
 }
 
-/// The record as it stands, with what the store knows of it under `run`.
-fn record(stored: &Reviewed) -> Value {
-    let (run, mut record) = (&stored.run, json!(stored.record()));
-    record["run"] = json!({
-        "id": run.id,
-        "station": run.station,
-        "operator": run.operator,
-        "lot": run.lot,
-        "started_at": run.started_at,
-        "finished_at": run.finished_at,
-        "machine_verdict": run.record.verdict,
-        "revision": stored.revision(),
-    });
-    record
-}
-
-pub(crate) async fn test(State(app): State<Arc<App>>, headers: HeaderMap, body: Body) -> Result<Json<Value>> {
+pub(crate) async fn test(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Record>> {
     let start: Start = read(body)?;
     let text = |name, text: &str| line_of_text(name, text, MOST_TEXT_BYTES);
     let key = headers.get("idempotency-key").map(|key| text("Idempotency-Key", key.to_str().unwrap_or("\0")));
     let order = Order {
         serial: text("serial", &start.serial)?,
-        operator: text("operator", &start.operator.unwrap_or_default())?,
+        operator: caller.name(text("operator", &start.operator.unwrap_or_default())?),
         lot: text("lot", &start.lot.unwrap_or_default())?,
         key: key.transpose()?.filter(|key| !key.is_empty()),
+        model: Some(text("model", &start.model.unwrap_or_default())?).filter(|model| !model.is_empty()),
+        is_engineers: caller.is_engineer(),
     };
     if order.serial.is_empty() {
         return Err(Code::BadRequest.because("the serial is empty; scan or type it again"));
     }
     let outcome = app.clone().work(|app| app.line()?.start(&app.store, order)).await?;
     let id = outcome.await.map_err(|_| stopping())??;
-    app.work(move |app| Ok(Json(record(&app.store.run(id)?)))).await
+    app.work(move |app| Ok(Json(app.store.run(id)?.record_in_unit()))).await
 }
 
 pub(crate) async fn cancel(State(app): State<Arc<App>>) -> Result<StatusCode> {
@@ -107,13 +101,14 @@ pub(crate) async fn status(State(app): State<Arc<App>>, language: Language) -> R
             json!({"state": if refusal.code == Code::Storage { "stopped" } else { "failed" }, "error": refusal.error})
         }
     };
-    (status["station"], status["model"]) = (json!(line.name), json!(line.model));
+    (status["station"], status["model"]) = (json!(line.name), json!(line.spec.model()));
     (status["simulated"], status["attempt"]) = (json!(line.is_simulated), json!(state.attempt));
+    status["unit_reviews"] = json!(state.unit_reviews);
     (status["serial"], status["frames_lost"]) = (json!(state.serial), json!(state.frames_lost));
     Ok(Json(status))
 }
 
-pub(crate) async fn records(State(app): State<Arc<App>>, asked: Asked) -> Result<Json<Vec<Value>>> {
+pub(crate) async fn records(State(app): State<Arc<App>>, asked: Asked) -> Result<Json<Vec<Record>>> {
     asked.only(&["serial", "after", "limit"])?;
     app.work(move |app| {
         let stored = if asked.has("serial") {
@@ -127,7 +122,21 @@ pub(crate) async fn records(State(app): State<Arc<App>>, asked: Asked) -> Result
             let listed = app.store.history(&asked.filter()?, asked.parsed("after")?, most)?;
             listed.iter().map(|listed| app.store.run(listed.id)).collect::<panelsight_store::Result<_>>()?
         };
-        Ok(Json(stored.iter().map(record).collect()))
+        Ok(Json(stored.iter().map(Reviewed::record_in_unit).collect()))
+    })
+    .await
+}
+
+pub(crate) async fn units(State(app): State<Arc<App>>, asked: Asked) -> Result<Json<Vec<Value>>> {
+    app.work(move |app| {
+        let serial =
+            asked.text("serial").ok_or_else(|| Code::BadRequest.because("name the unit with `serial`"))?;
+        let unit = |(model, standing)| {
+            let mut unit = json!(standing);
+            (unit["serial"], unit["model"]) = (json!(serial), json!(model));
+            unit
+        };
+        Ok(Json(app.store.units(serial)?.into_iter().map(unit).collect()))
     })
     .await
 }
@@ -138,17 +147,20 @@ pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>) -> 
 
 pub(crate) async fn review(
     State(app): State<Arc<App>>,
+    caller: Caller,
     Path(id): Path<String>,
     body: Body,
-) -> Result<Json<Value>> {
+) -> Result<Json<Record>> {
     let (id, proposal) = (run_id(&id)?, read::<Proposal>(body)?);
     app.work(move |app| {
-        let (line, mut stored) = (app.line()?, app.store.run(id)?);
-        let review = proposal.review(&stored, &app.specs.of(&stored.run)?)?;
+        let (line, stored) = (app.line()?, app.store.run(id)?);
+        let review = proposal.review(&stored, &app.specs.of(&stored.run)?, &caller)?;
         app.store.add_review(&review)?;
-        line.note_review(id, review.revision);
-        stored.reviews.push(review);
-        Ok(Json(record(&stored)))
+        line.note_review(&review);
+        // Another review may have followed at once, and this answer is to this one.
+        let mut stored = app.store.run(id)?;
+        stored.reviews.retain(|kept| kept.revision <= review.revision);
+        Ok(Json(stored.record_in_unit()))
     })
     .await
 }

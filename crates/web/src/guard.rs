@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc};
 
 use axum::{
     extract::{Request, State},
-    http::{HeaderMap, HeaderValue, Method, header, uri::Authority},
+    http::{HeaderMap, HeaderValue, Method, StatusCode, header, uri::Authority},
     middleware::Next,
     response::{IntoResponse, Response},
 };
@@ -12,9 +12,11 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use sha2::{Digest, Sha256};
 
 use crate::{
+    access::{Caller, no_login},
     pages,
     refusal::{Code, Refusal, Result},
     server::App,
+    words::Language,
 };
 
 /// Too many to guess over a network.
@@ -65,19 +67,27 @@ impl Token {
     }
 }
 
-pub(crate) async fn guard(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
+pub(crate) async fn guard(State(app): State<Arc<App>>, mut request: Request, next: Next) -> Response {
     let is_for_a_person = !request.uri().path().starts_with("/api/");
-    let mut response = match admit(app.token.as_ref(), request.method(), request.headers()) {
+    let lang = Language::of(request.uri(), request.headers()).unwrap_or_default();
+    let mut response = match identify(&app, &mut request) {
         Ok(()) => next.run(request).await,
         Err(refusal) => refusal.into_response(),
     };
     if let Some(refusal) = response.extensions_mut().remove::<Refusal>() {
         if is_for_a_person {
-            response = (response.status(), pages::refused(&refusal)).into_response();
+            let page = if refusal.code == Code::NoLogin {
+                pages::login(&app, lang)
+            } else {
+                pages::refused(&refusal)
+            };
+            response = (response.status(), page).into_response();
         }
-        if refusal.code == Code::NoToken {
-            let challenge = HeaderValue::from_static("Basic realm=\"panelsight\"");
-            response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge);
+        if response.status() == StatusCode::UNAUTHORIZED {
+            // A browser answers the first with a dialog of its own.
+            let challenge =
+                if refusal.code == Code::NoToken { "Basic realm=\"panelsight\"" } else { "Bearer" };
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static(challenge));
         }
     }
     for (name, value) in HEADERS {
@@ -86,7 +96,23 @@ pub(crate) async fn guard(State(app): State<Arc<App>>, request: Request, next: N
     response
 }
 
-fn admit(token: Option<&Token>, method: &Method, headers: &HeaderMap) -> Result<()> {
+/// Leaves the [`Caller`] with the request. Only what it takes to log in needs none.
+fn identify(app: &App, request: &mut Request) -> Result<()> {
+    let caller = Caller::of(app, request.headers())?;
+    let is_program =
+        caller.as_ref().and_then(|caller| caller.0.as_ref()).is_some_and(|account| account.is_program);
+    admit(app.token.as_ref(), is_program, request.method(), request.headers())?;
+    let path = request.uri().path();
+    match caller {
+        Some(caller) => _ = request.extensions_mut().insert(caller),
+        None if path.starts_with("/assets/") || ["/api/v1/login", "/api/v1/logout"].contains(&path) => {}
+        None => return Err(no_login()),
+    }
+    Ok(())
+}
+
+/// A program's own token stands in for the station's, since a request has room for only one.
+fn admit(token: Option<&Token>, is_program: bool, method: &Method, headers: &HeaderMap) -> Result<()> {
     let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or("?"));
     let host = text("host");
     let is_own =
@@ -100,7 +126,7 @@ fn admit(token: Option<&Token>, method: &Method, headers: &HeaderMap) -> Result<
             .because("another site's page may not use this station; open the station's own page"));
     }
     match token {
-        Some(token) if !text("authorization").is_some_and(|given| token.is_in(given)) => Err(Code::NoToken
+        Some(token) if !is_program && !text("authorization").is_some_and(|given| token.is_in(given)) => Err(Code::NoToken
             .because("this station needs its token; send `Authorization: Bearer TOKEN`, or give it as the password")),
         // Any site can point a name of its own at loopback, and is then this page's origin.
         None if !host.is_none_or(is_loopback) => Err(Code::OtherSite

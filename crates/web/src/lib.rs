@@ -1,5 +1,6 @@
 //! A station's pages and HTTP API. Pages are rendered here, and `assets/` holds all that they load.
 
+mod access;
 mod api;
 mod export;
 mod guard;

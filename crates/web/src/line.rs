@@ -6,10 +6,11 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc},
 };
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
+use panelsight_judge::{Spec, words::counted};
 use panelsight_model::{Frame, Verdict};
 use panelsight_station::{Cancel, Progress, Station, Tested};
-use panelsight_store::{Run, Store, Uuid};
+use panelsight_store::{Review, Run, Store, Uuid};
 use tokio::sync::oneshot;
 
 use crate::{
@@ -49,6 +50,10 @@ pub(crate) struct Order {
     pub lot: String,
     /// The same key again gives the same run.
     pub key: Option<String>,
+    /// What the caller takes the unit to be.
+    pub model: Option<String>,
+    /// The limit on retests does not bind it.
+    pub is_engineers: bool,
 }
 
 pub(crate) type Job = (Order, Cancel);
@@ -74,6 +79,8 @@ pub(crate) struct State {
     pub attempt: u64,
     /// Of the latest start, as the step and the frames are.
     pub serial: String,
+    /// Counts the reviews of any run of that unit, each of which can change its standing.
+    pub unit_reviews: u64,
     /// Words to translate, and what follows them.
     pub step: (String, String),
     pub share_done: f64,
@@ -87,19 +94,21 @@ pub(crate) struct State {
 
 pub(crate) struct Line {
     pub name: String,
-    pub model: String,
+    pub spec: Spec,
     pub is_simulated: bool,
-    spec: String,
+    spec_text: String,
+    max_retests: Option<usize>,
     jobs: mpsc::Sender<Job>,
     state: Mutex<State>,
 }
 
 impl Line {
-    pub fn new(station: &Station, jobs: mpsc::Sender<Job>) -> io::Result<Self> {
+    pub fn new(station: &Station, max_retests: Option<usize>, jobs: mpsc::Sender<Job>) -> io::Result<Self> {
         let state = State {
             activity: Activity::Ready,
             attempt: 0,
             serial: String::new(),
+            unit_reviews: 0,
             step: Default::default(),
             share_done: 0.0,
             frames: Vec::new(),
@@ -110,9 +119,10 @@ impl Line {
         };
         Ok(Self {
             name: station.name().into(),
-            model: station.spec().model().into(),
+            spec: station.spec().clone(),
             is_simulated: station.is_simulated(),
-            spec: spec_text(station.spec()).map_err(io::Error::other)?,
+            spec_text: spec_text(station.spec()).map_err(io::Error::other)?,
+            max_retests,
             jobs,
             state: state.into(),
         })
@@ -124,9 +134,10 @@ impl Line {
 
     /// Starts a test, or joins the one that has this order's key. The run's id comes once it is stored.
     pub fn start(&self, store: &Store, order: Order) -> Result<oneshot::Receiver<Result<Uuid>>> {
+        self.check_unit(&order)?;
         let (sender, outcome) = oneshot::channel();
         let same_unit =
-            |serial: &str| match serial == order.serial {
+            |serial: &str| match serial.eq_ignore_ascii_case(&order.serial) {
                 true => Ok(()),
                 false => Err(Code::KeyReused
                     .because(format!("this key was used for {serial}; give each test its own"))),
@@ -153,6 +164,7 @@ impl Line {
             Activity::Failed(Refusal { code: Code::Storage, .. }) => store.check_writable()?,
             _ => {}
         }
+        self.check_retests(store, &order)?;
         let cancel = Cancel::default();
         self.jobs.send((order.clone(), cancel.clone())).map_err(|_| stopping())?;
         state.activity = Activity::Testing { key: order.key, cancel, waiting: vec![sender] };
@@ -161,18 +173,45 @@ impl Line {
         Ok(outcome)
     }
 
+    fn check_unit(&self, order: &Order) -> Result<()> {
+        let own = self.spec.model();
+        if let Some(other) = order.model.as_ref().filter(|model| !model.eq_ignore_ascii_case(own)) {
+            return Err(Code::WrongModel.because(format!(
+                "this station tests {own}, not {other}; take the unit to a station for its model"
+            )));
+        }
+        Ok(self.spec.check_serial(&order.serial)?)
+    }
+
+    /// A run that the station spoilt uses up no retest.
+    fn check_retests(&self, store: &Store, order: &Order) -> Result<()> {
+        let Some(max_retests) = self.max_retests.filter(|_| !order.is_engineers) else { return Ok(()) };
+        let unit = store.unit(self.spec.model(), &order.serial)?;
+        if unit.runs - unit.spoilt_runs > max_retests {
+            return Err(Code::RetestLimit.because(format!(
+                "{} has had the {} allowed, and stands at {}; set it aside for an engineer",
+                order.serial,
+                counted(max_retests, "retest"),
+                unit.verdict
+            )));
+        }
+        Ok(())
+    }
+
     pub fn cancel(&self) {
         if let Activity::Testing { cancel, .. } = &self.state().activity {
             cancel.cancel();
         }
     }
 
-    /// Has the operator's page follow a review of the run that it shows.
-    pub fn note_review(&self, reviewed: Uuid, latest: u32) {
-        if let Activity::Tested { run, revision } = &mut self.state().activity
-            && *run == reviewed
+    /// Has the operator's page follow a review of the unit that it shows.
+    pub fn note_review(&self, review: &Review) {
+        let state = &mut *self.state();
+        state.unit_reviews += u64::from(review.record.serial.eq_ignore_ascii_case(&state.serial));
+        if let Activity::Tested { run, revision } = &mut state.activity
+            && *run == review.run
         {
-            *revision = latest.max(*revision);
+            *revision = review.revision.max(*revision);
         }
     }
 
@@ -201,10 +240,9 @@ impl Line {
                 continue;
             };
             let outcome = self.test(&mut station, &order, &cancel);
-            let outcome = outcome.and_then(|(run, tested)| {
-                Ok(app.store.add_run(&run, order.key.as_deref()).map(|()| (run, tested))?)
-            });
-            if let Ok((run, _)) = &outcome {
+            let outcome = outcome.and_then(|(run, tested)| Ok((store_run(&app.store, run, &order)?, tested)));
+            if let Ok((run, tested)) = &outcome {
+                keep_crops(&app.store, run.id, tested);
                 app.shelf.hold(run.id, self.state().frames.clone());
             }
             self.tell(outcome.as_ref().map(|(run, _)| run).map_err(Refusal::clone));
@@ -229,7 +267,7 @@ impl Line {
             })?;
         let mut run = Run::new(&self.name, tested.record.clone());
         (run.operator, run.lot) = (order.operator.clone(), order.lot.clone());
-        (run.started_at, run.spec) = (started_at, self.spec.clone());
+        (run.started_at, run.spec) = (started_at, self.spec_text.clone());
         Ok((run, tested))
     }
 
@@ -287,6 +325,23 @@ impl Line {
             lost.iter().for_each(|cause| log(&format!("the frames were not kept: {cause}")));
             self.state().frames_lost = lost;
         }
+    }
+}
+
+/// A retest must come after the runs whose rejections it inherits, even if the clock has been set back.
+fn store_run(store: &Store, mut run: Run, order: &Order) -> Result<Run> {
+    let last = store.last_tested(&run.record.model, &run.record.serial)?;
+    let earliest = last.and_then(|last| last.checked_add(SignedDuration::from_millis(1)).ok());
+    run.finished_at = earliest.map_or(run.finished_at, |earliest| earliest.max(run.finished_at));
+    store.add_run(&run, order.key.as_deref())?;
+    Ok(run)
+}
+
+fn keep_crops(store: &Store, run: Uuid, tested: &Tested) {
+    if !tested.record.defects.is_empty()
+        && let Err(error) = store.keep_crops(run, &tested.evidence().crops)
+    {
+        log(&format!("the defects' photographs were not kept: {error}"));
     }
 }
 

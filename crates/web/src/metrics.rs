@@ -6,13 +6,15 @@ use axum::{extract::State, http::header, response::IntoResponse};
 use panelsight_store::Total;
 
 use crate::{
+    access::{Caller, Right},
     line::Activity,
     refusal::{Code, Refusal, Result},
     repeats,
     server::App,
 };
 
-pub(crate) async fn metrics(State(app): State<Arc<App>>) -> Result<impl IntoResponse> {
+pub(crate) async fn metrics(State(app): State<Arc<App>>, caller: Caller) -> Result<impl IntoResponse> {
+    caller.require(Right::ReadStatistics)?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.work(text).await?))
 }
 

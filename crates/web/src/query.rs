@@ -4,7 +4,7 @@ use std::{fmt::Display, str::FromStr};
 
 use axum::{
     extract::{FromRequestParts, Query},
-    http::request::Parts,
+    http::{Uri, request::Parts},
 };
 use panelsight_store::{Filter, Uuid};
 
@@ -18,11 +18,15 @@ impl<S: Sync> FromRequestParts<S> for Asked {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        Ok(Self(Query::try_from_uri(&parts.uri).map_err(|error| Code::BadRequest.because(error))?.0))
+        Self::of(&parts.uri)
     }
 }
 
 impl Asked {
+    pub fn of(address: &Uri) -> Result<Self> {
+        Ok(Self(Query::try_from_uri(address).map_err(|error| Code::BadRequest.because(error))?.0))
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.0.iter().any(|(own, _)| own == name)
     }

@@ -26,6 +26,10 @@ pub(crate) struct Refusal {
 pub(crate) enum Code {
     BadRequest,
     NoToken,
+    NoLogin,
+    WrongPassword,
+    TooManyTries,
+    NotAllowed,
     OtherSite,
     NotFound,
     NoStation,
@@ -35,6 +39,8 @@ pub(crate) enum Code {
     Stale,
     TooLarge,
     KeyReused,
+    WrongModel,
+    RetestLimit,
     Internal,
     StationFault,
     Storage,
@@ -48,13 +54,14 @@ impl Code {
     fn status(self) -> StatusCode {
         match self {
             Self::BadRequest => StatusCode::BAD_REQUEST,
-            Self::NoToken => StatusCode::UNAUTHORIZED,
-            Self::OtherSite => StatusCode::FORBIDDEN,
+            Self::NoToken | Self::NoLogin | Self::WrongPassword => StatusCode::UNAUTHORIZED,
+            Self::TooManyTries => StatusCode::TOO_MANY_REQUESTS,
+            Self::OtherSite | Self::NotAllowed => StatusCode::FORBIDDEN,
             Self::NotFound | Self::NoStation => StatusCode::NOT_FOUND,
             Self::WrongMethod => StatusCode::METHOD_NOT_ALLOWED,
-            Self::Busy | Self::Cancelled | Self::Stale => StatusCode::CONFLICT,
+            Self::Busy | Self::Cancelled | Self::Stale | Self::RetestLimit => StatusCode::CONFLICT,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::KeyReused => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::KeyReused | Self::WrongModel => StatusCode::UNPROCESSABLE_ENTITY,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::StationFault => StatusCode::SERVICE_UNAVAILABLE,
             Self::Storage => StatusCode::INSUFFICIENT_STORAGE,
@@ -74,6 +81,8 @@ impl From<StoreError> for Refusal {
             StoreError::UnknownRun(_) => Code::NotFound,
             StoreError::Stale => Code::Stale,
             StoreError::NotFinite => Code::StationFault,
+            StoreError::WrongPassword => Code::WrongPassword,
+            StoreError::TooManyTries { .. } => Code::TooManyTries,
             _ => Code::Storage,
         }
         .because(error)

@@ -25,7 +25,9 @@ pub(crate) fn at_station(store: &Store, station: &str) -> Result<Vec<Repeat>> {
     filter.station = Some(station.into());
     let mut units: Vec<Record> = Vec::new();
     for listed in store.history(&filter, None, LAST_RUNS)? {
-        let is_new = units.iter().all(|unit| unit.serial != listed.serial && unit.model == listed.model);
+        let is_new = units
+            .iter()
+            .all(|unit| !unit.serial.eq_ignore_ascii_case(&listed.serial) && unit.model == listed.model);
         if is_new && units.len() < LAST_UNITS {
             units.push(store.run(listed.id)?.run.record);
         }

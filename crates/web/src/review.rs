@@ -1,16 +1,19 @@
 //! Judging a unit again with what people changed, by the spec that it was tested under.
 
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeMap, BTreeSet, HashMap},
     sync::{Mutex, PoisonError},
 };
 
 use panelsight_judge::Spec;
-use panelsight_model::{Check, Defect, Outcome, Record};
+use panelsight_model::{Check, Record, Signature};
 use panelsight_store::{Change, Review, Reviewed, Run};
 use serde::Deserialize;
 
-use crate::refusal::{Code, Result, line_of_text};
+use crate::{
+    access::{Caller, Right},
+    refusal::{Code, Result, line_of_text},
+};
 
 const MOST_NAME_BYTES: usize = 200;
 const MOST_REASON_BYTES: usize = 2000;
@@ -46,47 +49,6 @@ impl Specs {
     }
 }
 
-/// A defect that the machine or a person found, and what has become of it.
-pub(crate) struct Finding {
-    pub found: Defect,
-    /// Absent if it is dismissed.
-    pub standing: Option<Defect>,
-    /// The last thing that a person did to it.
-    pub mark: Option<&'static str>,
-}
-
-/// The machine's defects, and after them those that people added.
-pub(crate) fn findings<'a>(run: &Run, changes: impl Iterator<Item = &'a Change>) -> Result<Vec<Finding>> {
-    let new = |defect: &Defect, mark| Finding { found: defect.clone(), standing: Some(defect.clone()), mark };
-    let mut all: Vec<_> = run.record.defects.iter().map(|defect| new(defect, None)).collect();
-    for change in changes {
-        let (index, mark) = match change {
-            Change::Confirm { defect } => (*defect, "Confirmed"),
-            Change::Dismiss { defect } => (*defect, "Dismissed"),
-            Change::Reclassify { defect, .. } => (*defect, "Reclassified"),
-            Change::Add { found } => {
-                all.push(new(found, Some("Added")));
-                continue;
-            }
-            _ => continue,
-        };
-        let absent =
-            || Code::BadRequest.because(format!("this run has no defect {index}; they count from 0"));
-        let finding = all.get_mut(index).ok_or_else(absent)?;
-        finding.mark = Some(mark);
-        finding.standing = match change {
-            Change::Confirm { .. } => Some(finding.found.clone()),
-            Change::Reclassify { to, .. } => Some(to.clone()),
-            _ => None,
-        };
-    }
-    Ok(all)
-}
-
-pub(crate) fn changes_so_far(stored: &Reviewed) -> impl Iterator<Item = &Change> {
-    stored.reviews.iter().flat_map(|review| &review.changes)
-}
-
 /// What a person asks for.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -101,62 +63,93 @@ pub(crate) struct Proposal {
 }
 
 impl Proposal {
-    pub fn review(mut self, stored: &Reviewed, spec: &Spec) -> Result<Review> {
+    pub fn review(mut self, stored: &Reviewed, spec: &Spec, caller: &Caller) -> Result<Review> {
         if self.revision.is_some_and(|seen| seen != stored.revision()) {
             return Err(panelsight_store::StoreError::Stale.into());
         }
-        let by = line_of_text("by", &self.by, MOST_NAME_BYTES)?;
-        let reason = line_of_text("reason", &self.reason, MOST_REASON_BYTES)?;
-        let mut answered: BTreeSet<_> = stored.record().checklist.keys().collect();
-        let is_routine = self
-            .changes
-            .iter()
-            .all(|change| matches!(change, Change::Answer { clause, .. } if answered.insert(clause)));
-        let lacking = [
-            (self.changes.is_empty(), "a review needs a change; choose one"),
-            (by.is_empty(), "a review needs a name; say who makes it"),
-            (
-                reason.is_empty() && !is_routine,
-                "changing a finding or an earlier answer needs a reason; give one",
-            ),
-        ];
-        if let Some((_, message)) = lacking.into_iter().find(|(lacks, _)| *lacks) {
-            return Err(Code::BadRequest.because(message));
-        }
+        let by = caller.name(line_of_text("by", &self.by, MOST_NAME_BYTES)?);
+        let mut signature = Signature::new(by, line_of_text("reason", &self.reason, MOST_REASON_BYTES)?);
+        signature.authenticated = caller.0.is_some();
+        self.check(stored.record(), &signature, caller)?;
 
         let (spec, mut record) = (as_it_judged(spec, &stored.run.record)?, stored.record().clone());
         for change in &mut self.changes {
             match change {
-                Change::Answer { clause, answer } => {
-                    answer.by = Some(by.clone());
-                    spec.enter_answer(&mut record, clause, answer.clone())?;
+                Change::Answer { answer, .. } => answer.by = Some(signature.by.clone()),
+                Change::Lift { runs } => {
+                    let seen = std::mem::replace(runs, liftable(stored));
+                    if !seen.is_empty() && seen != *runs {
+                        return Err(Code::Stale
+                            .because("what holds this unit has changed meanwhile; look at it again"));
+                    }
                 }
-                // Entered only to have it checked. The list is made anew below.
-                Change::Add { found: defect } | Change::Reclassify { to: defect, .. } => {
-                    spec.enter_defect(&mut record, defect.clone())?;
+                Change::Measure { .. } => {
+                    return Err(
+                        Code::BadRequest.because("a review cannot change a measurement; test the unit again")
+                    );
                 }
                 _ => {}
             }
+            spec.enter(&mut record, change.clone(), &signature)?;
         }
-        let findings = findings(&stored.run, changes_so_far(stored).chain(&self.changes))?;
-        record.defects = findings.into_iter().filter_map(|finding| finding.standing).collect();
-        record.notes.push(if is_routine {
-            format!("Checklist by {by}.")
-        } else {
-            format!("Reviewed by {by}: {reason}")
-        });
         judge_like(&spec, &stored.run.record, &mut record);
-        Ok(stored.next_review(&by, &reason, self.changes, record))
+        record.compare_with_machine(stored.run.record.verdict, &stored.run.record.checks);
+        // Whatever the changes were, and however odd the spec's tables.
+        let is_cleared = |old: &Check| !record.failed_checks().any(|check| check.clause == old.clause);
+        if stored.record().failed_checks().any(is_cleared) {
+            check_override(&signature, caller)?;
+        }
+        Ok(stored.next_review(&signature.by, &signature.reason, self.changes, record))
+    }
+
+    /// Anyone may fill a gap in the checklist or count more against a unit. The rest is a reviewer's.
+    fn check(&self, record: &Record, signature: &Signature, caller: &Caller) -> Result<()> {
+        let mut answered: BTreeSet<_> = record.checklist.keys().collect();
+        let (mut needs_reason, mut may_excuse) = (false, false);
+        for change in &self.changes {
+            match change {
+                Change::Answer { clause, .. } if answered.insert(clause) => continue,
+                Change::Answer { answer, .. } => may_excuse |= answer.accepted,
+                Change::Add { .. } => {}
+                _ => may_excuse = true,
+            }
+            needs_reason = true;
+        }
+        if may_excuse {
+            caller.require(Right::Override)?;
+        }
+        let lacking = [
+            (self.changes.is_empty(), "a review needs a change; choose one"),
+            (signature.by.is_empty(), "a review needs a name; say who makes it"),
+            (
+                needs_reason && signature.reason.is_empty(),
+                "changing a finding or an earlier answer needs a reason; give one",
+            ),
+        ];
+        match lacking.into_iter().find(|(lacks, _)| *lacks) {
+            Some((_, message)) => Err(Code::BadRequest.because(message)),
+            None if may_excuse => check_override(signature, caller),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The earlier runs that hold this run's unit, each with its revision.
+pub(crate) fn liftable(stored: &Reviewed) -> BTreeMap<String, u32> {
+    stored.unit.holds_before(&stored.record_in_unit()).map(|hold| (hold.run.clone(), hold.revision)).collect()
+}
+
+fn check_override(signature: &Signature, caller: &Caller) -> Result<()> {
+    caller.require(Right::Override)?;
+    match signature.has_real_reason() {
+        true => Ok(()),
+        false => Err(Code::BadRequest.because("this needs a reason in words; say what you saw")),
     }
 }
 
 /// The station also requires each value that it set out to measure and did not get.
 fn as_it_judged(spec: &Spec, machine: &Record) -> Result<Spec> {
-    let is_unmet = |check: &&Check| {
-        check.outcome == Outcome::Missing && spec.clause(&check.clause).is_some_and(|clause| !clause.required)
-    };
-    let unmet: Vec<_> = machine.checks.iter().filter(is_unmet).map(|check| check.clause.clone()).collect();
-    let spec = if unmet.is_empty() { spec.clone() } else { spec.requiring(&unmet)? };
+    let spec = spec.still_requiring(machine)?;
     // Otherwise a verdict could change for a reason that no person gave.
     let mut again = machine.clone();
     judge_like(&spec, machine, &mut again);
@@ -179,80 +172,4 @@ fn judge_like(spec: &Spec, machine: &Record, record: &mut Record) {
 }
 
 #[cfg(test)]
-mod tests {
-    use panelsight_model::Verdict;
-    use panelsight_store::Store;
-    use serde_json::{Value, json};
-
-    use super::*;
-
-    /// The verdict after each proposal, or why it was refused.
-    fn verdicts(spec: &Spec, record: Record, proposals: &[Value]) -> Vec<std::result::Result<Verdict, Code>> {
-        let folder = tempfile::tempdir().unwrap();
-        let (store, mut run) = (Store::open(folder.path()).unwrap(), Run::new("a", record));
-        run.spec = spec_text(spec).unwrap();
-        store.add_run(&run, None).unwrap();
-        let spec = Specs::default().of(&run).unwrap();
-        let verdict = |changes: &Value| {
-            let proposal: Proposal =
-                serde_json::from_value(json!({"by": "qa", "reason": "seen", "changes": changes})).unwrap();
-            let review =
-                proposal.review(&store.run(run.id).unwrap(), &spec).map_err(|refusal| refusal.code)?;
-            store.add_review(&review).unwrap();
-            Ok(review.record.verdict.unwrap())
-        };
-        proposals.iter().map(verdict).collect()
-    }
-
-    fn spot(kind: &str, x_mm: f64) -> Value {
-        json!({"kind": kind, "diameter_mm": 0.9, "polarity": "dark", "x_mm": x_mm, "y_mm": 5.0})
-    }
-
-    fn tiny() -> (Spec, Record) {
-        let text = "model = 'TINY'\npanel = { columns = 96, rows = 64, pitch_mm = 0.2 }\n\
-            limits.flicker_db.max = -26\ndefects.marks.kinds = ['spot', 'dent']";
-        let mut record = Record::new("U1", "TINY");
-        record.defects = serde_json::from_value(json!([spot("spot", 3.0), spot("spot", 9.0)])).unwrap();
-        (Spec::from_toml(text).unwrap(), record)
-    }
-
-    #[test]
-    fn defects_keep_their_numbers_through_reviews() {
-        let (spec, mut record) = tiny();
-        spec.judge(&mut record);
-        let proposals = [
-            json!([{"action": "dismiss", "defect": 0}]),
-            json!([{"action": "reclassify", "defect": 1, "to": spot("dust", 9.0)}]),
-            json!([{"action": "add", "found": spot("dent", 900.0)}]),
-            json!([{"action": "dismiss", "defect": 2}]),
-            json!([{"action": "add", "found": spot("dent", 4.0)}]),
-            json!([{"action": "dismiss", "defect": 2}]),
-            json!([{"action": "confirm", "defect": 0}]),
-        ];
-        let (fail, pass, refused) = (Ok(Verdict::Fail), Ok(Verdict::Pass), Err(Code::BadRequest));
-        assert_eq!(verdicts(&spec, record, &proposals), [fail, pass, refused, refused, fail, pass, fail]);
-    }
-
-    #[test]
-    fn a_review_does_not_excuse_a_missing_measurement_or_follow_other_rules() {
-        let (spec, mut record) = tiny();
-        let both = [json!([{"action": "dismiss", "defect": 0}, {"action": "dismiss", "defect": 1}])];
-        spec.requiring(&["flicker_db".into()]).unwrap().judge(&mut record);
-        assert_eq!(verdicts(&spec, record.clone(), &both), [Ok(Verdict::Incomplete)]);
-        record.checks.iter_mut().for_each(|check| check.outcome = Outcome::Fail);
-        assert_eq!(verdicts(&spec, record, &both), [Err(Code::Stale)]);
-    }
-
-    #[test]
-    fn a_stored_spec_has_the_clauses_of_its_files() {
-        let site = "extends = 'MI0430J1T'\nremove = ['luminance']\nrequire = ['person']\nlimits.contrast_ratio.min = 9";
-        let built_in = Spec::built_in_models().map(|model| Spec::built_in(model).unwrap());
-        for spec in built_in.chain([Spec::from_toml(site).unwrap()]) {
-            let stored = Spec::from_toml(&spec_text(&spec).unwrap()).unwrap();
-            assert_eq!(stored.clauses().len(), spec.clauses().len());
-            spec.clauses()
-                .iter()
-                .for_each(|clause| assert_eq!(json!(stored.clause(&clause.id)), json!(clause)));
-        }
-    }
-}
+mod tests;

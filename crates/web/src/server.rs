@@ -18,7 +18,7 @@ use panelsight_station::{Cancel, Station};
 use panelsight_store::Store;
 
 use crate::{
-    Retention, Token, api, export, guard,
+    Retention, Token, access, api, export, guard,
     line::Line,
     metrics, pages,
     pictures::{self, Shelf},
@@ -39,6 +39,8 @@ pub(crate) struct App {
     /// Absent when only stored records are served.
     line: Option<Line>,
     pub token: Option<Token>,
+    /// It has the port in its name, since a browser shares cookies among all the ports of a host.
+    pub login_cookie: String,
     pub specs: Specs,
     pub shelf: Shelf,
 }
@@ -65,6 +67,7 @@ impl App {
 pub struct Server {
     listener: TcpListener,
     token: Option<Token>,
+    max_retests: Option<usize>,
 }
 
 impl Server {
@@ -75,7 +78,12 @@ impl Server {
                 "an address other than loopback needs a token; give one with --token-file",
             ));
         }
-        Ok(Self { listener: TcpListener::bind(address)?, token })
+        Ok(Self { listener: TcpListener::bind(address)?, token, max_retests: None })
+    }
+
+    /// Refuses to test a unit that has had this many retests, unless an engineer asks.
+    pub fn limit_retests(&mut self, max_retests: usize) {
+        self.max_retests = Some(max_retests);
     }
 
     pub fn address(&self) -> io::Result<SocketAddr> {
@@ -85,10 +93,12 @@ impl Server {
     /// Serves until `stop` is cancelled. Units are tested on this thread. Without a station, nothing is changed.
     pub fn run(self, store: Store, station: Option<(Station, Retention)>, stop: &Cancel) -> io::Result<()> {
         let (jobs, queue) = mpsc::channel();
-        let line = station.as_ref().map(|(station, _)| Line::new(station, jobs)).transpose()?;
+        let line =
+            station.as_ref().map(|(station, _)| Line::new(station, self.max_retests, jobs)).transpose()?;
         let app = Arc::new(App {
             store,
             line,
+            login_cookie: format!("panelsight_login_{}", self.address()?.port()),
             token: self.token,
             specs: Specs::default(),
             shelf: Shelf::default(),
@@ -148,6 +158,9 @@ fn routes(app: Arc<App>) -> Router {
         .route("/assets/{name}", get(pages::asset))
         .route("/metrics", get(metrics::metrics))
         .route("/api/v1/openapi.json", get(api::description))
+        .route("/api/v1/login", post(access::log_in))
+        .route("/api/v1/logout", post(access::log_out))
+        .route("/api/v1/units", get(api::units))
         .route("/api/v1/status", get(api::status))
         .route("/api/v1/cancel", post(api::cancel))
         .route("/api/v1/runs", post(api::test))

@@ -2,9 +2,12 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
-use axum::{extract::FromRequestParts, http::request::Parts};
+use axum::{
+    extract::FromRequestParts,
+    http::{HeaderMap, Uri, request::Parts},
+};
 
-use crate::{query::Asked, refusal::Refusal};
+use crate::{access::cookie, query::Asked, refusal::Refusal};
 
 static WORDS: LazyLock<HashMap<&str, [&str; 2]>> = LazyLock::new(|| {
     let entry = |line: &'static str| {
@@ -42,6 +45,19 @@ impl Language {
         }
     }
 
+    /// The one in the address, or else the one chosen before, or else the browser's.
+    pub fn of(address: &Uri, headers: &HeaderMap) -> Result<Self, Refusal> {
+        let asked = Asked::of(address)?;
+        let accepted =
+            headers.get("accept-language").and_then(|value| value.to_str().ok()).unwrap_or_default();
+        let mut tags = asked
+            .text("lang")
+            .into_iter()
+            .chain(cookie(headers, "panelsight_lang"))
+            .chain(accepted.split(','));
+        Ok(tags.find_map(Self::of_tag).unwrap_or_default())
+    }
+
     fn of_tag(tag: &str) -> Option<Self> {
         match tag.trim().to_ascii_lowercase().split(['-', ';']).collect::<Vec<_>>()[..] {
             ["zh", "hant" | "tw" | "hk" | "mo", ..] => Some(Self::Traditional),
@@ -55,16 +71,8 @@ impl Language {
 impl<S: Sync> FromRequestParts<S> for Language {
     type Rejection = Refusal;
 
-    /// The one in the address, or else the one chosen before, or else the browser's.
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
-        let asked = Asked::from_request_parts(parts, state).await?;
-        let header =
-            |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
-        let chosen =
-            header("cookie").split(';').filter_map(|cookie| cookie.trim().strip_prefix("panelsight_lang="));
-        let mut tags =
-            asked.text("lang").into_iter().chain(chosen).chain(header("accept-language").split(','));
-        Ok(tags.find_map(Self::of_tag).unwrap_or_default())
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
+        Self::of(&parts.uri, &parts.headers)
     }
 }
 

@@ -2,54 +2,49 @@
 
 use std::{fs::File, path::Path};
 
-use anyhow::{Context, ensure};
-use panelsight_analysis::sampling::{Decision, LotResult, Sample};
+use anyhow::{Context, bail, ensure};
+use panelsight_analysis::{
+    lot::LotSummary,
+    sampling::{Decision, LotResult, Sample},
+};
 use panelsight_capture::write_json;
-use panelsight_judge::Spec;
+use panelsight_judge::{Spec, words};
+use panelsight_model::Record;
+use panelsight_store::Filter;
 
-use super::{MOST_LISTED, plan::Sampling, report::Records};
-use crate::output;
+use super::{plan::Sampling, report::Records, serials_text};
+use crate::{commands::records::Found, output};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     sampling: Sampling,
-    /// The lot's name. With --history, the decision is added under it
-    #[arg(long, value_name = "NAME")]
-    lot: Option<String>,
     #[command(flatten)]
     records: Records,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<()> {
-        let Self { sampling, lot, records } = self;
+        let Self { sampling, records } = self;
         ensure!(
-            lot.is_some() || sampling.history.is_none(),
+            records.filter.lot.is_some() || sampling.history.is_none(),
             "a lot needs a name to go in the history; give it with --lot"
         );
-        let lot = lot.unwrap_or_else(|| records.name());
-        let (mut sample, mut model) = (Sample::default(), None::<String>);
-        let summary = records.read(|path, record| {
-            let first = model.get_or_insert_with(|| record.model.clone());
-            ensure!(
-                first.eq_ignore_ascii_case(&record.model),
-                "{}: it is a {} among {first}; give one lot's records",
-                path.display(),
-                record.model
-            );
-            sample.add(record);
+        ensure!(
+            records.filter.verdict.is_none(),
+            "a sample is not chosen by its verdicts; leave out --verdict"
+        );
+        let (mut sample, mut newest) = (Sample::default(), None::<Found>);
+        let summary = records.read(takes, |found| {
+            newest.iter().try_for_each(|earlier| check_one_lot(&earlier.record, &found))?;
+            sample.add(&found.record);
+            newest = Some(found);
             Ok(())
         })?;
-        let spec =
-            records.spec.as_deref().map_or_else(|| Spec::built_in(&model.unwrap_or_default()), Spec::load)?;
-        // A site's spec may have AQLs of its own.
-        ensure!(
-            records.spec.is_some()
-                || summary.models.iter().flat_map(|model| &model.specs).all(|hash| spec.succeeds(hash)),
-            "some records were not judged by the built-in spec of {}; name the spec with --spec",
-            spec.model()
-        );
+        let newest = newest.context("there are no records")?;
+        let own_lot = lot_of(&newest.record).filter(|lot| !lot.is_empty());
+        let lot = own_lot.map_or_else(|| records.name(), String::from);
+        let spec = spec_of_lot(&records, &newest, &summary)?;
         let _turn = sampling.history.as_deref().map(take_turn).transpose()?;
         let mut history = sampling.history(&spec)?;
         let result = sample.decide(&lot, sampling.size, &sampling.scheme(&spec, &history)?)?;
@@ -76,6 +71,49 @@ impl Arguments {
     }
 }
 
+fn lot_of(record: &Record) -> Option<&str> {
+    record.run.as_ref().map(|run| run.lot.as_str())
+}
+
+/// For a record that is not a station's, `--lot` only gives the name.
+fn takes(filter: &Filter, record: &Record) -> bool {
+    let mut filter = filter.clone();
+    filter.lot.take_if(|_| record.run.is_none());
+    filter.takes(record)
+}
+
+fn check_one_lot(earlier: &Record, Found { path, record, .. }: &Found) -> anyhow::Result<()> {
+    let (path, first) = (path.display(), &earlier.model);
+    ensure!(
+        first.eq_ignore_ascii_case(&record.model),
+        "{path}: it is a {} among {first}; give one lot's records, or use --model",
+        record.model
+    );
+    match (lot_of(earlier), lot_of(record)) {
+        (Some(first), Some(own)) if first != own => {
+            bail!("{path}: it is of lot `{own}` among `{first}`; choose one with --lot")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A site's spec may have AQLs of its own, so the built-in one is not taken in its place.
+fn spec_of_lot(records: &Records, newest: &Found, summary: &LotSummary) -> anyhow::Result<Spec> {
+    if let Some(spec) = records.spec.as_deref().map(Spec::load).transpose()? {
+        return Ok(spec);
+    }
+    if let Some(spec) = newest.stored_spec()? {
+        return Ok(spec);
+    }
+    let spec = Spec::built_in(&newest.record.model)?;
+    ensure!(
+        summary.models.iter().flat_map(|model| &model.specs).all(|hash| spec.succeeds(hash)),
+        "some records were not judged by the built-in spec of {}; name the spec with --spec",
+        spec.model()
+    );
+    Ok(spec)
+}
+
 /// Locks a file beside the history, so that two lots decided at once both reach it.
 fn take_turn(history: &Path) -> anyhow::Result<File> {
     let name = history.file_name().unwrap_or_default().to_string_lossy();
@@ -100,18 +138,10 @@ fn decision_text(result: &LotResult, is_simulated: bool) -> String {
     for (title, serials) in [
         ("Failed, and not to be shipped", &result.failed_units),
         ("To be tested again", &result.undecided_units),
+        ("Failed at first, and passed by a person", &result.overridden_units),
     ] {
-        match serials.len() {
-            0 => {}
-            1..=MOST_LISTED => text += &format!("{title}: {}\n", serials.join(", ")),
-            count => {
-                text += &format!(
-                    "{title}: {} and {} more\n",
-                    serials[..MOST_LISTED].join(", "),
-                    count - MOST_LISTED
-                )
-            }
-        }
+        text += &serials_text(title, serials);
     }
+    text.extend(words::untested(&result.not_tested).map(|untested| format!("Not tested: {untested}\n")));
     text
 }

@@ -29,3 +29,12 @@ impl Arguments {
         Ok(ExitCode::SUCCESS)
     }
 }
+
+/// A line, or nothing if there are no serials.
+fn serials_text(title: &str, serials: &[String]) -> String {
+    match serials.len() {
+        0 => String::new(),
+        1..=MOST_LISTED => format!("{title}: {}\n", serials.join(", ")),
+        count => format!("{title}: {} and {} more\n", serials[..MOST_LISTED].join(", "), count - MOST_LISTED),
+    }
+}

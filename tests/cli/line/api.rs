@@ -30,7 +30,8 @@ fn a_simulated_station_needs_no_set_up() {
     let description = station.get("/api/v1/openapi.json").json();
     for (path, methods) in description["paths"].as_object().unwrap() {
         let method = if methods["get"].is_object() { "GET" } else { "POST" };
-        let answer = station.ask(method, &path.replace("{id}", id_of(&record)), &[], "");
+        let address = path.replace("{id}", id_of(&record)).replace("units", "units?serial=U1");
+        let answer = station.ask(method, &address, &[], "");
         assert_eq!(
             answer.status / 100,
             if methods["post"]["requestBody"].is_object() { 4 } else { 2 },
@@ -82,6 +83,9 @@ fn a_review_judges_again_and_shows_in_every_export() {
     };
     with("by", json!(" ")).refuses(400, "needs a name");
     with("reason", json!("")).refuses(400, "needs a reason");
+    with("reason", json!(".")).refuses(400, "in words");
+    with("changes", json!([{"action": "measure", "name": "luminance", "value": 600}]))
+        .refuses(400, "measurement");
     with("changes", json!([{"action": "answer", "clause": "lines", "answer": {"accepted": true}}]))
         .refuses(400, "by hand");
     let reviewed = with("revision", json!(0)).json();
@@ -93,7 +97,18 @@ fn a_review_judges_again_and_shows_in_every_export() {
         (&stored["record"]["checks"], &stored["reviews"][0]["by"]),
         (&failed["checks"], &json!("QA 7"))
     );
-    assert_eq!(station.get(&openhtf).json()["outcome"], "PASS");
+    let (exported, changed) = (
+        station.get(&openhtf).json(),
+        "The machine's verdict was fail. Changed by QA 7 (not authenticated): not seen",
+    );
+    assert_eq!([&exported["outcome"], &exported["metadata"]["panelsight"]["reviewer"]], ["PASS", "QA 7"]);
+    assert!(exported["outcome_details"][0]["description"].as_str().unwrap().starts_with(changed));
+    assert!(station.get(&format!("/runs/{}/report", id_of(&failed))).text().contains(changed));
+    let line = station.last_csv_line();
+    let cells = ["machine_verdict", "reviewer", "authenticated", "overridden_clauses", "standing"]
+        .map(|name| &line[name]);
+    assert_eq!(cells, ["fail", "QA 7", "false", "lines", "pass"]);
+    assert!(line["not_tested_unit"].contains("glass_cracks") && line["not_tested_type"].contains("fpc_pull"));
     assert!(station.get("/api/v1/records.csv?lot=L1").text().contains(",L1,U4,SMALL,pass,1,"));
     assert!(
         station
@@ -103,7 +118,12 @@ fn a_review_judges_again_and_shows_in_every_export() {
     );
 
     let central = Served::start(&site, "--records-only");
-    assert!(central.get("/").text().contains("100.0%"));
+    let page = central.get("/").text();
+    assert!(
+        page.contains(r#""machine-yield">0.0%"#)
+            && page.contains(r#""yield">100.0%"#)
+            && page.contains("False rejects")
+    );
     assert!(central.get("/engineer?station=other").text().contains("No run matches"));
     assert!(central.get("/engineer?lot=L1&size=2").text().contains("inspect 1 more"));
     assert!(central.get(&format!("/runs/{}", id_of(&failed))).text().contains("not seen under the loupe"));

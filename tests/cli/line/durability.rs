@@ -1,5 +1,6 @@
 use std::{
     env,
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
     process::Command,
     thread,
     time::{Duration, Instant},
@@ -8,7 +9,7 @@ use std::{
 use panelsight_store::Store;
 use serde_json::{Value, json};
 
-use super::{Served, ask, dismissing_all, id_of, site};
+use super::{Served, ask, dismissing_all, site};
 
 #[test]
 fn a_full_disk_shows_no_verdict_and_stops_testing_until_there_is_room() {
@@ -31,24 +32,35 @@ fn a_full_disk_shows_no_verdict_and_stops_testing_until_there_is_room() {
     assert_eq!(station.get("/api/v1/records").json().as_array().unwrap().len(), 2);
 }
 
-/// `PANELSIGHT_KILLS=100` runs it at full length.
+/// An answer's run and revision, and a hash of its record, since a long test has gigabytes of them.
+fn receipt(mut answer: Value) -> (String, usize, u64) {
+    let run = answer.as_object_mut().unwrap().remove("run").unwrap();
+    (run["id"].as_str().unwrap().into(), run["revision"].as_u64().unwrap() as usize, hash(&answer))
+}
+
+fn hash(record: &Value) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(record.to_string())
+}
+
+/// `PANELSIGHT_KILLS=1000` runs it at full length.
 #[test]
 fn kills_lose_no_answered_record() {
     let kills = env::var("PANELSIGHT_KILLS").map_or(3, |count| count.parse().unwrap());
     let (site, flags) = (site(0), "--keep-captures all --captures-cap-mb 30");
     let (station, start) = (Served::start(&site, flags), Instant::now());
-    let mut answered = vec![station.test("U4").json()];
+    let first = station.test("U4").json();
     let cycle = start.elapsed().min(Duration::from_secs(5));
+    let (dismissal, mut answered) = (dismissing_all(&first), vec![receipt(first)]);
     drop(station);
     for kill in 1..=kills {
         let station = Served::start(&site, flags);
         let address = station.address.clone();
-        let post = |path: &str, body: Value| {
-            Some(ask("POST", &format!("{address}{path}"), &[], &body.to_string()).ok()?.json())
+        let post = |path: &str, body: &Value| {
+            Some(receipt(ask("POST", &format!("{address}{path}"), &[], &body.to_string()).ok()?.json()))
         };
-        let test = || post("/api/v1/runs", json!({"serial": format!("K{kill}-4")}));
-        let last = answered.last().unwrap().clone();
-        let review = || post(&format!("/api/v1/runs/{}/reviews", id_of(&last)), dismissing_all(&answered[0]));
+        let test = || post("/api/v1/runs", &json!({"serial": format!("K{kill}-4")}));
+        let last_run = answered.last().unwrap().0.clone();
+        let review = || post(&format!("/api/v1/runs/{last_run}/reviews"), &dismissal);
         let answers = thread::scope(|scope| {
             let tests = scope.spawn(|| std::iter::from_fn(test).collect::<Vec<_>>());
             let reviews = scope.spawn(|| std::iter::from_fn(review).collect::<Vec<_>>());
@@ -61,17 +73,17 @@ fn kills_lose_no_answered_record() {
     }
     let store = Store::open(site.path("data")).unwrap();
     store.verify().unwrap();
-    println!("{} answers before {kills} kills", answered.len());
-    answered.sort_by(|a, b| id_of(a).cmp(id_of(b)));
-    for answers in answered.chunk_by(|a, b| id_of(a) == id_of(b)) {
-        let stored = store.run(id_of(&answers[0]).parse().unwrap()).unwrap();
+    answered.sort();
+    let runs: Vec<_> = answered.chunk_by(|a, b| a.0 == b.0).collect();
+    println!("{} answers, about {} runs, before {kills} kills", answered.len(), runs.len());
+    for answers in runs {
+        let stored = store.run(answers[0].0.parse().unwrap()).unwrap();
         let revisions: Vec<_> = [&stored.run.record]
             .into_iter()
             .chain(stored.reviews.iter().map(|review| &review.record))
             .collect();
-        for mut answer in answers.iter().cloned() {
-            let run = answer.as_object_mut().unwrap().remove("run").unwrap();
-            assert_eq!(json!(revisions[run["revision"].as_u64().unwrap() as usize]), answer);
+        for (run, revision, answer) in answers {
+            assert_eq!(hash(&json!(revisions[*revision])), *answer, "revision {revision} of {run}");
         }
     }
 }

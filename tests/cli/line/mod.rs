@@ -3,9 +3,13 @@
 mod api;
 mod browser;
 mod durability;
+mod lots;
 mod pages;
+mod standing;
+mod users;
 
 use std::{
+    collections::HashMap,
     fs::File,
     io::{BufRead, BufReader},
     process::{Child, Command, Stdio},
@@ -122,6 +126,19 @@ impl Served {
         self.post("/api/v1/runs", json!({"serial": serial, "lot": "L1"}))
     }
 
+    /// The newest run's cells, by column.
+    fn last_csv_line(&self) -> HashMap<String, String> {
+        csv::Reader::from_reader(&self.get("/api/v1/records.csv").body[..])
+            .deserialize()
+            .next()
+            .unwrap()
+            .unwrap()
+    }
+
+    fn review(&self, record: &Value, review: Value) -> Answer {
+        self.post(&format!("/api/v1/runs/{}/reviews", id_of(record)), review)
+    }
+
     fn state(&self) -> Value {
         self.get("/api/v1/status").json()["state"].clone()
     }
@@ -146,6 +163,10 @@ impl Drop for Served {
 
 fn id_of(record: &Value) -> &str {
     record["run"]["id"].as_str().unwrap()
+}
+
+fn rejecting(clause: &str) -> Value {
+    json!({"by": "OP 3", "changes": [{"action": "answer", "clause": clause, "answer": {"accepted": false}}]})
 }
 
 fn dismissing_all(record: &Value) -> Value {

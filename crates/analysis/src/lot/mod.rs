@@ -6,6 +6,7 @@ mod map;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use capability::{Capability, Histogram};
+use jiff::Timestamp;
 pub use map::{Cluster, DefectMap};
 use panelsight_model::{DefectKind, Record, Severity, Verdict};
 use serde::Serialize;
@@ -25,6 +26,11 @@ pub struct LotStatistics {
 #[derive(Debug, Default)]
 struct Tallies {
     verdicts: Verdicts,
+    machine_passes: u64,
+    overridden: u64,
+    overrides: BTreeMap<String, Overrides>,
+    held_units: BTreeSet<String>,
+    inspected: Option<[Timestamp; 2]>,
     simulated: u64,
     station_faults: u64,
     specs: BTreeSet<String>,
@@ -51,6 +57,17 @@ pub struct ModelSummary {
     pub verdicts: Verdicts,
     /// The share of the records that passed.
     pub yield_percent: f64,
+    /// The share that the machine passed, before any review.
+    pub machine_yield_percent: f64,
+    /// Records in which a person overrode a clause that the machine had failed.
+    pub overridden: u64,
+    /// The most frequent first.
+    pub overrides: Vec<Overrides>,
+    /// Serials with a station's record that passed, which another run keeps from shipping. The first 500.
+    pub held_units: Vec<String>,
+    /// The first and the last time that a record gives.
+    #[serde(skip)]
+    pub inspected: Option<[Timestamp; 2]>,
     pub simulated: u64,
     /// Records whose defects and measurements are left out, as the station was at fault.
     pub station_faults: u64,
@@ -84,6 +101,19 @@ pub struct FailedClause {
     pub units: u64,
 }
 
+/// How often people found the machine wrong to fail a clause.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Overrides {
+    pub clause: String,
+    pub title: String,
+    pub records: u64,
+    /// Their share of all records: the tester's false-reject rate for this clause.
+    pub false_reject_percent: f64,
+    /// The records in which the clause still fails.
+    pub upheld: u64,
+}
+
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct DefectCount {
@@ -115,6 +145,11 @@ impl Tallies {
             Some(Verdict::Review) => &mut self.verdicts.review,
             Some(Verdict::Incomplete) | None => &mut self.verdicts.incomplete,
         } += 1;
+        self.add_review(record);
+        if let Some(at) = record.inspected_at {
+            self.inspected =
+                Some(self.inspected.map_or([at; 2], |[first, last]| [first.min(at), last.max(at)]));
+        }
         self.simulated += u64::from(record.simulated);
         if let Some(spec) = &record.spec
             && self.specs.len() < MOST_NAMES
@@ -130,6 +165,28 @@ impl Tallies {
             self.add_measurements(record);
         } else {
             self.station_faults += 1;
+        }
+    }
+
+    fn add_review(&mut self, record: &Record) {
+        self.machine_passes += u64::from(record.machine_verdict() == Some(Verdict::Pass));
+        if record.verdict == Some(Verdict::Pass)
+            && record.verdict_in_unit() != record.verdict
+            && self.held_units.len() < MOST_NAMES
+        {
+            self.held_units.insert(record.serial.clone());
+        }
+        let Some(machine) = &record.machine_result else { return };
+        self.overridden += u64::from(!machine.overridden.is_empty());
+        for (clause, title) in &machine.overridden {
+            let first = || Overrides {
+                clause: clause.clone(),
+                title: title.clone(),
+                records: 0,
+                false_reject_percent: 0.0,
+                upheld: 0,
+            };
+            slot(&mut self.overrides, clause, first).into_iter().for_each(|overrides| overrides.records += 1);
         }
     }
 
@@ -178,11 +235,23 @@ impl Tallies {
         failed_clauses.sort_by_key(|clause| std::cmp::Reverse(clause.units));
         let mut defects: Vec<_> = self.kinds.values().cloned().collect();
         defects.sort_by_key(|count| std::cmp::Reverse(count.units));
+        let percent = |count: u64| 100.0 * count as f64 / records as f64;
+        let mut overrides: Vec<_> = self.overrides.values().cloned().collect();
+        for clause in &mut overrides {
+            clause.false_reject_percent = percent(clause.records);
+            clause.upheld = self.clauses.get(&clause.clause).map_or(0, |failed| failed.units);
+        }
+        overrides.sort_by_key(|clause| std::cmp::Reverse(clause.records));
         ModelSummary {
             model: model.into(),
             records,
             verdicts: self.verdicts,
-            yield_percent: 100.0 * pass as f64 / records as f64,
+            yield_percent: percent(pass),
+            machine_yield_percent: percent(self.machine_passes),
+            overridden: self.overridden,
+            overrides,
+            held_units: self.held_units.iter().cloned().collect(),
+            inspected: self.inspected,
             simulated: self.simulated,
             station_faults: self.station_faults,
             specs: self.specs.iter().cloned().collect(),

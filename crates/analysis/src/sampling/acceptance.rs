@@ -1,8 +1,11 @@
 //! The decision on one lot, from the records of its sample.
 
-use std::{collections::BTreeMap, fmt};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+};
 
-use panelsight_model::{Outcome, Record, Severity, Verdict};
+use panelsight_model::{NotTested, Outcome, Record, Scope, Severity, Standing, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::{Aql, History, Inspection, Level, Plan};
@@ -17,6 +20,17 @@ pub enum Class {
     Minor,
     /// Units with either.
     Total,
+}
+
+impl Class {
+    /// Absent for either.
+    fn severity(self) -> Option<Severity> {
+        match self {
+            Self::Major => Some(Severity::Major),
+            Self::Minor => Some(Severity::Minor),
+            Self::Total => None,
+        }
+    }
 }
 
 impl fmt::Display for Class {
@@ -96,6 +110,12 @@ pub struct LotResult {
     pub failed_units: Vec<String>,
     /// Units of the sample that are under review or incomplete.
     pub undecided_units: Vec<String>,
+    /// Units that can ship because a person overrode or lifted a failure.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub overridden_units: Vec<String>,
+    /// What the decision does not cover: clauses for every unit that some unit lacks, and others that all do.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub not_tested: NotTested,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -111,10 +131,9 @@ pub struct ClassResult {
     pub explanation: String,
 }
 
-/// What a unit's records show of one class. The last that any shows stands, so a retest settles a doubt
-/// and does not undo a failure.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Standing {
+/// What a unit is to one class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Grade {
     Unknown,
     Good,
     Defective,
@@ -122,25 +141,33 @@ enum Standing {
 
 #[derive(Debug)]
 struct Unit {
-    /// When it was first inspected, in seconds, and its place among the records.
+    /// When it was first inspected, in milliseconds, and its place among the records.
     order: (i64, usize),
-    /// By [`Class`].
-    standings: [Standing; 3],
+    /// Their [digests](Record::digest).
+    records: Vec<Record>,
+    /// By any of its records.
+    untested: NotTested,
 }
 
 /// The units drawn from a lot, fed one judged record at a time.
 #[derive(Debug, Default)]
 pub struct Sample {
+    /// By serial, in capitals.
     units: BTreeMap<String, Unit>,
 }
 
 impl Sample {
     pub fn add(&mut self, record: &Record) {
-        let order = (record.inspected_at.map_or(i64::MAX, |at| at.as_second()), self.units.len());
-        let standings = [Some(Severity::Major), Some(Severity::Minor), None].map(|of| standing(record, of));
-        let unit = self.units.entry(record.serial.clone()).or_insert(Unit { order, standings });
+        let tested_at = record.run.as_ref().map(|run| run.finished_at).or(record.inspected_at);
+        let order = (tested_at.map_or(i64::MAX, |at| at.as_millisecond()), self.units.len());
+        let mut digest = record.digest();
+        let untested = std::mem::take(&mut digest.not_tested);
+        (digest.measurements, digest.defects) = Default::default();
+        let first = || Unit { order, records: Vec::new(), untested: untested.clone() };
+        let unit = self.units.entry(record.serial.to_ascii_uppercase()).or_insert_with(first);
         unit.order = unit.order.min(order);
-        unit.standings = [0, 1, 2].map(|class| unit.standings[class].max(standings[class]));
+        unit.records.push(digest);
+        keep_common(&mut unit.untested, &untested);
     }
 
     /// Each class counts the first units that were inspected, as many as its plan asks for.
@@ -150,60 +177,102 @@ impl Sample {
             let cause = format!("there are records of {count} units, but the lot has only {lot_size}");
             return Err(Error::new(cause, "give one lot's records and its whole size"));
         }
-        let mut units: Vec<_> = self.units.iter().collect();
-        units.sort_by_key(|(_, unit)| unit.order);
+        let mut units: Vec<_> = self.units.values().map(|unit| (unit, Standing::of(&unit.records))).collect();
+        units.sort_by_key(|(unit, _)| unit.order);
         let decide = |(class, aql, severity, plan): (Class, Aql, Inspection, Plan)| {
-            let standings: Vec<_> = units.iter().map(|(_, unit)| unit.standings[class as usize]).collect();
-            let (defectives, decision, explanation) = decide_class(&standings, plan);
+            let grades: Vec<_> = units.iter().map(|(unit, standing)| unit.grade(standing, class)).collect();
+            let (defectives, decision, explanation) = decide_class(&grades, plan);
             ClassResult { class, aql, severity, plan, defectives, decision, explanation }
         };
         let classes: Vec<_> = scheme.plans(Some(lot), lot_size)?.into_iter().map(decide).collect();
-        let is_undecided = |place: usize, unit: &Unit| {
+        let is_undecided = |place: usize, unit: &Unit, standing: &Standing| {
             let mut sampled_by = classes.iter().filter(|result| (place as u64) < result.plan.sample_size);
-            sampled_by.any(|result| unit.standings[result.class as usize] == Standing::Unknown)
+            sampled_by.any(|result| unit.grade(standing, result.class) == Grade::Unknown)
         };
-        let serials = |is_wanted: &dyn Fn(usize, &Unit) -> bool| {
-            let wanted = units.iter().enumerate().filter(|(place, (_, unit))| is_wanted(*place, unit));
-            wanted.map(|(_, (serial, _))| serial.to_string()).collect()
+        let is_overridden = |_, unit: &Unit, standing: &Standing| {
+            let machine_failed =
+                unit.records.iter().any(|record| record.machine_verdict() == Some(Verdict::Fail));
+            standing.verdict == Verdict::Pass && (machine_failed || !standing.lifts.is_empty())
+        };
+        let serials = |is_wanted: &dyn Fn(usize, &Unit, &Standing) -> bool| {
+            let wanted = units
+                .iter()
+                .enumerate()
+                .filter(|(place, (unit, standing))| is_wanted(*place, unit, standing));
+            wanted.map(|(_, (unit, _))| unit.records[0].serial.clone()).collect()
         };
         Ok(LotResult {
             lot: lot.into(),
             lot_size,
             units: count,
             decision: classes.iter().map(|result| result.decision).max().unwrap_or(Decision::NoDecision),
-            failed_units: serials(&|_, unit| unit.standings.contains(&Standing::Defective)),
+            failed_units: serials(&|_, _, standing| standing.verdict == Verdict::Fail),
             undecided_units: serials(&is_undecided),
+            overridden_units: serials(&is_overridden),
+            not_tested: self.untested(),
             classes,
         })
     }
-}
 
-/// `severity` is `None` for either.
-fn standing(record: &Record, severity: Option<Severity>) -> Standing {
-    let has = |outcome: Outcome, severity: Option<Severity>| {
-        record
-            .checks
-            .iter()
-            .any(|check| check.outcome == outcome && severity.is_none_or(|of| check.severity == of))
-    };
-    let is_doubtful = !record.station_faults.is_empty()
-        || has(Outcome::Missing, severity)
-        || has(Outcome::Review, severity);
-    match record.verdict {
-        Some(Verdict::Fail) if severity.is_none() || has(Outcome::Fail, severity) => Standing::Defective,
-        Some(Verdict::Fail) if has(Outcome::Fail, None) && !is_doubtful => Standing::Good,
-        Some(Verdict::Pass) => Standing::Good,
-        _ => Standing::Unknown,
+    fn untested(&self) -> NotTested {
+        let each = || self.units.values().map(|unit| &unit.untested);
+        let mut untested = each().next().cloned().unwrap_or_default();
+        each().for_each(|own| keep_common(&mut untested, own));
+        let lacked_by_some: BTreeSet<_> = each().filter_map(|own| own.get(&Scope::Unit)).flatten().collect();
+        if !lacked_by_some.is_empty() {
+            untested.insert(Scope::Unit, lacked_by_some.into_iter().cloned().collect());
+        }
+        untested
     }
 }
 
-fn decide_class(standings: &[Standing], plan: Plan) -> (u64, Decision, String) {
-    let count =
-        |among: &[Standing], wanted| among.iter().filter(|&&standing| standing == wanted).count() as u64;
-    let (units, size) = (standings.len() as u64, plan.sample_size);
-    let sample = &standings[..units.min(size) as usize];
-    let (defectives, unknown) = (count(sample, Standing::Defective), count(sample, Standing::Unknown));
-    let in_all = count(standings, Standing::Defective);
+fn keep_common(untested: &mut NotTested, other: &NotTested) {
+    untested.retain(|scope, ids| {
+        if other.get(scope) != Some(ids) {
+            ids.retain(|id| other.get(scope).is_some_and(|others| others.contains(id)));
+        }
+        !ids.is_empty()
+    });
+}
+
+impl Unit {
+    fn grade(&self, standing: &Standing, class: Class) -> Grade {
+        // Reworking a unit of the sample does nothing for the rest of the lot.
+        let mut lifted = standing.lifts.iter().flat_map(|lift| lift.clauses.values());
+        if lifted.any(|severity| class.severity().is_none_or(|own| own == *severity)) {
+            return Grade::Defective;
+        }
+        let severity = match (standing.verdict, class.severity()) {
+            (Verdict::Pass, _) => return Grade::Good,
+            (Verdict::Review | Verdict::Incomplete, _) => return Grade::Unknown,
+            (Verdict::Fail, None) => return Grade::Defective,
+            (Verdict::Fail, Some(severity)) => severity,
+        };
+        // A failure that names no clause could be of either class.
+        let is_explained = standing.holds.iter().all(|hold| !hold.clauses.is_empty());
+        let clears_class = |record: &Record| {
+            let mut of_class = record.own_checks().filter(|check| check.severity == severity);
+            record.verdict.is_some()
+                && record.station_faults.is_empty()
+                && (record.verdict == Some(Verdict::Pass) || !record.checks.is_empty())
+                && !of_class.any(|check| matches!(check.outcome, Outcome::Missing | Outcome::Review))
+        };
+        if standing.holds.iter().any(|hold| hold.clauses.values().any(|own| *own == severity)) {
+            Grade::Defective
+        } else if is_explained && self.records.iter().any(clears_class) {
+            Grade::Good
+        } else {
+            Grade::Unknown
+        }
+    }
+}
+
+fn decide_class(grades: &[Grade], plan: Plan) -> (u64, Decision, String) {
+    let count = |among: &[Grade], wanted| among.iter().filter(|&&grade| grade == wanted).count() as u64;
+    let (units, size) = (grades.len() as u64, plan.sample_size);
+    let sample = &grades[..units.min(size) as usize];
+    let (defectives, unknown) = (count(sample, Grade::Defective), count(sample, Grade::Unknown));
+    let in_all = count(grades, Grade::Defective);
     let found = format!("{defectives} defective of {}", sample.len());
     let (decision, explanation) = if defectives >= plan.reject {
         (Decision::Reject, format!("{found}; {} or more reject", plan.reject))

@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use panelsight_model::Verdict;
+use panelsight_model::{Record, Verdict};
 use rayon::prelude::*;
 use serde::Serialize;
 use stored::{Standing, Unit};
@@ -24,6 +24,15 @@ pub enum Basis {
     BuiltIn,
     /// From this spec. If some records are of its model, those of other models are left out.
     Spec(Spec),
+}
+
+/// Where one side of a diff gets its records.
+#[non_exhaustive]
+pub enum Records<'a> {
+    /// The files under a folder, which are read on every core.
+    Folder(&'a Path),
+    /// Each record with what to call its file, or why it cannot be had.
+    Each(Box<dyn Iterator<Item = Result<(PathBuf, Record), String>> + 'a>),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -90,8 +99,13 @@ pub struct ClauseChange {
 impl Diff {
     /// The records under one folder, on two bases.
     pub fn of_records(folder: &Path, before: &Basis, after: &Basis) -> Result<Self, SpecError> {
+        Self::on_two_bases(Records::Folder(folder), before, after)
+    }
+
+    /// The same for records from anywhere.
+    pub fn on_two_bases(records: Records, before: &Basis, after: &Basis) -> Result<Self, SpecError> {
         let mut diff = Self::default();
-        for unit in diff.read(folder, [before, after])? {
+        for unit in diff.read(records, [before, after])? {
             diff.add(&unit, &unit.standings[0], &unit.standings[1]);
         }
         Ok(diff)
@@ -99,6 +113,11 @@ impl Diff {
 
     /// Two folders of records, paired by model and serial. Retests pair in the order of their files.
     pub fn of_runs(before: (&Path, &Basis), after: (&Path, &Basis)) -> Result<Self, SpecError> {
+        Self::between((Records::Folder(before.0), before.1), (Records::Folder(after.0), after.1))
+    }
+
+    /// The same for records from anywhere.
+    pub fn between(before: (Records, &Basis), after: (Records, &Basis)) -> Result<Self, SpecError> {
         let mut diff = Self::default();
         let (mut earlier, mut later) = (diff.read(before.0, [before.1])?, diff.read(after.0, [after.1])?);
         if diff.other_models > 0 {
@@ -120,9 +139,24 @@ impl Diff {
         Ok(diff)
     }
 
-    fn read<const N: usize>(&mut self, folder: &Path, bases: [&Basis; N]) -> Result<Vec<Unit<N>>, SpecError> {
-        let read: Vec<_> =
-            stored::files(folder)?.into_par_iter().map(|file| Unit::read(file, bases)).collect();
+    fn read<const N: usize>(
+        &mut self,
+        records: Records,
+        bases: [&Basis; N],
+    ) -> Result<Vec<Unit<N>>, SpecError> {
+        let read: Vec<_> = match records {
+            Records::Folder(folder) => {
+                stored::files(folder)?.into_par_iter().map(|file| Unit::read(file, bases)).collect()
+            }
+            Records::Each(records) => records
+                .map(|next| {
+                    next.map_or_else(
+                        |error| (None, Err(error)),
+                        |(file, record)| Unit::new(file, record, bases),
+                    )
+                })
+                .collect(),
+        };
         let has_own = read.iter().any(|(is_own, unit)| *is_own == Some(true) && unit.is_ok());
         let mut units = Vec::with_capacity(read.len());
         for (is_own, unit) in read {

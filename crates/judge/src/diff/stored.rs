@@ -13,7 +13,7 @@ use serde::{
 };
 
 use super::Basis;
-use crate::{Spec, SpecError, verdict::verdict};
+use crate::{Spec, SpecError};
 
 /// The record files of a run. A batch keeps them in `records`, beside files of other kinds.
 pub(super) fn files(folder: &Path) -> Result<Vec<PathBuf>, SpecError> {
@@ -48,12 +48,19 @@ pub(super) struct Objection {
 }
 
 impl<const N: usize> Unit<N> {
-    /// Also tells whether the record is of a named spec's model, if a spec was named and the file was read.
     pub(super) fn read(file: PathBuf, bases: [&Basis; N]) -> (Option<bool>, Result<Self, String>) {
-        let mut record = match read(&file, bases.iter().any(|basis| matches!(basis, Basis::Stored))) {
-            Ok(record) => record,
-            Err(error) => return (None, Err(error.to_string())),
-        };
+        match read(&file, bases.iter().any(|basis| matches!(basis, Basis::Stored))) {
+            Ok(record) => Self::new(file, record, bases),
+            Err(error) => (None, Err(error.to_string())),
+        }
+    }
+
+    /// Also tells whether the record is of a named spec's model, if a spec was named.
+    pub(super) fn new(
+        file: PathBuf,
+        mut record: Record,
+        bases: [&Basis; N],
+    ) -> (Option<bool>, Result<Self, String>) {
         let named =
             bases.iter().filter_map(|basis| if let Basis::Spec(spec) = basis { Some(spec) } else { None });
         let is_own = named.map(|spec| spec.is_for(&record)).reduce(|a, b| a || b);
@@ -69,8 +76,8 @@ impl<const N: usize> Unit<N> {
         (is_own, unit)
     }
 
-    pub(super) fn key(&self) -> (String, &str) {
-        (self.model.trim().to_ascii_uppercase(), &self.serial)
+    pub(super) fn key(&self) -> (String, String) {
+        (self.model.trim().to_ascii_uppercase(), self.serial.to_ascii_uppercase())
     }
 }
 
@@ -82,8 +89,9 @@ impl Standing {
             _ => &Spec::built_in(&record.model)?,
         };
         spec.fits(record)?;
+        record.complete_log();
         let checks = spec.checks(record, |outcome| outcome.verdict() != Verdict::Pass);
-        Ok(Self::new(verdict(&checks, !record.station_faults.is_empty()), &checks))
+        Ok(Self::new(Verdict::of(&checks, !record.station_faults.is_empty()), &checks))
     }
 
     fn new(verdict: Verdict, checks: &[Check]) -> Self {

@@ -3,6 +3,7 @@
 mod datasheets;
 mod detection;
 mod docs;
+mod log;
 mod properties;
 mod records;
 mod reliability;

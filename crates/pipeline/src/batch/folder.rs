@@ -7,9 +7,9 @@ use std::{
 };
 
 use panelsight_capture::{read_record, write_record};
-use panelsight_model::{DefectKind, Record};
+use panelsight_model::Record;
 
-use super::{BatchError, fingerprint};
+use super::BatchError;
 
 pub(super) const RECORDS: &str = "records";
 pub(super) const SUMMARY: &str = "summary.csv";
@@ -19,9 +19,6 @@ const PAGES: &str = "units";
 const SUPERSEDED: &str = ".superseded";
 /// Records with a person's entries, until their sets have been inspected again.
 const ENTERED: &str = ".entered";
-/// The words of the notes that `enter` leaves. That of a reading begins with its name and ` = `.
-const ENTRY_NOTES: [&str; 2] = [" was entered by hand", " was reclassified from "];
-const CARRIED_NOTE: &str = "Carried over from an earlier record: ";
 
 pub(super) struct OutFolder {
     pub(super) path: PathBuf,
@@ -93,12 +90,8 @@ impl OutFolder {
         remove_if_there(&self.json_path(ENTERED, stem))
     }
 
-    /// Moves a record and its page out of the way, and tells where to. Any entries in `record` are kept for
-    /// the next record of this name.
-    pub(super) fn retire(&mut self, stem: &str, record: Option<&Record>) -> Result<PathBuf, BatchError> {
-        if let Some(record) = record.filter(|record| may_have_entries(record)) {
-            write_record(self.json_path(ENTERED, stem), record)?;
-        }
+    /// Moves a record and its page out of the way, and tells where to.
+    pub(super) fn retire(&mut self, stem: &str) -> Result<PathBuf, BatchError> {
         let (folder, count) = match self.superseded.take() {
             Some(earlier) => earlier,
             None => (self.new_superseded_folder()?, 0),
@@ -121,30 +114,13 @@ impl OutFolder {
         Ok(folder)
     }
 
-    /// Adds what a person entered in the unit's earlier record, which no frame would show again.
-    pub(super) fn restore_entries(&self, stem: &str, record: &mut Record) -> Result<(), BatchError> {
-        let path = self.json_path(ENTERED, stem);
-        let earlier = path.exists().then(|| read_record(&path)).transpose()?;
-        let Some(earlier) = earlier.filter(|earlier| earlier.serial == record.serial) else { return Ok(()) };
-        record.checklist = earlier.checklist;
-        let found = earlier.origin.map_or(usize::MAX, |origin| origin.defects);
-        for (index, defect) in earlier.defects.into_iter().enumerate() {
-            use DefectKind::{Bubble, Dent, TouchDirt};
-            if index >= found || matches!(defect.kind, Bubble { .. } | Dent { .. } | TouchDirt { .. }) {
-                record.defects.push(defect);
-            }
-        }
-        for note in earlier.notes.iter().filter(|note| ENTRY_NOTES.iter().any(|words| note.contains(words))) {
-            let note = note.strip_prefix(CARRIED_NOTE).unwrap_or(note);
-            let reading =
-                note.split_once(" = ").and_then(|(name, _)| earlier.measurements.get_key_value(name));
-            record.measurements.extend(reading.map(|(name, value)| (name.clone(), *value)));
-            record.notes.push(format!("{CARRIED_NOTE}{note}"));
-        }
-        Ok(())
+    /// Keeps a record that people have changed, until the set with this stem has been inspected again.
+    pub(super) fn keep_entries(&self, stem: &str, record: &Record) -> Result<(), BatchError> {
+        Ok(write_record(self.json_path(ENTERED, stem), record)?)
     }
-}
 
-fn may_have_entries(record: &Record) -> bool {
-    record.origin.as_ref().is_none_or(|origin| origin.findings != fingerprint::findings(record))
+    pub(super) fn kept_entries(&self, stem: &str) -> Result<Option<Record>, BatchError> {
+        let path = self.json_path(ENTERED, stem);
+        Ok(path.exists().then(|| read_record(&path)).transpose()?)
+    }
 }

@@ -17,7 +17,7 @@ use std::{
 };
 
 use panelsight_capture::{CaptureSet, LooseOptions, file_stem_for, read_record, write_atomic};
-use panelsight_model::{Origin, Record};
+use panelsight_model::{Origin, Record, Standing};
 use rayon::prelude::*;
 
 use self::{choice::Method, folder::OutFolder};
@@ -203,16 +203,53 @@ impl Batch {
             .collect();
         let mut renamed = Vec::new();
         for stem in others {
-            let record = read_record(self.out.record_path(&stem)).ok();
+            let mut record = read_record(self.out.record_path(&stem)).ok();
+            record.iter_mut().for_each(Record::complete_log);
             if record.is_none() && !wanted.contains(&stem.to_lowercase()) {
                 continue;
             }
             let heir = record.as_ref().and_then(|record| by_inputs.remove(&record.origin.as_ref()?.inputs));
-            let path = self.out.retire(&stem, record.as_ref().filter(|_| heir.is_none()))?;
+            let has_entries = |record: &&Record| !record.review_log.is_empty() || !record.holds.is_empty();
+            if let Some(record) = record.as_ref().filter(has_entries).filter(|_| heir.is_none()) {
+                self.out.keep_entries(self.next_stem(record).unwrap_or(&stem), record)?;
+            }
+            let path = self.out.retire(&stem)?;
             renamed.extend(heir.map(|index| (index, path)));
         }
         for (index, path) in renamed {
             self.jobs[index].reuse(&read_record(path)?, true, &self.root, &self.out)?;
+        }
+        Ok(())
+    }
+
+    /// The name that a record's set is to have now. It changes when another test of the unit turns up.
+    fn next_stem(&self, record: &Record) -> Option<&str> {
+        let set = &record.origin.as_ref()?.set;
+        let is_heir =
+            |job: &&Job| job.serial.eq_ignore_ascii_case(&record.serial) && job.set_name(&self.root) == *set;
+        self.jobs.iter().find(is_heir).map(|job| job.stem.as_str())
+    }
+
+    /// Fails each record of a unit that a person has rejected in another of its records.
+    fn spread_rejections(&self) -> Result<(), BatchError> {
+        let mut units: HashMap<_, Vec<&Job>> = HashMap::new();
+        for job in self.jobs.iter().filter(|job| job.has_record()) {
+            units
+                .entry([&job.model, &job.serial].map(|name| name.to_ascii_uppercase()))
+                .or_default()
+                .push(job);
+        }
+        for jobs in units.values().filter(|jobs| jobs.len() > 1) {
+            let records = jobs.iter().map(|job| read_record(self.out.record_path(&job.stem)));
+            let records = records.collect::<Result<Vec<_>, _>>()?;
+            let unit = Standing::of(&records);
+            for (job, mut record) in jobs.iter().zip(records) {
+                let before = record.holds.clone();
+                record.inherit_rejections(&unit);
+                if record.holds != before {
+                    self.out.write(&job.stem, &record)?;
+                }
+            }
         }
         Ok(())
     }
@@ -270,6 +307,7 @@ impl Batch {
     /// Writes a page with pictures for each wanted record that has none, which takes its frames again.
     /// Gives the reason for each page that could not be made.
     pub fn draw_pages(&self, is_wanted: impl Fn(&Record) -> bool + Sync) -> Result<Vec<String>, BatchError> {
+        self.spread_rejections()?;
         let lacks_page = |job: &&Job| job.has_record() && !self.out.page_path(&job.stem).exists();
         let draw = |job: &&Job| {
             let record = read_record(self.out.record_path(&job.stem)).map_err(|error| error.to_string())?;
@@ -289,7 +327,7 @@ impl Batch {
 
     /// Whether any set is of this unit.
     pub fn has_serial(&self, serial: &str) -> bool {
-        self.jobs.iter().any(|job| job.serial == serial)
+        self.jobs.iter().any(|job| job.serial.eq_ignore_ascii_case(serial))
     }
 }
 
@@ -317,9 +355,12 @@ fn store(
     };
     let findings = fingerprint::findings(&record);
     record.origin = Some(Origin::new(job.set_name(root), job.inputs(), findings, record.defects.len()));
-    out.restore_entries(&job.stem, &mut record)?;
     // A worker's copy of the spec may have other limits by now.
-    job.method().spec.judge(&mut record);
+    let judge = |record: &mut Record| job.method().spec.judge(record);
+    match out.kept_entries(&job.stem)?.filter(|earlier| earlier.serial.eq_ignore_ascii_case(&job.serial)) {
+        Some(earlier) => record.carry_over(&earlier, judge),
+        None => judge(&mut record),
+    }
     out.write(&job.stem, &record)?;
     Ok(State::Inspected)
 }

@@ -46,6 +46,9 @@ struct Row {
     failed_clauses: String,
     record: Option<String>,
     error: Option<String>,
+    machine_verdict: Option<Verdict>,
+    reviewer: String,
+    not_tested: Option<usize>,
 }
 
 impl Row {
@@ -65,6 +68,9 @@ impl Row {
                 State::Pending => Some("it was not inspected".into()),
                 _ => None,
             },
+            machine_verdict: record.and_then(Record::machine_verdict),
+            reviewer: text_cell(&record.map(Record::reviewer_names).unwrap_or_default()),
+            not_tested: record.map(|record| record.untested().values().map(Vec::len).sum()),
         }
     }
 }
@@ -91,6 +97,7 @@ impl BatchSummary {
 impl Batch {
     /// Writes the summary and the lot report from the stored records, in the order of the sets' folders.
     pub fn finish(self) -> Result<BatchSummary, BatchError> {
+        self.spread_rejections()?;
         let (table, report) = (self.out.path.join(SUMMARY), self.out.path.join(REPORT));
         let mut summary = BatchSummary { table, report, ..BatchSummary::default() };
         if let Some((folder, count)) = &self.out.superseded {

@@ -4,11 +4,13 @@ mod capability;
 mod heat_map;
 mod pareto;
 
+use jiff::Timestamp;
 use maud::{Markup, html};
 use panelsight_analysis::{
     lot::{LotSummary, ModelSummary},
     sampling::{Decision, LotResult},
 };
+use panelsight_judge::words;
 
 use crate::{
     format::{counted, heading, number},
@@ -21,12 +23,14 @@ const MOST_SERIALS: usize = 300;
 /// One self-contained HTML page on a lot, which opens with the sampling decision if there is one.
 pub fn lot_report(name: &str, summary: &LotSummary, acceptance: Option<&LotResult>) -> String {
     let body = html! {
+        dl.facts { div { dt { "Report made" } dd { (day(Timestamp::now())) } } }
         @if let Some(result) = acceptance { (decision(result)) }
         @if summary.models.is_empty() { p.notice.neutral { "There are no records." } }
         @if summary.left_out > 0 { p.notice.doubt { (counted(summary.left_out as usize, "record")) " of further models are left out." } }
         @for model in &summary.models {
             h2 { "Yield of " (model.model) }
             (yields(model))
+            @if model.overridden > 0 { h2 { "Overrides" } (overrides(model)) }
             h2 { "Pareto" }
             (pareto::section(model))
             h2 { "Where defects lie" }
@@ -34,8 +38,38 @@ pub fn lot_report(name: &str, summary: &LotSummary, acceptance: Option<&LotResul
             h2 { "Capability" }
             (capability::section(model))
         }
+        div.signatures {
+            @for role in ["Inspected by", "Approved by"] {
+                @for field in [role, "Signature", "Date"] { div { (field) } }
+            }
+        }
     };
     page("LCD module lot report", name, body)
+}
+
+fn day(at: Timestamp) -> Markup {
+    html! { time { (at.strftime("%Y-%m-%d UTC")) } }
+}
+
+/// The table of how often people overrode each clause, as HTML that [`crate::STYLESHEET`] styles.
+pub fn lot_overrides(model: &ModelSummary) -> String {
+    overrides(model).into_string()
+}
+
+fn overrides(model: &ModelSummary) -> Markup {
+    html! {
+        table #overrides {
+            tr { th { "Clause that the machine failed" } th.number { "Overridden" } th.number { "Still failing" } th.number { "False rejects, of all records" } }
+            @for clause in &model.overrides {
+                tr {
+                    td { (clause.title) small { (clause.clause) } }
+                    td.number { (clause.records) }
+                    td.number { (clause.upheld) }
+                    td.number { (number(clause.false_reject_percent)) "%" }
+                }
+            }
+        }
+    }
 }
 
 /// The Pareto charts of failed clauses and of defects, as HTML that [`crate::STYLESHEET`] styles.
@@ -69,6 +103,7 @@ fn decision(result: &LotResult) -> Markup {
     };
     let reasons = html! {
         p { b { (meaning) } " " (counted(result.units as usize, "unit")) " inspected of a lot of " (result.lot_size) "." }
+        @if let Some(untested) = words::untested(&result.not_tested) { p { "Not tested: " (untested) "." } }
     };
     let serials = |title: &str, serials: &[String]| {
         let more = serials.len().saturating_sub(MOST_SERIALS);
@@ -100,6 +135,8 @@ fn decision(result: &LotResult) -> Markup {
         }
         (serials("Failed, and not to be shipped:", &result.failed_units))
         (serials("To be tested again:", &result.undecided_units))
+        (serials("Failed at first, and passed by a person:", &result.overridden_units))
+        @for (scope, ids) in &result.not_tested { p.soft { b { "Not tested, " (scope) ": " } (ids.join(", ")) } }
     }
 }
 
@@ -113,6 +150,7 @@ fn yields(model: &ModelSummary) -> Markup {
     ];
     let mut shown = vec![
         ("Yield", Some(format!("{}%", number(model.yield_percent)))),
+        ("Before review", Some(format!("{}%", number(model.machine_yield_percent)))),
         ("Records", Some(model.records.to_string())),
     ];
     shown.extend(parts.map(|(name, count, _)| (name, Some(count.to_string()))));
@@ -120,11 +158,15 @@ fn yields(model: &ModelSummary) -> Markup {
     let records = |count: u64| counted(count as usize, "record");
     html! {
         (facts(&shown))
+        @if let Some([first, last]) = model.inspected { p.soft { "Inspected from " (day(first)) " to " (day(last)) "." } }
         div.shares {
             @for (name, count, tone) in parts { span.(tone.class()) style={ "flex:" (count) } title={ (name) ": " (count) } {} }
         }
         @if model.simulated > 0 {
             p.notice.doubt { b { "Simulated." } " " (records(model.simulated)) " came from the simulator, not from real panels." }
+        }
+        @if !model.held_units.is_empty() {
+            p.notice.bad { b { "Passed a run, and held by another: " } (model.held_units.join(", ")) }
         }
         @if model.station_faults > 0 {
             p.notice.doubt { "The station was at fault in " (records(model.station_faults)) ", whose defects and measurements are left out." }

@@ -1,7 +1,7 @@
 //! Each clause with its limit and value.
 
 use maud::{Markup, html};
-use panelsight_model::{Check, Decider, Outcome, Record, measurement};
+use panelsight_model::{Check, Decider, Outcome, Record, Scope, measurement};
 
 use super::{defects::Listing, tone};
 use crate::{
@@ -40,12 +40,10 @@ pub(super) fn untested_section(record: &Record) -> Markup {
         record.checks.iter().enumerate().filter(|(_, check)| check.outcome == Outcome::NotTested).collect();
     html! {
         @if !untested.is_empty() { h2 { "Clauses not tested" } }
-        @for (decider, needs) in [
-            (Decider::Camera, "the camera"), (Decider::Instrument, "other instruments"), (Decider::Person, "a person"),
-        ] {
-            @let group: Vec<_> = untested.iter().filter(|(_, check)| check.decided_by == decider).collect();
+        @for scope in Scope::ALL {
+            @let group: Vec<_> = untested.iter().filter(|(_, check)| check.scope == scope).collect();
             @if !group.is_empty() {
-                h3 { "For " (needs) }
+                h3 { (heading(&scope.to_string())) }
                 ul.compact { @for (index, check) in group { (untested_item(*index, check)) } }
             }
         }

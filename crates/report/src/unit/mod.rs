@@ -5,6 +5,7 @@ mod clauses;
 mod crop;
 mod defect_map;
 mod defects;
+mod log;
 mod luminance;
 mod summary;
 
@@ -20,6 +21,7 @@ pub fn unit_report(record: &Record, evidence: &Evidence) -> String {
         (summary::opening(record, &listing))
         (clauses::section(record, &listing))
         (defects::section(record, &listing))
+        (log::section(record))
         (luminance::section(record, evidence))
         (chromaticity::section(record))
         (clauses::untested_section(record))

@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 
 use maud::{Markup, html};
-use panelsight_model::{Check, Outcome, Record, Verdict};
+use panelsight_judge::words;
+use panelsight_model::{Check, Outcome, Record, RunStamp, Verdict};
 
 use super::{clauses, defects::Listing};
 use crate::{
@@ -11,17 +12,23 @@ use crate::{
     page::{Tone, banner, facts},
 };
 
-const TIME_FORMAT: &str = "%Y-%m-%d %H:%M:%S UTC";
+pub(super) const TIME_FORMAT: &str = "%Y-%m-%d %H:%M:%S UTC";
 
 pub(super) fn opening(record: &Record, listing: &Listing) -> Markup {
     let area =
         super::panel_mm(record).map(|(width, height)| format!("{} × {} mm", number(width), number(height)));
+    let of_run = |field: fn(&RunStamp) -> &String| {
+        record.run.as_ref().map(field).filter(|text| !text.is_empty()).cloned()
+    };
     html! {
         (facts(&[
             ("Model", Some(record.model.clone())),
             ("Pixels", record.panel.map(|panel| format!("{} × {}", panel.columns, panel.rows))),
             ("Active area", area),
             ("Inspected", record.inspected_at.map(|at| at.strftime(TIME_FORMAT).to_string())),
+            ("Station", of_run(|run| &run.station)),
+            ("Lot", of_run(|run| &run.lot)),
+            ("Operator", of_run(|run| &run.operator)),
         ]))
         @if record.simulated {
             p.notice.doubt { b { "Simulated." } " The frames came from the simulator. No real panel was tested." }
@@ -43,7 +50,7 @@ fn verdict(record: &Record, listing: &Listing) -> Markup {
     let with = |outcome| record.checks.iter().enumerate().filter(move |(_, check)| check.outcome == outcome);
     let tally: Vec<String> = [
         (Outcome::Fail, "failed"),
-        (Outcome::Review, "too near a limit to call"),
+        (Outcome::Review, "for a person to decide"),
         (Outcome::Missing, "required but without a value"),
         (Outcome::Pass, "passed"),
         (Outcome::NotTested, "not tested"),
@@ -56,7 +63,12 @@ fn verdict(record: &Record, listing: &Listing) -> Markup {
         format!("{} {words}", if at == 0 { counted(count, "clause") } else { count.to_string() })
     })
     .collect();
-    let (tone, meaning) = match record.verdict {
+    let verdict = record.verdict_in_unit();
+    let (tone, meaning) = match verdict {
+        Some(Verdict::Fail) if record.verdict != verdict => {
+            (Tone::Bad, "The unit failed in another run, and a retest does not undo that.")
+        }
+        _ if record.is_passed_by_person() => (Tone::Doubt, "The unit passes on a person's word."),
         Some(Verdict::Pass) => (Tone::Good, "The unit meets every clause that was tested."),
         Some(Verdict::Fail) => (Tone::Bad, "The unit does not meet its specification."),
         Some(Verdict::Review) => (Tone::Doubt, "A person must decide on this unit."),
@@ -69,6 +81,10 @@ fn verdict(record: &Record, listing: &Listing) -> Markup {
     against.sort_by_key(|(_, check)| (check.outcome != Outcome::Fail, Reverse(check.severity)));
     let reasons = html! {
         p { b { (meaning) } @if !tally.is_empty() { " " (tally.join(", ")) "." } }
+        @for sentence in words::review(record).into_iter().chain(words::standing(record)) { p { b { (sentence) } } }
+        @if let Some(untested) = words::untested(&record.untested()).filter(|_| verdict == Some(Verdict::Pass)) {
+            p { "Not tested: " (untested) "." }
+        }
         ul {
             @for (index, check) in against {
                 li { (reason(index, check, listing)) }
@@ -76,11 +92,8 @@ fn verdict(record: &Record, listing: &Listing) -> Markup {
             @if !record.station_faults.is_empty() { li { "The station was at fault; see below." } }
         }
     };
-    banner(
-        tone,
-        &record.verdict.map_or("Not judged".into(), |verdict| heading(&verdict.to_string())),
-        reasons,
-    )
+    let word = verdict.map_or("Not judged".into(), |verdict| heading(&verdict.to_string()));
+    banner(tone, if record.is_passed_by_person() { "Pass by review" } else { &word }, reasons)
 }
 
 fn reason(index: usize, check: &Check, listing: &Listing) -> Markup {

@@ -6,8 +6,9 @@ use axum::{
     Json,
     extract::{Path, State},
 };
-use panelsight_model::{Check, Decider, Outcome, Verdict};
-use panelsight_store::Reviewed;
+use panelsight_judge::words;
+use panelsight_model::{Check, Decider, Outcome, Record, Verdict};
+use panelsight_store::{Reviewed, Run};
 use serde_json::{Map, Value, json};
 
 use crate::{query::run_id, refusal::Result, server::App};
@@ -30,18 +31,21 @@ fn code_info(name: &str) -> Value {
 }
 
 fn test_record(stored: &Reviewed) -> Value {
-    let (run, record) = (&stored.run, stored.record());
+    let (run, record) = (&stored.run, &stored.record_in_unit());
     let faults =
         record.station_faults.iter().map(|fault| json!({"code": fault.kind, "description": fault.cause}));
     let unmet = record.checks.iter().filter(|check| check.outcome.verdict() != Verdict::Pass);
     let unmet = unmet.map(|check| json!({"code": check.clause, "description": check.explanation}));
+    let remarks = [("reviewed", words::review(record)), ("unit_standing", words::standing(record))];
+    let remarks =
+        remarks.into_iter().filter_map(|(code, text)| Some(json!({"code": code, "description": text?})));
     json!({
         "dut_id": record.serial,
         "station_id": run.station,
         "start_time_millis": run.started_at.as_millisecond(),
         "end_time_millis": run.finished_at.as_millisecond(),
         "outcome": outcome(record.verdict.unwrap_or(Verdict::Incomplete)),
-        "outcome_details": faults.chain(unmet).collect::<Vec<_>>(),
+        "outcome_details": faults.chain(unmet).chain(remarks).collect::<Vec<_>>(),
         "marginal": false,
         "code_info": code_info("panelsight"),
         "metadata": {
@@ -55,12 +59,16 @@ fn test_record(stored: &Reviewed) -> Value {
                 "simulated": record.simulated,
                 "verdict": record.verdict,
                 "machine_verdict": run.record.verdict,
+                "reviewer": record.reviewer_names(),
+                "review_log": record.review_log,
+                "unit": stored.unit,
+                "not_tested": record.untested(),
                 "revision": stored.revision(),
                 "measurements": record.measurements,
                 "defects": record.defects,
             },
         },
-        "phases": ([Decider::Camera, Decider::Instrument, Decider::Person].map(|decider| phase(stored, decider))),
+        "phases": ([Decider::Camera, Decider::Instrument, Decider::Person].map(|decider| phase(run, record, decider))),
         "subtests": [],
         "branches": [],
         "diagnosers": [],
@@ -69,8 +77,8 @@ fn test_record(stored: &Reviewed) -> Value {
     })
 }
 
-fn phase(stored: &Reviewed, decider: Decider) -> Value {
-    let checks = || stored.record().checks.iter().filter(|check| check.decided_by == decider);
+fn phase(run: &Run, record: &Record, decider: Decider) -> Value {
+    let checks = || record.checks.iter().filter(|check| check.decided_by == decider);
     let verdict = checks()
         .filter(|check| check.outcome != Outcome::NotTested)
         .map(|check| check.outcome.verdict())
@@ -83,8 +91,8 @@ fn phase(stored: &Reviewed, decider: Decider) -> Value {
         "options": null,
         "diagnosers": [],
         "subtest_name": null,
-        "start_time_millis": stored.run.started_at.as_millisecond(),
-        "end_time_millis": stored.run.finished_at.as_millisecond(),
+        "start_time_millis": run.started_at.as_millisecond(),
+        "end_time_millis": run.finished_at.as_millisecond(),
         "attachments": {},
         "diagnosis_results": [],
         "failure_diagnosis_results": [],

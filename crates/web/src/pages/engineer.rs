@@ -8,12 +8,14 @@ use panelsight_analysis::{
     lot::{LotStatistics, ModelSummary},
     sampling::{Decision, History, LotResult, Sample},
 };
+use panelsight_judge::words;
 use panelsight_model::{Record, Verdict};
-use panelsight_report::{lot_capability, lot_heat_map, lot_pareto};
-use panelsight_store::{Filter, Listed, Names};
+use panelsight_report::{lot_capability, lot_heat_map, lot_overrides, lot_pareto};
+use panelsight_store::{DayYield, Filter, Listed, Names};
 
 use super::{Page, badge, chart::Chart, local_time, repeat_warning, shell};
 use crate::{
+    access::{Caller, Right},
     query::Asked,
     refusal::{Code, Result},
     server::App,
@@ -28,7 +30,8 @@ const CHART_DAYS: usize = 60;
 /// Charted unless another is asked for.
 const USUAL_CHARTS: [&str; 4] = ["luminance", "contrast_ratio", "uniformity_percent", "white_x"];
 
-pub(crate) async fn engineer(State(app): State<Arc<App>>, asked: Asked) -> Result<Page> {
+pub(crate) async fn engineer(State(app): State<Arc<App>>, caller: Caller, asked: Asked) -> Result<Page> {
+    caller.require(Right::ReadStatistics)?;
     app.work(move |app| {
         let (filter, names) = (asked.filter()?, app.store.names()?);
         let stations = names.stations.iter().filter(|name| filter.station.as_ref().is_none_or(|only| only == *name));
@@ -36,7 +39,7 @@ pub(crate) async fn engineer(State(app): State<Arc<App>>, asked: Asked) -> Resul
             (search(&asked, &names))
             @if let Some(start) = asked.text("serial") {
                 h2 { "Serials that start with " (start) }
-                (history(&app.store.search(start, 4 * HISTORY_LINES)?))
+                (history(app, &app.store.search(start, 4 * HISTORY_LINES)?)?)
             } @else {
                 @let runs = app.store.history(&filter, asked.parsed("after")?, HISTORY_LINES)?;
                 @if asked.text("after").is_none() {
@@ -45,14 +48,14 @@ pub(crate) async fn engineer(State(app): State<Arc<App>>, asked: Asked) -> Resul
                     @if let Some(lot) = &filter.lot { h2 { "Lot " (lot) } (lot_section(app, &asked, &filter)) }
                 }
                 h2 { "History" }
-                (history(&runs))
+                (history(app, &runs)?)
                 @if let Some(last) = runs.get(HISTORY_LINES - 1) {
                     p { button form="filter" name="after" value=(last.id) { "Older" } }
                 }
                 @if asked.text("after").is_none() { (statistics(app, &asked, &filter)?) }
             }
         };
-        Ok(shell(Some(app), None, "Engineer", body))
+        Ok(shell(Some(app), &caller, None, "Engineer", body))
     })
     .await
 }
@@ -88,38 +91,45 @@ fn search(asked: &Asked, names: &Names) -> Markup {
     }
 }
 
-fn history(runs: &[Listed]) -> Markup {
-    html! {
+fn history(app: &App, runs: &[Listed]) -> Result<Markup> {
+    Ok(html! {
         table #history {
-            tr { @for name in ["Time", "Serial", "Verdict", "Model", "Lot", "Station", "Operator"] { th { (name) } } }
-            @if runs.is_empty() { tr { td.soft colspan="7" { "No run matches." } } }
+            tr { @for name in ["Time", "Serial", "Verdict", "Unit's standing", "Model", "Lot", "Station", "Operator"] { th { (name) } } }
+            @if runs.is_empty() { tr { td.soft colspan="8" { "No run matches." } } }
             @for run in runs {
+                @let unit = app.store.unit(&run.model, &run.serial)?;
                 tr {
                     td { (local_time(run.finished_at)) }
                     td { a href={ "/runs/" (run.id) } { (run.serial) } }
-                    td { (badge(Some(run.verdict), Language::English)) @if run.revision > 0 { " " span.soft { "reviewed" } } }
+                    td {
+                        (badge(Some(run.verdict), Language::English))
+                        @if run.machine_verdict != run.verdict { " " span.soft { "machine: " (run.machine_verdict) } }
+                        @else if run.revision > 0 { " " span.soft { "reviewed" } }
+                    }
+                    td { (badge(Some(unit.verdict), Language::English)) @if unit.retests > 0 { " " span.soft { (words::counted(unit.retests, "retest")) } } }
                     @for text in [&run.model, &run.lot, &run.station, &run.operator] { td { (text) } }
                 }
             }
         }
-    }
+    })
 }
 
 fn yields(app: &App, filter: &Filter) -> Result<Markup> {
     let days = app.store.yields(filter)?;
-    let (runs, units, passes) = days
-        .iter()
-        .fold((0, 0, 0), |sum, day| (sum.0 + day.runs, sum.1 + day.units, sum.2 + day.first_passes));
+    let sum = |count: fn(&DayYield) -> u64| days.iter().map(count).sum::<u64>();
+    let (runs, units) = (sum(|day| day.runs), sum(|day| day.units));
+    let percent = |passes: u64| format!("{:.1}%", 100.0 * passes as f64 / units as f64);
     Ok(html! {
         @if units > 0 {
             div.columns {
                 dl.facts.figures {
-                    div { dt { "First-pass yield" } dd #yield { (format!("{:.1}%", 100.0 * passes as f64 / units as f64)) } }
+                    div { dt { "First-pass yield" } dd #machine-yield { (percent(sum(|day| day.machine_passes))) } }
+                    div { dt { "After review" } dd #yield { (percent(sum(|day| day.first_passes))) } }
                     div { dt { "Units" } dd { (units) } }
                     div { dt { "Runs" } dd { (runs) } }
                 }
                 @if days.len() > 1 {
-                    (Chart::of_yields(&days[days.len().saturating_sub(CHART_DAYS)..]).draw("First-pass yield by day, %", [None; 2]))
+                    (Chart::of_yields(&days[days.len().saturating_sub(CHART_DAYS)..]).draw("First-pass yield by day, after review, %", [None; 2]))
                 }
             }
         }
@@ -140,7 +150,15 @@ fn lot_section(app: &App, asked: &Asked, filter: &Filter) -> Markup {
                 @let tone = match result.decision { Decision::Accept => "good", Decision::Reject => "bad", Decision::NoDecision => "doubt" };
                 div #decision .banner.(tone) {
                     strong { (result.decision) }
-                    div { @for class in &result.classes { p { b { (class.class) ", AQL " (class.aql) ": " } (class.explanation) } } }
+                    div {
+                        @for class in &result.classes { p { b { (class.class) ", AQL " (class.aql) ": " } (class.explanation) } }
+                        @for (title, serials) in [("Failed, and not to be shipped", &result.failed_units), ("Failed at first, and passed by a person", &result.overridden_units)] {
+                            @if !serials.is_empty() {
+                                p { b { (title) ", " (serials.len()) ": " } (serials[..serials.len().min(HISTORY_LINES)].join(", ")) @if serials.len() > HISTORY_LINES { ", …" } }
+                            }
+                        }
+                        @if let Some(untested) = words::untested(&result.not_tested) { p { b { "Not tested: " } (untested) } }
+                    }
                 }
             }
         }
@@ -173,7 +191,7 @@ fn statistics(app: &App, asked: &Asked, filter: &Filter) -> Result<Markup> {
         // Only a whole record has the limits of the clauses that passed.
         if listed.verdict != Verdict::Incomplete && !models.contains(&&listed.model) {
             models.push(&listed.model);
-            statistics.add(app.store.run(listed.id)?.record());
+            statistics.add(&app.store.run(listed.id)?.record_in_unit());
         } else {
             statistics.add(digest);
         }
@@ -188,6 +206,7 @@ fn statistics(app: &App, asked: &Asked, filter: &Filter) -> Result<Markup> {
             h2 { "Pareto of " (model.model) " " span.soft { "from here on, the latest " (model.records) " runs that match" } }
             @if model.simulated > 0 { p.notice.doubt { (model.simulated) " of them came from the simulator." } }
             (PreEscaped(lot_pareto(model)))
+            @if model.overridden > 0 { h2 { "Overrides" } (PreEscaped(lot_overrides(model))) }
             h2 { "Where defects lie" }
             div.heat-map { (PreEscaped(lot_heat_map(model))) }
             h2 { "Control charts" }

@@ -1,5 +1,6 @@
 //! The pages, and what they share.
 
+mod banner;
 mod chart;
 mod engineer;
 mod forms;
@@ -21,6 +22,7 @@ use panelsight_model::Verdict;
 pub(crate) use run::{report, run};
 
 use crate::{
+    access::{Caller, Right},
     refusal::{Code, Refusal, Result},
     repeats::{self, LAST_UNITS},
     server::App,
@@ -36,6 +38,7 @@ pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse>
     let text = match name.as_str() {
         "report.css" => panelsight_report::STYLESHEET,
         "station.css" => include_str!("../../assets/station.css"),
+        "login.js" => include_str!("../../assets/login.js"),
         "main.js" => include_str!("../../assets/main.js"),
         "operator.js" => include_str!("../../assets/operator.js"),
         "page.js" => include_str!("../../assets/page.js"),
@@ -49,7 +52,7 @@ pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse>
 }
 
 /// `language` is absent for a page that is in English only.
-fn shell(app: Option<&App>, language: Option<Language>, title: &str, body: Markup) -> Page {
+fn shell(app: Option<&App>, caller: &Caller, language: Option<Language>, title: &str, body: Markup) -> Page {
     let (line, lang) = (app.and_then(|app| app.line().ok()), language.unwrap_or_default());
     let page = html! {
         (DOCTYPE)
@@ -67,14 +70,18 @@ fn shell(app: Option<&App>, language: Option<Language>, title: &str, body: Marku
                 nav {
                     b { "panelsight" }
                     @if let Some(line) = line {
-                        span { (line.name) " · " (line.model) }
+                        span { (line.name) " · " (line.spec.model()) }
                         @if line.is_simulated { span.badge.doubt { (lang.t("Simulated")) } }
                     }
                     i {}
                     @if line.is_some() { a href="/" { (lang.t("Operator")) } }
-                    a href="/engineer" { (lang.t("Engineer")) }
+                    @if caller.has(Right::ReadStatistics) { a href="/engineer" { (lang.t("Engineer")) } }
                     @for other in Language::ALL.into_iter().filter(|other| language.is_some_and(|own| own != *other)) {
                         a href={ "?lang=" (other.tag()) } lang=(other.tag()) { (other.own_name()) }
+                    }
+                    @if let Some(account) = &caller.0 {
+                        span #account { (account.name) " · " (result::name(&account.role.to_string(), lang)) }
+                        button #log-out type="button" { (lang.t("Log out")) }
                     }
                 }
                 main { (body) }
@@ -85,7 +92,22 @@ fn shell(app: Option<&App>, language: Option<Language>, title: &str, body: Marku
 }
 
 pub(crate) fn refused(refusal: &Refusal) -> Page {
-    shell(None, None, "Refused", html! { p.notice.bad { (refusal.error) } })
+    let way_out = html! { @if refusal.code == Code::NotAllowed { p { button #log-out type="button" { "Log out" } " " a href="/" { "Operator's page" } } } };
+    shell(None, &Caller::default(), None, "Refused", html! { p.notice.bad { (refusal.error) } (way_out) })
+}
+
+/// Stands in for whatever page was asked for, which comes once the login has succeeded.
+pub(crate) fn login(app: &App, lang: Language) -> Page {
+    let form = html! {
+        form #login {
+            h1 { (lang.t("Log in")) }
+            label { (lang.t("Name")) input #name required autofocus autocomplete="username"; }
+            label { (lang.t("Password")) input #password type="password" required autocomplete="current-password"; }
+            button.primary { (lang.t("Log in")) }
+            p #refusal .notice.bad hidden role="alert" data-lead=(lang.t("Not logged in")) {}
+        }
+    };
+    shell(Some(app), &Caller::default(), Some(lang), lang.t("Log in"), form)
 }
 
 /// The class that colours a verdict, and the sign and the word that tell it without colour.

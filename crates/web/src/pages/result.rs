@@ -1,51 +1,17 @@
-//! A run's verdict and findings, as the operator and the reviewer both see them.
+//! A run's findings, as the operator and the reviewer both see them.
 
 use maud::{Markup, html};
-use panelsight_model::{Defect, DefectKind, Orientation, Outcome, Record};
+use panelsight_model::{Change, Defect, DefectKind, Finding, Orientation};
 use panelsight_store::Reviewed;
 
-use super::{forms, looks, viewer};
-use crate::{
-    refusal::Result,
-    review::{self, Finding},
-    server::App,
-    words::Language,
-};
-
-/// The report has the rest.
-const MOST_REASONS: usize = 4;
-
-pub(super) fn banner(tone: &str, sign: &str, word: &str, details: Markup) -> Markup {
-    html! { div.verdict.(tone) { strong { span aria-hidden="true" { (sign) } " " span.word { (word) } } div { (details) } } }
-}
-
-pub(super) fn verdict(record: &Record, lang: Language) -> Markup {
-    let (tone, sign, word) = looks(record.verdict, lang);
-    // A station's fault leaves most clauses missing, and says more than they do.
-    let decides = |outcome: Outcome| match outcome {
-        Outcome::Missing => record.station_faults.is_empty(),
-        _ => matches!(outcome, Outcome::Fail | Outcome::Review),
-    };
-    let mut reasons: Vec<_> = record.checks.iter().filter(|check| decides(check.outcome)).collect();
-    reasons.sort_by_key(|check| std::cmp::Reverse(check.outcome.verdict()));
-    let details = html! {
-        h1 { (record.serial) @if record.simulated { " " span.badge.doubt { (lang.t("Simulated")) } } }
-        @for fault in &record.station_faults {
-            p { b { (lang.t("The station is at fault, not the panel.")) } " " (fault.cause) "; " (fault.remedy) }
-        }
-        @for check in reasons.iter().take(MOST_REASONS) {
-            p { b { (check.section) " " (lang.t(&check.title)) } " " (check.explanation) }
-        }
-        @if reasons.len() > MOST_REASONS { p { "+ " (reasons.len() - MOST_REASONS) } }
-    };
-    banner(tone, sign, word, details)
-}
+use super::{forms, viewer};
+use crate::{server::App, words::Language};
 
 /// A finding with its place in the list, and whether it fails a clause.
 pub(super) struct Shown<'a> {
     pub index: usize,
     pub defect: &'a Defect,
-    pub finding: &'a Finding,
+    pub finding: Finding<'a>,
     pub fails: bool,
 }
 
@@ -59,24 +25,18 @@ impl Shown<'_> {
     }
 }
 
-pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: Language) -> Result<Markup> {
-    let findings = review::findings(&stored.run, review::changes_so_far(stored))?;
+pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: Language) -> Markup {
     let failed = || stored.record().failed_checks();
     // The record's own list leaves the dismissed ones out.
     let (mut shown, mut in_record) = (Vec::new(), 0);
-    for (index, finding) in findings.iter().enumerate() {
+    for (index, finding) in stored.record().findings().into_iter().enumerate() {
         let fails = finding.standing.is_some() && failed().any(|check| check.defects.contains(&in_record));
         in_record += usize::from(finding.standing.is_some());
-        shown.push(Shown {
-            index,
-            defect: finding.standing.as_ref().unwrap_or(&finding.found),
-            finding,
-            fails,
-        });
+        shown.push(Shown { index, defect: finding.standing.unwrap_or(finding.found), finding, fails });
     }
     let patterns =
         app.shelf.album(&app.store, stored.run.id).map(|album| album.patterns()).unwrap_or_default();
-    Ok(html! {
+    html! {
         (viewer::viewer(stored, &shown, &patterns, lang))
         @if !shown.is_empty() {
             table.findings {
@@ -86,14 +46,26 @@ pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: La
                         td { (description(one.defect, lang)) }
                         td {
                             @if one.fails { span.badge.bad { "✕ " (lang.t("Out of limits")) } " " }
-                            @if let Some(mark) = one.finding.mark { span.badge.neutral { (lang.t(mark)) } }
+                            @if let Some(change) = one.finding.last_change { span.badge.neutral { (verb(change, lang)) } }
                         }
                         @if is_editable { td { (forms::decision(one, lang)) } }
                     }
                 }
             }
         }
-    })
+    }
+}
+
+pub(super) fn verb(change: &Change, lang: Language) -> &'static str {
+    match change {
+        Change::Confirm { .. } => lang.t("Confirmed"),
+        Change::Dismiss { .. } => lang.t("Dismissed"),
+        Change::Reclassify { .. } => lang.t("Reclassified"),
+        Change::Add { .. } => lang.t("Added"),
+        Change::Clear { .. } => lang.t("Taken back"),
+        Change::Lift { .. } => lang.t("Lifted the failures of earlier runs"),
+        _ => "",
+    }
 }
 
 /// `dark_dot` as "Dark dot", or its translation.

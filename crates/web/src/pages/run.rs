@@ -10,17 +10,29 @@ use maud::{Markup, html};
 use panelsight_model::Evidence;
 use panelsight_store::{Change, Reviewed};
 
-use super::{Page, badge, forms, local_time, result, shell};
-use crate::{query::run_id, refusal::Result, server::App, words::Language};
+use super::{Page, badge, banner, forms, local_time, result, shell};
+use crate::{
+    access::{Caller, Right},
+    query::run_id,
+    refusal::Result,
+    server::App,
+    words::Language,
+};
 
 /// The engineer's search lists them all.
 const MOST_RETESTS: usize = 20;
 
-pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>, lang: Language) -> Result<Page> {
+pub(crate) async fn run(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    Path(id): Path<String>,
+    lang: Language,
+) -> Result<Page> {
     app.work(move |app| {
         let stored = app.store.run(run_id(&id)?)?;
-        let (run, record, is_editable) = (&stored.run, stored.record(), app.line().is_ok());
-        let findings = result::findings(app, &stored, is_editable, lang)?;
+        let (run, record, is_editable) = (&stored.run, &stored.record_in_unit(), app.line().is_ok());
+        let may_override = is_editable && caller.has(Right::Override);
+        let findings = result::findings(app, &stored, may_override, lang);
         let facts = [
             (lang.t("Time"), local_time(run.finished_at)),
             (lang.t("Station"), run.station.clone()),
@@ -29,9 +41,9 @@ pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>, lan
             (lang.t("Operator"), run.operator.clone()),
         ];
         let namesakes = app.store.search(&record.serial, MOST_RETESTS)?;
-        let retests: Vec<_> = namesakes.iter().filter(|other| other.serial == record.serial && other.id != run.id).collect();
+        let retests: Vec<_> = namesakes.iter().filter(|other| other.serial.eq_ignore_ascii_case(&record.serial) && other.id != run.id).collect();
         let body = html! {
-            (result::verdict(record, lang))
+            (banner::verdict(record, lang))
             dl.facts {
                 @for (name, value) in facts.iter().filter(|(_, value)| !value.is_empty()) { div { dt { (name) } dd { (value) } } }
                 a href={ "/runs/" (run.id) "/report" } { (lang.t("Report")) }
@@ -39,8 +51,9 @@ pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>, lan
                 a href={ "/api/v1/runs/" (run.id) "/openhtf" } { "OpenHTF" }
             }
             @if is_editable {
-                @let checklist = forms::checklist(&stored, &app.specs.of(run)?, lang).unwrap_or_default();
-                (forms::review(&stored, html! { (findings) (forms::addition(lang)) (checklist) }, lang))
+                @let checklist = forms::checklist(record, &app.specs.of(run)?, lang).unwrap_or_default();
+                @let lift = html! { @if may_override { (forms::lift(&stored, lang)) } };
+                (forms::review(&stored, html! { (lift) (findings) (forms::addition(lang)) (checklist) }, &caller, lang))
             } @else {
                 (findings)
             }
@@ -53,19 +66,17 @@ pub(crate) async fn run(State(app): State<Arc<App>>, Path(id): Path<String>, lan
                 }
             }
         };
-        Ok(shell(Some(app), Some(lang), &record.serial, body))
+        Ok(shell(Some(app), &caller, Some(lang), &record.serial, body))
     })
     .await
 }
 
 fn history(stored: &Reviewed, lang: Language) -> Markup {
     let change = |change: &Change| match change {
-        Change::Confirm { defect } => html! { (lang.t("Confirmed")) " " (defect + 1) },
-        Change::Dismiss { defect } => html! { (lang.t("Dismissed")) " " (defect + 1) },
-        Change::Reclassify { defect, to } => {
-            html! { (lang.t("Reclassified")) " " (defect + 1) ": " (result::description(to, lang)) }
-        }
-        Change::Add { found } => html! { (lang.t("Added")) ": " (result::description(found, lang)) },
+        Change::Confirm { defect } | Change::Dismiss { defect } => html! { (defect + 1) },
+        Change::Reclassify { defect, to } => html! { (defect + 1) ": " (result::description(to, lang)) },
+        Change::Add { found } => result::description(found, lang),
+        Change::Clear { clause } => html! { (clause) },
         Change::Answer { clause, answer } => {
             let title = stored
                 .run
@@ -97,8 +108,11 @@ fn history(stored: &Reviewed, lang: Language) -> Markup {
             @for review in &stored.reviews {
                 tr {
                     td { (local_time(review.at)) }
-                    td { (review.by) }
-                    td { @for (index, one) in review.changes.iter().enumerate() { @if index > 0 { "; " } (change(one)) } }
+                    td {
+                        (review.by)
+                        @if !review.record.review_log.last().is_some_and(|entry| entry.signature.authenticated) { small { (lang.t("not authenticated")) } }
+                    }
+                    td { @for (index, one) in review.changes.iter().enumerate() { @if index > 0 { "; " } (result::verb(one, lang)) " " (change(one)) } }
                     td { (review.reason) }
                     td { (badge(review.record.verdict, lang)) }
                 }
@@ -109,7 +123,9 @@ fn history(stored: &Reviewed, lang: Language) -> Markup {
 
 pub(crate) async fn report(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Page> {
     app.work(move |app| {
-        Ok(Html(panelsight_report::unit_report(app.store.run(run_id(&id)?)?.record(), &Evidence::default())))
+        let stored = app.store.run(run_id(&id)?)?;
+        let evidence = Evidence::new(None, app.store.crops(&stored)?);
+        Ok(Html(panelsight_report::unit_report(&stored.record_in_unit(), &evidence)))
     })
     .await
 }

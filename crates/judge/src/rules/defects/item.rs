@@ -2,7 +2,9 @@
 
 use std::f64::consts::PI;
 
-use panelsight_model::{Defect, DefectKind, Dot, Feature, Orientation, PanelGeometry, PointMm, Polarity};
+use panelsight_model::{
+    Defect, DefectKind, Dot, Feature, Finding, Orientation, PanelGeometry, PointMm, Polarity,
+};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -30,6 +32,8 @@ pub(crate) enum Kind {
     LightLeak,
     Dust,
     Bubble,
+    /// One that the camera found, and a person then called a bubble. `bubble` takes it too.
+    VisibleBubble,
     Dent,
     TouchDirt,
     AbnormalDisplay,
@@ -37,7 +41,7 @@ pub(crate) enum Kind {
 
 impl Kind {
     /// The kinds that a record's defects have.
-    pub(super) const RECORDED: [Self; 14] = [
+    pub(super) const RECORDED: [Self; 15] = [
         Self::BrightDot,
         Self::DarkDot,
         Self::Line,
@@ -49,6 +53,7 @@ impl Kind {
         Self::LightLeak,
         Self::Dust,
         Self::Bubble,
+        Self::VisibleBubble,
         Self::Dent,
         Self::TouchDirt,
         Self::AbnormalDisplay,
@@ -58,6 +63,7 @@ impl Kind {
         match self {
             Self::Dot => other.is_dot(),
             Self::Spot => matches!(other, Self::Spot | Self::BrightSpot | Self::DarkSpot),
+            Self::Bubble => matches!(other, Self::Bubble | Self::VisibleBubble),
             _ => self == other,
         }
     }
@@ -110,6 +116,7 @@ impl Kind {
             Self::LightLeak => "light leak",
             Self::Dust => "dust",
             Self::Bubble => "bubble",
+            Self::VisibleBubble => "visible bubble",
             Self::Dent => "dent",
             Self::TouchDirt => "touch dirt",
             Self::AbnormalDisplay => "abnormal display",
@@ -146,6 +153,8 @@ pub(crate) struct Item {
     pub(crate) dot: Option<Dot>,
     /// Positions in the record's `defects`.
     pub(crate) sources: Vec<usize>,
+    /// A person has added, confirmed or reclassified it.
+    pub(crate) is_vouched_for: bool,
 }
 
 impl Item {
@@ -187,8 +196,18 @@ impl Item {
             spread_mm: spread_mm(&defect.kind, panel),
             dot,
             sources: vec![index],
+            is_vouched_for: false,
         };
         (is_near(defect.centre, panel) && item.is_possible(panel)).then_some(item)
+    }
+
+    pub(crate) fn note_history(&mut self, finding: Option<&Finding>) {
+        let Some(finding) = finding else { return };
+        self.is_vouched_for = finding.last_change.is_some();
+        let was_bubble = matches!(finding.found.kind, DefectKind::Bubble { .. });
+        if self.kind == Kind::Bubble && finding.is_machines && !was_bubble {
+            self.kind = Kind::VisibleBubble;
+        }
     }
 
     fn is_possible(&self, panel: &PanelGeometry) -> bool {

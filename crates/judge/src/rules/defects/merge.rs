@@ -86,6 +86,7 @@ fn boxed(kind: Kind, members: &[&Item], panel: &PanelGeometry) -> Item {
         sizes: [box_diameter_mm(right - left, bottom - top, panel), 0.0, 0.0, 0.0],
         spread_mm: [0.0; 2],
         dot: None,
+        is_vouched_for: members.iter().any(|dot| dot.is_vouched_for),
         sources: members.iter().flat_map(|dot| &dot.sources).copied().collect(),
     }
 }
