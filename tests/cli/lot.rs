@@ -92,3 +92,16 @@ fn a_note_that_nobody_reads_stops_nothing() {
     assert!(command.current_dir(sandbox.path("")).stderr(writer).output().unwrap().status.success());
     assert!(sandbox.read("h.json").contains("accept"));
 }
+
+#[test]
+fn a_mistake_in_a_list_of_records_is_named_by_its_line() {
+    let (sandbox, good) = (Sandbox::new(), crate::judge::record("U1", 1000.0).to_string());
+    for (second, word) in
+        [(good.replace("1000.0", "null"), "line 3"), (good.replace(":1,", ":2,"), "format 2")]
+    {
+        sandbox
+            .write("list.json", format!("[\n{good},\n{second}\n]"))
+            .run("lot report list.json")
+            .refuses(&["list.json", word]);
+    }
+}

@@ -4,7 +4,11 @@ use std::path::Path;
 
 use panelsight_model::{RECORD_FORMAT, Record};
 
-use crate::{Error, Result, json::parse, read_json, read_text, write_atomic};
+use crate::{
+    Error, Result,
+    json::{parse, parse_list},
+    read_json, read_text, write_atomic,
+};
 
 pub fn read_record(path: impl AsRef<Path>) -> Result<Record> {
     read_json(path, "a record", RECORD_FORMAT)
@@ -13,14 +17,10 @@ pub fn read_record(path: impl AsRef<Path>) -> Result<Record> {
 /// A file of one record, or of a list of them such as a station's API gives.
 pub fn read_records(path: impl AsRef<Path>) -> Result<Vec<Record>> {
     let (path, text) = (path.as_ref(), read_text(path.as_ref())?);
-    let record = |text: &str| parse(path, text, "a record", RECORD_FORMAT);
-    if !text.trim_start().starts_with('[') {
-        return Ok(vec![record(&text)?]);
+    match text.trim_start().starts_with('[') {
+        true => parse_list(path, &text, "a list of records", RECORD_FORMAT),
+        false => Ok(vec![parse(path, &text, "a record", RECORD_FORMAT)?]),
     }
-    let items: Vec<serde_json::Value> = serde_json::from_str(&text).map_err(|error| {
-        Error::new(path, format!("it is not a whole JSON list: {error}"), "save it again")
-    })?;
-    items.iter().map(|item| record(&item.to_string())).collect()
 }
 
 pub fn write_record(path: impl AsRef<Path>, record: &Record) -> Result<()> {
