@@ -36,6 +36,8 @@ pub struct RunStamp {
 pub struct Standing {
     #[serde(rename = "standing")]
     pub verdict: Verdict,
+    /// A run was of the simulator, so the standing is no ground to ship on.
+    pub simulated: bool,
     pub runs: usize,
     /// The runs in which the station was at fault.
     pub spoilt_runs: usize,
@@ -123,7 +125,17 @@ impl Standing {
             Some(Verdict::Fail) | None => Verdict::Incomplete,
             Some(verdict) => verdict,
         };
-        Self { verdict, runs, spoilt_runs, retests: runs.saturating_sub(spoilt_runs + 1), holds, lifts }
+        let simulated =
+            records.iter().any(|record| record.simulated) || snapshots().any(|known| known.simulated);
+        Self {
+            verdict,
+            simulated,
+            runs,
+            spoilt_runs,
+            retests: runs.saturating_sub(spoilt_runs + 1),
+            holds,
+            lifts,
+        }
     }
 
     /// The holds of the runs before this record's, which a review of it can lift.

@@ -38,6 +38,7 @@ fn a_rejection_holds_on_every_retest_in_any_letter_case_until_it_is_lifted() {
         (&unit["retests"], &unit["lifts"][0]["by"]),
         (&json!(1), &json!("QA 7 (not authenticated): it was a hair"))
     );
+    assert_eq!(unit["simulated"], true);
     assert_eq!(station.last_csv_line()["reviewer"], "QA 7");
 }
 
