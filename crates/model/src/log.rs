@@ -222,6 +222,7 @@ impl Record {
     }
 
     /// Those that are not dismissed, one for each of `defects`.
+    #[doc(hidden)]
     pub fn standing_findings(&self) -> impl Iterator<Item = Finding<'_>> {
         self.findings().into_iter().filter(|finding| finding.standing.is_some())
     }
@@ -279,8 +280,8 @@ impl Record {
         self.findings().iter().filter_map(|finding| finding.standing.cloned()).collect()
     }
 
-    /// Sets or removes a measurement without a log entry, and gives the value that it had.
-    pub fn set_measurement(&mut self, name: &str, value: Option<f64>) -> Option<f64> {
+    /// Sets or removes a measurement, and gives the value that it had.
+    fn set_measurement(&mut self, name: &str, value: Option<f64>) -> Option<f64> {
         let gamut_before = ntsc_percent(&self.measurements);
         let old = match value {
             Some(value) => self.measurements.insert(name.into(), value),
@@ -309,6 +310,7 @@ impl Record {
     }
 
     /// Notes how this record's checks differ from those of the machine's own record.
+    #[doc(hidden)]
     pub fn compare_with_machine(&mut self, verdict: Option<Verdict>, checks: &[Check]) {
         let machine_failed = || checks.iter().filter(|check| check.outcome == Outcome::Fail);
         let is_touched: Vec<_> =
@@ -343,7 +345,7 @@ impl Record {
     }
 
     /// The entries that bear on the verdict. Routine ones do only if they alone have changed it.
-    pub fn deciding_entries(&self) -> impl Iterator<Item = &LogEntry> {
+    pub(crate) fn deciding_entries(&self) -> impl Iterator<Item = &LogEntry> {
         let are_all_deciding =
             self.review_log.iter().all(LogEntry::is_routine) && self.own_verdict() != self.machine_verdict();
         self.review_log.iter().filter(move |entry| are_all_deciding || !entry.is_routine())

@@ -148,6 +148,7 @@ impl Standing {
 
 impl Record {
     /// What a [`Hold`] calls this run, and its revision.
+    #[doc(hidden)]
     pub fn identity(&self) -> (&str, u32) {
         match (&self.run, &self.origin) {
             (Some(run), _) => (&run.id, run.revision),
@@ -162,6 +163,7 @@ impl Record {
     }
 
     /// The record's own checks: all but that of its holds.
+    #[doc(hidden)]
     pub fn own_checks(&self) -> impl Iterator<Item = &Check> + Clone {
         self.checks.iter().filter(|check| check.clause != HOLD_CLAUSE)
     }
@@ -201,6 +203,7 @@ impl Record {
     }
 
     /// The check that fails a record for its holds, if it has any.
+    #[doc(hidden)]
     pub fn hold_check(&self) -> Option<Check> {
         let severities = self.holds.iter().flat_map(|hold| hold.clauses.values().copied());
         let mut check = Check::new(
@@ -227,6 +230,7 @@ impl Record {
     }
 
     /// This record of a station's run, with its unit's standing and the rejections that hold.
+    #[doc(hidden)]
     pub fn in_unit(mut self, unit: Standing) -> Self {
         self.inherit_rejections(&unit);
         if let Some(run) = &mut self.run {
