@@ -17,14 +17,23 @@ use panelsight_model::Frame;
 use panelsight_pipeline::Stage::{self, *};
 use rayon::{ThreadPoolBuilder, prelude::*};
 
-use self::{peer::Peer, station::Station};
+use self::{
+    peer::Peer,
+    station::{Sight, Station},
+};
 
 // The program's own allocator, which spares each frame its page faults.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const SENSORS: [(&str, [u32; 2]); 4] =
-    [("2mp", [1920, 1080]), ("5mp", [2448, 2048]), ("12mp", [4096, 3000]), ("50mp", [8192, 6144])];
+const SENSORS: [(&str, [u32; 2], Sight); 6] = [
+    ("2mp", [1920, 1080], Sight::Resolved),
+    ("5mp", [2448, 2048], Sight::Resolved),
+    ("12mp", [4096, 3000], Sight::Resolved),
+    ("50mp", [8192, 6144], Sight::Resolved),
+    ("coarse-1mp", [1280, 720], Sight::Unresolved),
+    ("defocused-12mp", [4096, 3000], Sight::Unresolved),
+];
 const CROWDS: [u32; 3] = [0, 40, 160];
 const STAGES: [Stage; 9] = [Correct, Locate, Sample, Check, Search, Examine, Mura, Photometry, Judge];
 
@@ -34,11 +43,12 @@ fn read(frames: &[Frame]) -> Option<u16> {
 }
 
 fn inspection(criterion: &mut Criterion) {
-    for (sensor, size) in SENSORS {
+    for (sensor, size, sight) in SENSORS {
         // Rendered only if a benchmark is picked.
-        let station = LazyCell::new(|| Station::new(size));
+        let station = LazyCell::new(|| Station::new(size, sight));
         let peer = LazyCell::new(|| RefCell::new(Peer::new(size, station.panel).unwrap()));
-        for planted in CROWDS {
+        // The crowds are mostly dots, which take resolved pixels.
+        for planted in CROWDS.into_iter().filter(|&planted| planted == 0 || sight == Sight::Resolved) {
             let frames = LazyCell::new(|| station.frames(planted));
             let maps = LazyCell::new(|| peer.borrow_mut().maps(&frames).unwrap());
             for (name, threads) in [("one", 1), ("all", rayon::current_num_threads())] {

@@ -12,6 +12,13 @@ const MODEL: &str = "TAD94301HFR50C";
 /// The share of the frame's width that the panel spans.
 const COVERAGE: f64 = 0.9;
 
+/// Whether the camera shows the panel's pixels.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sight {
+    Resolved,
+    Unresolved,
+}
+
 pub struct Station {
     inspector: Inspector,
     simulator: Simulator,
@@ -19,16 +26,19 @@ pub struct Station {
 }
 
 impl Station {
-    pub fn new(size: [u32; 2]) -> Self {
+    pub fn new(size: [u32; 2], sight: Sight) -> Self {
         let spec = Spec::built_in(MODEL).unwrap();
         let panel = spec.geometry();
         let scale = COVERAGE * f64::from(size[0]) / f64::from(panel.columns);
-        let lens = Lens { blur_px: (0.12 * scale).max(0.7), ..Lens::default() };
+        let blur = if sight == Sight::Resolved { 0.12 } else { 0.6 };
+        let lens = Lens { blur_px: (blur * scale).max(0.7), ..Lens::default() };
         let camera = Camera { size: Some(size), scale, lens, ..Camera::default() };
         let simulator = Simulator::new(Rig { seed: 1, panel: Panel::typical_of(&spec), camera }).unwrap();
-        let (frames, readings) = simulator.calibration();
-        let calibration = calibrate(&spec, "REFERENCE", frames, &readings).unwrap();
-        Self { inspector: Inspector::new(spec, Some(Arc::new(calibration))), simulator, panel }
+        let calibration = (sight == Sight::Resolved).then(|| {
+            let (frames, readings) = simulator.calibration();
+            Arc::new(calibrate(&spec, "REFERENCE", frames, &readings).unwrap())
+        });
+        Self { inspector: Inspector::new(spec, calibration), simulator, panel }
     }
 
     pub fn frames(&self, defects: u32) -> Vec<Frame> {

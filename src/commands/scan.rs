@@ -5,17 +5,23 @@ use std::{path::PathBuf, process::ExitCode};
 use anyhow::Context;
 use panelsight_capture::{read_photograph, write_picture};
 use panelsight_model::{DefectKind, Transfer};
-use panelsight_vision::{Scan, ScanFinding, scan};
+use panelsight_vision::{Scan, ScanFinding, ScanOptions};
 
-use super::flags::{JsonFlag, by_name, spare};
+use super::{
+    explain::ExplainFlag,
+    flags::{JsonFlag, by_name, spare},
+};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A photograph of a screen that shows white, gray or one plain colour
+    /// A photograph of a screen that shows white, gray or one plain colour, or is switched off
     image: PathBuf,
     /// The size of one image pixel on the screen [default: the screen's longer side is 100 mm]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     mm_per_px: Option<f64>,
+    /// The screen is switched off: find the glass, and the scratches and specks that shine on it
+    #[arg(long)]
+    unlit: bool,
     /// linear or srgb [default: srgb for 8 bits, and linear for more]
     #[arg(long, value_parser = by_name::<Transfer>)]
     transfer: Option<Transfer>,
@@ -23,18 +29,24 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
+    explain: ExplainFlag,
+    #[command(flatten)]
     json: JsonFlag,
 }
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let photograph = read_photograph(&self.image, self.transfer)?;
-        let scan = scan(&photograph, self.mm_per_px)
-            .with_context(|| format!("cannot scan {}", self.image.display()))?;
+        let mut options = ScanOptions::default();
+        (options.mm_per_px, options.unlit, options.explain) =
+            (self.mm_per_px, self.unlit, self.explain.is_wanted()?);
+        let scan =
+            options.scan(&photograph).with_context(|| format!("cannot scan {}", self.image.display()))?;
         if let Some(out) = &self.out {
             spare(out, [&*self.image])?;
             write_picture(out, photograph.size(), scan.marked(&photograph)?.into_iter().collect())?;
         }
+        self.explain.write(scan.explanation.as_ref())?;
         self.json.print(&scan, &describe(&scan))?;
         Ok(ExitCode::SUCCESS)
     }
@@ -63,7 +75,9 @@ fn size(found: &ScanFinding) -> String {
         DefectKind::Spot { diameter_mm, polarity } => {
             format!("{diameter_mm:.2} mm, {polarity:?}").to_lowercase()
         }
-        DefectKind::DimSpot { diameter_mm } => format!("{diameter_mm:.2} mm"),
+        DefectKind::DimSpot { diameter_mm } | DefectKind::Dust { diameter_mm } => {
+            format!("{diameter_mm:.2} mm")
+        }
         DefectKind::Line(line) => {
             format!("{:.1} mm long, {:?}", line.length_mm.unwrap_or(0.0), line.polarity).to_lowercase()
         }

@@ -151,7 +151,10 @@ fn only_what_a_change_bears_on_is_redone() {
     sandbox.run(&format!("{BATCH} --out fresh")).exits(0);
     assert_same_output(&sandbox, "out", "fresh");
 
-    sandbox.write("rig/spec.toml", spec.replace("field_diameter_mm = 4", "field_diameter_mm = 3"));
+    let tuned = spec + "[detection]\ndot_percent = 20\n";
+    sandbox.write("rig/spec.toml", &tuned);
+    assert_eq!(run(""), [2, 0, 0]);
+    sandbox.write("rig/spec.toml", tuned.replace("field_diameter_mm = 4", "field_diameter_mm = 3"));
     assert_eq!(run(""), [2, 0, 0]);
     sandbox.write(
         "cal.json",

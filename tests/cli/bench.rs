@@ -28,9 +28,16 @@ fn the_stages_of_a_simulated_unit_add_up_to_no_more_than_the_whole() {
 
 #[test]
 fn a_set_of_ones_own_is_timed_unless_its_inspection_ends_early() {
-    let sandbox = small_rig(r#"units = [{}, { mishap = { kind = "out_of_focus", blur_px = 5 } }]"#);
+    let sandbox = small_rig(
+        r#"units = [
+            {},
+            { mishap = { kind = "out_of_focus", blur_px = 5 } },
+            { mishap = { kind = "exposure", times = 0.002 } },
+        ]"#,
+    );
     sandbox.run("simulate rig/small.toml --out lot").exits(0);
     let bench = |unit| sandbox.run(&format!("bench lot/units/{unit} --spec rig/spec.toml --rounds 1"));
     assert!(bench("S1-0001").exits(0).stdout().contains("no calibration"));
-    bench("S1-0002").refuses(&["S1-0002", "ends early"]);
+    assert!(bench("S1-0002").exits(0).stdout().contains("whole unit"));
+    bench("S1-0003").refuses(&["S1-0003", "ends early"]);
 }

@@ -62,3 +62,19 @@ fn bad_input_is_refused_and_the_photograph_kept() {
     sandbox.run("scan a.png --out ./a.png").refuses(&["would replace it"]);
     assert_eq!(sandbox.read("a.png"), spotted(255, 180));
 }
+
+#[test]
+fn a_speck_shines_on_a_screen_that_is_switched_off() {
+    let sample = |(x, y): (i32, i32)| match (x - 120).pow(2) + (y - 70).pow(2) {
+        _ if !(30..270).contains(&x) || !(30..170).contains(&y) => 200,
+        ..9 => 150,
+        _ => 20,
+    };
+    let samples = (0..300 * 200).map(|index| sample((index % 300, index / 300)));
+    let sandbox = Sandbox::new();
+    sandbox.write("a.pgm", b"P5 300 200 255\n".iter().copied().chain(samples).collect::<Vec<u8>>());
+    let scan = sandbox.run("scan a.pgm --unlit --mm-per-px 0.1 --json --explain why").exits(0).json();
+    let [speck] = &scan["defects"].as_array().unwrap()[..] else { panic!("{scan}") };
+    assert!(speck["kind"] == "dust" && (speck["x_px"].as_f64().unwrap() - 120.5).abs() < 1.0, "{speck}");
+    assert!(sandbox.read("why/explanation.txt").contains("Found: dust"));
+}

@@ -31,10 +31,10 @@ macro_rules! settings {
     };
 }
 
-// No upper bound blinds a detector to a subpixel that is a third wrong, which datasheets count.
+// The upper bounds keep a dead subpixel in sight, whatever is set.
 settings! {
     /// The share of one colour's light that a pixel must lack to be looked at closely.
-    candidate_colour_percent = 7.0 in 1.0..=12.0,
+    candidate_colour_percent = 7.0 in 1.0..=10.0,
     /// The same, of all three colours together. It finds particles that lie across the stripes.
     candidate_pixel_percent = 3.3 in 0.5..=12.0,
     /// The light that a pixel must show on black, as a share of the faintest subpixel's.

@@ -3,18 +3,18 @@
 use std::collections::BTreeSet;
 
 use panelsight_model::{
-    Defect, DefectKind, Evidence, Feature, LocatedBy, Measurements, MeasuringPlan, PanelGeometry, Pattern,
-    Polarity, Registration, StationFault,
+    Defect, DefectKind, Evidence, Feature, Measurements, MeasuringPlan, PanelGeometry, Pattern, Polarity,
+    Registration, StationFault,
 };
 
 use crate::{
     Calibration, Explanation, Stage, StageTimes, VisionError,
-    detectors::detect,
+    detectors::resolved::detect,
     health::{self, Unfit},
     math::FWHM_PER_SIGMA,
     photometry::SpotMeter,
     pictures::evidence,
-    sample::RegisteredFrames,
+    sample::{RectifiedFrames, RegisteredFrames},
     search::Search,
 };
 
@@ -36,7 +36,17 @@ pub struct Findings {
     /// If [`Inspection::explaining`](crate::Inspection::explaining) asked for one.
     pub explanation: Option<Explanation>,
     pub times: StageTimes,
-    frames: Option<RegisteredFrames>,
+    /// Held for the evidence.
+    pub(crate) frames: Option<Frames>,
+}
+
+pub(crate) enum Frames {
+    Registered(Box<RegisteredFrames>),
+    /// With the frame that shows each defect best.
+    Rectified {
+        frames: RectifiedFrames,
+        shown_in: Vec<usize>,
+    },
 }
 
 impl Findings {
@@ -47,8 +57,6 @@ impl Findings {
         search: &Search,
         times: &mut StageTimes,
     ) -> Result<Self, Unfit> {
-        /// A line shows the light that it takes along its whole length, so it is sized this much finer.
-        const SCRATCH_GAIN: f64 = 4.0;
         times.time(Stage::Check, || {
             health::check(frames, calibration.map(|calibration| &calibration.reference))
         })?;
@@ -60,16 +68,13 @@ impl Findings {
         });
         let blur_mm = frames
             .of(Pattern::Green)
-            .map(|green| f64::from(green.grid.psf_sigma(0.5)) * frames.panel.pitch_x_mm);
+            .map(|green| FWHM_PER_SIGMA * f64::from(green.grid.psf_sigma(0.5)) * frames.panel.pitch_x_mm);
         let mut findings = Self {
             defects: detection.defects,
             measurements,
             looked_for: detection.looked_for,
             notes: notes(frames, calibration.is_some()),
-            // A spot smaller than the blur shows only how much light it takes; a line shows that best.
-            finest_spot_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur),
-            finest_scratch_mm: blur_mm.map(|blur| FWHM_PER_SIGMA * blur / SCRATCH_GAIN),
-            ..Self::default()
+            ..Self::of_blur(blur_mm)
         };
         let clips_black = |defect: &Defect| matches!(defect.kind, DefectKind::Line(line) if line.polarity == Polarity::Bright);
         if !findings.defects.iter().any(clips_black) {
@@ -79,6 +84,18 @@ impl Findings {
             findings.withhold_readings(fault);
         }
         Ok(findings)
+    }
+
+    /// Nothing found yet, by a camera whose blur is this wide at half height.
+    pub(crate) fn of_blur(blur_mm: Option<f64>) -> Self {
+        /// A spot smaller than the blur shows only how much light it takes. A line shows that along its whole
+        /// length, so it is sized this much finer.
+        const SCRATCH_GAIN: f64 = 4.0;
+        Self {
+            finest_spot_mm: blur_mm,
+            finest_scratch_mm: blur_mm.map(|blur| blur / SCRATCH_GAIN),
+            ..Self::default()
+        }
     }
 
     /// Faint stray light spoils the readings and the search for leaks, and nothing else.
@@ -103,21 +120,14 @@ impl Findings {
         Ok(findings)
     }
 
-    pub(crate) fn with_frames(self, frames: Option<RegisteredFrames>, times: StageTimes) -> Self {
-        let mesh = frames.as_ref().map(|frames| frames.mapping().mesh());
-        let registration = mesh.map(|mesh| Registration::new(LocatedBy::PixelGrid, mesh, []));
-        Self { registration, frames, times, ..self }
-    }
-
-    /// For frames that may have given up their samples, and so can give no evidence.
-    pub(crate) fn without_frames(self) -> Self {
-        Self { frames: None, ..self }
-    }
-
     /// The luminance map and a crop of each of the first `defects`, which come with their places in the record.
     pub fn evidence(&self, defects: &[(usize, &Defect)], calibration: Option<&Calibration>) -> Evidence {
         let photometric = calibration.map(|calibration| &calibration.photometric);
-        self.frames.as_ref().map(|frames| evidence::gather(frames, defects, photometric)).unwrap_or_default()
+        match &self.frames {
+            Some(Frames::Registered(frames)) => evidence::of_registered(frames, defects, photometric),
+            Some(Frames::Rectified { frames, shown_in }) => evidence::of_rectified(frames, shown_in, defects),
+            None => Evidence::default(),
+        }
     }
 }
 

@@ -2,16 +2,21 @@
 
 use std::borrow::Cow;
 
-use panelsight_model::{DetectionSettings, Frame, MeasuringPlan, PanelGeometry, Pattern};
+use panelsight_model::{
+    DetectionSettings, Frame, LocatedBy, MeasuringPlan, PanelGeometry, Pattern, Registration,
+};
 use rayon::prelude::*;
 
 use crate::{
     Calibration, Findings, Stage, StageTimes, StoredError, VisionError,
     calibration::SensorCalibration,
     correct::{Corrector, RawFrame},
-    detectors, health,
+    detectors,
+    findings::Frames,
+    health,
+    outline_inspection::OutlineInspection,
     pictures::explanation::Explainer,
-    sample::{Intake, helps_to_locate, in_order},
+    sample::{Intake, RegisteredFrames, Unlocated, helps_to_locate, in_order},
     search::Search,
 };
 
@@ -119,13 +124,14 @@ impl<'a> Inspection<'a> {
             Ok(corrector.correct(frame, position))
         };
         // Frames whose samples are kept come last, when the others' memory is free again.
-        let kept = detectors::roles_read_raw();
+        let kept = detectors::resolved::roles_read_raw();
         rest.sort_by_key(|&at| kept.iter().position(|role| role.shows(patterns[at])));
         self.intake.pull(&rest, |at| read_raw(&self.corrector, at), self.corrector.sensor(), &kept)?;
         let restore = |corrector: &Corrector, raw: &mut RawFrame| {
             read_raw(corrector, raw.position).map(|whole| *raw = whole)
         };
-        self.conclude(restore).map(Findings::without_frames)
+        // Frames without their samples can give no evidence.
+        self.conclude(restore).map(|findings| Findings { frames: None, ..findings })
     }
 
     /// [`Self::finish_stored`], without the reason when it fails.
@@ -149,26 +155,40 @@ impl<'a> Inspection<'a> {
             Some(calibration) => Cow::Borrowed(&calibration.sensor),
             None => Cow::Owned(SensorCalibration::guess(darkest(intake.waiting())?)),
         };
-        let reference = calibration.map(|calibration| &calibration.reference);
         let mut located = intake.finish(&sensor, &mut times)?;
-        let outcome = match &located {
-            Ok(frames) => Findings::of(frames, plan, calibration, &search, &mut times),
-            Err(unlocated) => Err(health::diagnose(unlocated, &panel, &sensor, reference)),
+        // A calibrated station did resolve the subpixels, so if it no longer does it is at fault.
+        let by_outline = match &located {
+            _ if calibration.is_some() => None,
+            Ok(frames) if health::resolves_subpixels(frames) => None,
+            _ => times
+                .time(Stage::Locate, || OutlineInspection::of(&raws_of(&located), panel, &sensor))
+                .map_err(VisionError::from)?,
         };
-        let mut findings = match outcome {
-            Ok(findings) => findings,
-            Err(unfit) => {
+        let mut findings = if let Some(inspection) = by_outline {
+            let raws = located.map_or_else(|unlocated| unlocated.raws, RegisteredFrames::into_raws);
+            inspection.run(raws, &sensor, &search, &mut times)?
+        } else {
+            let reference = calibration.map(|calibration| &calibration.reference);
+            let outcome = match &located {
+                Ok(frames) => Findings::of(frames, plan, calibration, &search, &mut times),
+                Err(unlocated) => Err(health::diagnose(unlocated, &panel, &sensor, reference)),
+            };
+            if let (Err(_), Ok(frames)) = (&outcome, &mut located) {
                 // Telling a broken panel from a faulty station takes the whole of every frame.
-                let mut raws: Vec<&mut RawFrame> = match &mut located {
-                    Ok(frames) => frames.raws_mut().collect(),
-                    Err(unlocated) => unlocated.raws.iter_mut().collect(),
-                };
-                raws.iter_mut()
+                frames
+                    .raws_mut()
                     .filter(|raw| raw.is_released())
                     .try_for_each(|raw| restore(&corrector, raw))?;
-                let raws: Vec<&RawFrame> = raws.into_iter().map(|raw| &*raw).collect();
-                Findings::of_unfit(unfit.reconsidered(&raws, &panel, &sensor, reference), &panel)?
             }
+            let mut findings = outcome.or_else(|unfit| {
+                Findings::of_unfit(unfit.reconsidered(&raws_of(&located), &panel, &sensor, reference), &panel)
+            })?;
+            if let Ok(frames) = located {
+                findings.registration =
+                    Some(Registration::new(LocatedBy::PixelGrid, frames.mapping().mesh(), []));
+                findings.frames = Some(Frames::Registered(frames.into()));
+            }
+            findings
         };
         // A frame that is stale or not the camera's own lacks them too, and is better named as that.
         if corrector.lacks_hot_pixels()
@@ -177,9 +197,15 @@ impl<'a> Inspection<'a> {
         {
             return Err(VisionError::OtherSensor.into());
         }
-        findings.explanation = search.explainer.finish();
-        Ok(findings.with_frames(located.ok(), times))
+        (findings.explanation, findings.times) = (search.explainer.finish(), times);
+        Ok(findings)
     }
+}
+
+fn raws_of(located: &Result<RegisteredFrames, Unlocated>) -> Vec<&RawFrame> {
+    located
+        .as_ref()
+        .map_or_else(|unlocated| unlocated.raws.iter().collect(), |frames| frames.raws().collect())
 }
 
 /// The frame that best shows the dark level: the shortest black, or else the shortest of any pattern.

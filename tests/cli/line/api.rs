@@ -187,7 +187,8 @@ fn a_serial_stays_text_and_frames_follow_the_policy() {
     let (x_mm, y_mm) =
         ((line["column"].as_f64().unwrap() + 1.0 / 6.0) * 0.198 - 1.0, line["y_mm"].as_f64().unwrap());
     let path = format!("/runs/{}/frames/3?x={x_mm}&y={y_mm}&width=2&height=1", id_of(&failed));
-    let picture = image::load_from_memory(&station.get(&path).body).unwrap().to_rgb8();
+    let close_up = station.get(&path).body;
+    let picture = image::load_from_memory(&close_up).unwrap().to_rgb8();
     let red = |x: u32| (0..picture.height()).map(|y| u32::from(picture.get_pixel(x, y)[0])).sum::<u32>();
     let (middle, pixel) = (picture.width() / 2, picture.width() / 10);
     assert!(2 * red(middle) < red(middle - pixel).min(red(middle + pixel)));
@@ -199,6 +200,13 @@ fn a_serial_stays_text_and_frames_follow_the_policy() {
         frames(&failed).display()
     ));
     assert_eq!(again.exits(1).json()["defects"], failed["defects"]);
+
+    // A record with no registration, as the first release wrote them, has its frames registered again.
+    let database = rusqlite::Connection::open(site.path("data/panelsight.db")).unwrap();
+    database.execute("DROP TRIGGER journal_is_never_changed", []).unwrap();
+    let forget = "UPDATE journal SET body = replace(body, '\"registration\"', '\"other\"') WHERE body LIKE '%\"registration\"%'";
+    assert_eq!(database.execute(forget, []).unwrap(), 2);
+    assert!(Served::start(&site, "").get(&path).body == close_up);
 }
 
 #[test]

@@ -7,6 +7,8 @@ mod expect;
 mod health;
 mod lines;
 mod photometry;
+mod settings;
 mod shapes;
 mod soft;
 mod stored;
+mod unresolved;

@@ -104,7 +104,7 @@ impl Calibration {
         let photometric = measure_photometric(
             &unit,
             &frames,
-            &detectors::detect(&frames, true, &Search::default(), times)?.covered,
+            &detectors::resolved::detect(&frames, true, &Search::default(), times)?.covered,
         )?;
         let (model, reference_unit) = (unit.model.into(), unit.serial.into());
         Ok(Self {

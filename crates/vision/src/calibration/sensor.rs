@@ -61,8 +61,13 @@ impl SensorCalibration {
         let blocks = block_means(raw, BLOCK_PX);
         let darkest =
             std::array::from_fn(|colour| quantile(blocks.iter().map(|block| block[colour]), UNLIT_QUANTILE));
+        Self { dark_offset: BlockMap::uniform(darkest), ..Self::ideal() }
+    }
+
+    /// A sensor without faults, as a developed picture is taken to have.
+    pub fn ideal() -> Self {
         Self {
-            dark_offset: BlockMap::uniform(darkest),
+            dark_offset: BlockMap::uniform([0.0; 3]),
             dark_rate: BlockMap::uniform([0.0; 3]),
             gain: BlockMap::uniform([1.0; 3]),
             hot_pixels: Vec::new(),

@@ -49,7 +49,7 @@ impl Classifier<'_> {
         let is_faint_and_wide =
             peak < MAP_DEPTH_SHARE * self.min_soft_depth() && blob.diameter > MIN_WIDE_CELLS;
         if bounds.longer_side() > MAX_ROI_SIDE || is_faint_and_wide {
-            let mark = self.round_mark(centre, diameter_mm, peak, blob.is_sharp);
+            let mark = self.round_mark(centre, diameter_mm, peak, blob.is_sharp(0.0));
             return self.explained(
                 region,
                 "too wide for dots, so it was sized on the map",

@@ -99,3 +99,54 @@ fn is_worse(dark: &Defect, known: &Defect) -> bool {
         _ => false,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use panelsight_model::{Channel, Dot};
+
+    use super::*;
+    use crate::imgproc::Centreline;
+
+    const PANEL: PanelGeometry = PanelGeometry::new(64, 64, 0.2, 0.2);
+
+    fn dot(column: u32, fraction: f64, kind: fn(Dot) -> DefectKind) -> Mark {
+        Mark::new(
+            kind(Dot::new(column, 10, Channel::Green, fraction)),
+            PANEL.subpixel_centre(column, 10, Channel::Green),
+            fraction,
+        )
+    }
+
+    fn kinds(marks: &[Mark]) -> Vec<&str> {
+        marks.iter().map(|mark| mark.defect.kind.name()).collect()
+    }
+
+    #[test]
+    fn a_scratch_takes_its_pieces_and_crumbs_but_no_dead_subpixel() {
+        let piece = |from: f64, to: f64| {
+            scratch_mark(&PANEL, Centreline::straight([[from, 10.5], [to, 10.5]], 0.3), 0.06)
+        };
+        let marks = [
+            piece(10.0, 20.0),
+            piece(24.0, 30.0),
+            dot(31, 0.3, DefectKind::DarkDot),
+            dot(8, 1.0, DefectKind::DarkDot),
+            piece(45.0, 55.0),
+        ];
+        let joined = join_scratches(marks.into_iter(), &PANEL);
+        assert_eq!(kinds(&joined), ["scratch", "dark_dot", "scratch"]);
+        assert!(
+            matches!(joined[0].defect.kind, DefectKind::Scratch { length_mm, .. } if (length_mm - 4.3).abs() < 1e-9)
+        );
+    }
+
+    #[test]
+    fn a_subpixel_that_is_stuck_part_way_is_listed_once_as_the_worse() {
+        for (bright, kind) in [(0.7, "bright_dot"), (0.3, "dark_dot")] {
+            let mut marks = vec![dot(5, bright, DefectKind::BrightDot)];
+            add_dark(&mut marks, dot(5, 1.0 - bright, DefectKind::DarkDot));
+            add_dark(&mut marks, dot(6, 1.0, DefectKind::DarkDot));
+            assert_eq!(kinds(&marks), [kind, "dark_dot"]);
+        }
+    }
+}

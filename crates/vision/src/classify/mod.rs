@@ -9,3 +9,4 @@ mod shaded;
 pub(crate) mod side_light;
 pub(crate) mod soft;
 mod streaks;
+pub(crate) mod unresolved;

@@ -34,6 +34,9 @@ pub(crate) struct SideLight {
 }
 
 impl SideLight {
+    pub const STEP: &str =
+        "What shines in side light is dust, and what shades it as much lies in the camera.";
+
     /// `light` is the [`total`](crate::correct::total) in each cell of `raw`, and `level` its median.
     pub fn new(light: Array2<f32>, level: f32, raw: &RawFrame, cell_mm: [f64; 2], search: &Search) -> Self {
         /// Excusing a spot takes more evidence than finding one.
@@ -62,8 +65,7 @@ impl SideLight {
         /// One grain can dim subpixels of neighbouring pixels.
         const SAME_GRAIN_CELLS: f64 = 1.2;
         let is_dust = |mark: &Mark| matches!(mark.defect.kind, DefectKind::Dust { .. });
-        let step = "What shines in side light is dust, and what shades it as much lies in the camera.";
-        let marks = explainer.revise(step, marks, |marks| {
+        let marks = explainer.revise(Self::STEP, marks, |marks| {
             let mut kept: Vec<Mark> = Vec::new();
             for mark in marks {
                 let Some(defect) = self.review_one(mark.defect, mark.depth, loss) else { continue };
@@ -117,7 +119,7 @@ impl SideLight {
     }
 
     /// Dust if it shines, and nothing if it lies in the camera.
-    fn review_one(&self, defect: Defect, depth: f64, loss: &Array2<f32>) -> Option<Defect> {
+    pub fn review_one(&self, defect: Defect, depth: f64, loss: &Array2<f32>) -> Option<Defect> {
         let centre = defect.centre;
         match defect.kind {
             DefectKind::Spot { diameter_mm, polarity: Polarity::Dark }
@@ -184,5 +186,41 @@ impl SideLight {
         let shade = (around - median(core.cells().map(|cell| at(&self.shine.values, cell)))) / light;
         let doubt = ERROR_PER_MEAN * self.shine.noise / light / (core.cells().count() as f32).sqrt();
         light > 0.0 && MIN_SIGMAS * doubt < depth as f32 && SHADE_RATIOS.contains(&(shade / depth as f32))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What becomes of a dark spot at cell 20, 20, when the side light has a blob of this height and place.
+    fn reviewed(kind: DefectKind, height: f32, column: usize) -> Result<Vec<&'static str>, Unfit> {
+        let blob = |at: usize| {
+            Array2::from_shape_fn((40, 40), |(row, column)| {
+                0.5f32.powf((row.abs_diff(20).pow(2) + column.abs_diff(at).pow(2)) as f32 / 2.0)
+            })
+        };
+        let shine = ContrastMap { values: blob(column) * height, noise: 0.001 };
+        let side_light = SideLight { shine, level: 1.0, threshold: 0.3, cell_mm: [0.2; 2] };
+        let mark = Mark::new(kind, PointMm { x_mm: 4.1, y_mm: 4.1 }, 0.2);
+        let marks = side_light.review(vec![mark], &blob(20), &Explainer::default())?;
+        Ok(marks.iter().map(|mark| mark.defect.kind.name()).collect())
+    }
+
+    #[test]
+    fn a_spot_is_dust_only_where_it_shines_itself() {
+        let spot = DefectKind::Spot { diameter_mm: 0.5, polarity: Polarity::Dark };
+        assert_eq!(reviewed(spot.clone(), 5.0, 20).unwrap(), ["dust"]);
+        assert_eq!(reviewed(spot.clone(), 0.0, 20).unwrap(), ["spot"]);
+        assert!(
+            matches!(reviewed(spot, 5.0, 28), Err(Unfit::Station(fault)) if fault.cause.contains("elsewhere"))
+        );
+    }
+
+    #[test]
+    fn a_shadow_that_dims_the_side_light_as_much_is_in_the_camera() {
+        let shadow = DefectKind::DimSpot { diameter_mm: 0.6 };
+        assert_eq!(reviewed(shadow.clone(), -0.25, 20).unwrap(), [""; 0]);
+        assert_eq!(reviewed(shadow, 0.0, 20).unwrap(), ["dim_spot"]);
     }
 }

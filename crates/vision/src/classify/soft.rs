@@ -14,6 +14,8 @@ use crate::{
 
 /// From this size on, a soft mark may be the tip of a mura, so the mura search sees it too.
 const DOUBTFUL_DIM_SPOT_MM: f64 = 1.0;
+/// Without a flat field, dust on the sensor casts soft shadows up to this deep.
+pub(crate) const DEEPEST_SENSOR_DUST: f64 = 0.15;
 /// A mark narrower than this many cells is one pixel's own variation.
 const MIN_DIM_SPOT_CELLS: f64 = 2.3;
 
@@ -101,10 +103,15 @@ fn settle(mark: Mark, wide_faults: &[Defect]) -> Option<Mark> {
     if diameter_mm < MIN_MURA_MM {
         return Some(mark);
     }
+    let is_found = |fault: &Defect| fault.centre.distance_mm(mark.defect.centre) < diameter_mm;
+    (!wide_faults.iter().any(is_found))
+        .then(|| Mark::new(as_mura(diameter_mm, mark.depth), mark.defect.centre, mark.depth))
+}
+
+/// A soft round mark, graded as mura.
+pub(super) fn as_mura(diameter_mm: f64, depth: f64) -> DefectKind {
     let area_mm2 = std::f64::consts::FRAC_PI_4 * diameter_mm * diameter_mm;
     // A Gaussian's mean within its half depth.
-    let contrast_percent = -100.0 * mark.depth * 0.5 / std::f64::consts::LN_2;
-    let is_found = |fault: &Defect| fault.centre.distance_mm(mark.defect.centre) < diameter_mm;
-    let kind = DefectKind::Mura { area_mm2, contrast_percent, semu: semu(contrast_percent, area_mm2) };
-    (!wide_faults.iter().any(is_found)).then(|| Mark::new(kind, mark.defect.centre, mark.depth))
+    let contrast_percent = -100.0 * depth * 0.5 / std::f64::consts::LN_2;
+    DefectKind::Mura { area_mm2, contrast_percent, semu: semu(contrast_percent, area_mm2) }
 }

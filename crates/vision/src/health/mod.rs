@@ -4,9 +4,12 @@ mod broken;
 mod light;
 mod patterns;
 mod position;
+#[cfg(test)]
+mod tests;
 mod thumbnail;
 mod torn;
 mod unlocated;
+mod unresolved;
 
 use panelsight_model::{FaultKind, PanelGeometry, StationFault};
 
@@ -14,6 +17,7 @@ pub(crate) use self::{
     light::{clipped_extras, stray_light},
     position::moved,
     unlocated::diagnose,
+    unresolved::{Unresolved, check_countable, check_rectified, resolves_subpixels},
 };
 use crate::{
     VisionError,

@@ -5,7 +5,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 use ndarray::Array2;
 
 use crate::{
-    imgproc::{BoundingBox, Cell, Region, at, extent},
+    imgproc::{BoundingBox, Cell, Region, at, extent, polygon::distance},
     math::{FWHM_PER_SIGMA, median},
 };
 
@@ -150,7 +150,7 @@ impl Centreline {
         self.project_point(cell.map(|i| i as f64 + 0.5), overrun)
     }
 
-    fn project_point(&self, point: [f64; 2], overrun: f64) -> (f64, f64) {
+    pub fn project_point(&self, point: [f64; 2], overrun: f64) -> (f64, f64) {
         let (mut best, mut travelled) = ((0.0, f64::MAX), 0.0);
         for (i, pair) in self.points.windows(2).enumerate() {
             let (from, to, length) = (pair[0], pair[1], distance(pair[0], pair[1]).max(1e-9));
@@ -219,10 +219,6 @@ pub(crate) fn ridge_height(contrast: &Array2<f32>, point: [f64; 2]) -> f32 {
     let start = point.map(|at| (at - 0.5) as usize);
     let cells = BoundingBox { start, end: start.map(|i| i + 2) }.grown(0, extent(contrast)).cells();
     cells.map(|cell| at(contrast, cell)).fold(1e-6, f32::max)
-}
-
-fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
 }
 
 fn centre_of_light(contrast: &Array2<f32>, cell: Cell, reach: f64) -> [f64; 2] {

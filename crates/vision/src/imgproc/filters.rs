@@ -38,3 +38,20 @@ pub(crate) fn median_filtered(values: &Array2<f32>) -> Array2<f32> {
 pub(crate) fn eroded(values: &Array2<f32>) -> Array2<f32> {
     filtered(values, |input, output| imgproc::erode_def(input, output, &Mat::default()))
 }
+
+/// Means over blocks of about `block` cells each way.
+pub(crate) fn reduced(values: &Array2<f32>, block: f64) -> Array2<f32> {
+    let blocks = |cells: usize| ((cells as f64 / block).round() as usize).clamp(1, cells);
+    resized(values, (blocks(values.nrows()), blocks(values.ncols())), imgproc::INTER_AREA)
+}
+
+/// By linear interpolation, to these rows and columns.
+pub(crate) fn enlarged(values: &Array2<f32>, size: (usize, usize)) -> Array2<f32> {
+    resized(values, size, imgproc::INTER_LINEAR)
+}
+
+fn resized(values: &Array2<f32>, (rows, columns): (usize, usize), method: i32) -> Array2<f32> {
+    filtered(values, |input, output| {
+        imgproc::resize(input, output, core::Size::new(columns as i32, rows as i32), 0.0, 0.0, method)
+    })
+}

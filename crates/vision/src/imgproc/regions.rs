@@ -1,11 +1,15 @@
 //! Connected groups of cells that stand out of a map.
 
+use std::collections::HashSet;
+
 use ndarray::Array2;
 use opencv::{
     core::{CV_32S, Mat},
     imgproc,
     prelude::*,
 };
+
+use super::polygon::distance;
 
 /// A cell as `[column, row]`.
 pub(crate) type Cell = [usize; 2];
@@ -44,6 +48,18 @@ impl BoundingBox {
         (0..2).all(|axis| (self.start[axis]..self.end[axis]).contains(&cell[axis]))
     }
 
+    /// Its outermost cells.
+    pub fn border(self) -> impl Iterator<Item = Cell> {
+        let [columns, rows] = [0, 1].map(|axis| self.start[axis]..self.end[axis]);
+        let ends =
+            |range: &std::ops::Range<usize>| range.clone().take(1).chain(range.clone().skip(1).next_back());
+        let (sides, tops): (Vec<_>, Vec<_>) = (ends(&columns).collect(), ends(&rows).collect());
+        rows.flat_map(move |row| {
+            let cells = if tops.contains(&row) { columns.clone().collect() } else { sides.clone() };
+            cells.into_iter().map(move |column| [column, row])
+        })
+    }
+
     pub fn cells(self) -> impl Iterator<Item = Cell> {
         (self.start[1]..self.end[1])
             .flat_map(move |row| (self.start[0]..self.end[0]).map(move |column| [column, row]))
@@ -61,13 +77,21 @@ pub(crate) fn extent<T>(map: &Array2<T>) -> [usize; 2] {
     [map.ncols(), map.nrows()]
 }
 
+/// A map's cells, row by row.
+pub(crate) fn flat<T>(map: &Array2<T>) -> &[T] {
+    map.as_slice().expect("maps are stored row by row")
+}
+
+pub(crate) fn flat_mut<T>(map: &mut Array2<T>) -> &mut [T] {
+    map.as_slice_mut().expect("maps are stored row by row")
+}
+
 /// The cells of a map that pass a test, row by row. It is fast where they are few.
 pub(crate) fn cells_where<T: Copy>(
     map: &Array2<T>,
     test: impl Fn(T) -> bool + Copy,
 ) -> impl Iterator<Item = Cell> {
-    let values = map.as_slice().expect("maps are stored row by row");
-    indices_where(values, test).map(|index| [index % map.ncols(), index / map.ncols()])
+    indices_where(flat(map), test).map(|index| [index % map.ncols(), index / map.ncols()])
 }
 
 fn indices_where<T: Copy>(values: &[T], test: impl Fn(T) -> bool + Copy) -> impl Iterator<Item = usize> {
@@ -120,6 +144,32 @@ impl Region {
         })
     }
 
+    /// Whether one of its cells lies within `reach` of a point.
+    pub fn comes_within(&self, reach: f64, point: [f64; 2]) -> bool {
+        let BoundingBox { start, end } = self.bounds;
+        (0..2).all(|axis| (start[axis] as f64 - reach..end[axis] as f64 + reach).contains(&point[axis]))
+            && self.cells.iter().any(|cell| distance(cell.map(|i| i as f64 + 0.5), point) <= reach)
+    }
+
+    /// Whether some cell of another region lies within about `reach` of one of its own.
+    pub fn is_within(&self, reach: f64, other: &Self) -> bool {
+        let gap = |axis: usize| {
+            self.bounds.start[axis]
+                .max(other.bounds.start[axis])
+                .saturating_sub(self.bounds.end[axis].min(other.bounds.end[axis]))
+        };
+        if gap(0).max(gap(1)) as f64 > reach {
+            return false;
+        }
+        // On tiles of half the reach, those within two of each other are near enough.
+        let tile = |cell: &Cell| cell.map(|i| (2.0 * i as f64 / reach.max(2.0)) as usize);
+        let tiles: HashSet<Cell> = self.cells.iter().map(tile).collect();
+        let others: HashSet<Cell> = other.cells.iter().map(tile).collect();
+        others.into_iter().any(|own| {
+            BoundingBox::of_cell(own).grown(2, [usize::MAX; 2]).cells().any(|near| tiles.contains(&near))
+        })
+    }
+
     /// Sets the region's cells, and those within `reach` of them.
     pub fn mark(&self, mask: &mut Array2<bool>, reach: usize) {
         for [column, row] in self.within(reach, extent(mask)) {
@@ -143,6 +193,11 @@ pub(crate) fn hysteresis_threshold(
     peaks.retain(|(peak, _)| *peak > high);
     peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
     Ok(peaks.into_iter().map(|(_, region)| region).collect())
+}
+
+/// The connected regions of a mask.
+pub(crate) fn regions_where(mask: &Array2<bool>) -> opencv::Result<Vec<Region>> {
+    components(flat(&mask.mapv(u8::from)), BoundingBox { start: [0, 0], end: extent(mask) })
 }
 
 /// The 8-connected components of a mask that covers `bounds` row by row, in order of their first cells.
@@ -169,16 +224,14 @@ pub(crate) struct Blob {
     pub peak: f32,
     /// The mean of length and width, in cells.
     pub diameter: f64,
-    /// Its edge is narrow beside its size.
-    pub is_sharp: bool,
+    /// Its area at a quarter of its depth over that at three quarters: 1 for a disc, and 4.8 for a Gaussian.
+    skirt_ratio: f64,
 }
 
 impl Blob {
     pub fn measure(contrast: &Array2<f32>, region: &Region) -> Self {
         /// Of the peak: about what a blurred edge falls across one cell.
         const EDGE_RAMP: f32 = 0.3;
-        /// Of its areas at a quarter and at three quarters of its depth: 1 for a disc, and 4.8 for a Gaussian.
-        const MAX_SHARP_RATIO: f64 = 2.2;
         let (_, peak) = region.peak(contrast);
         let around = region.bounds.grown(1, extent(contrast));
         // A cell counts in part when its value is near the level, which gives sizes between whole cells.
@@ -196,7 +249,17 @@ impl Blob {
         let stretch = ((xx - yy) / 2.0).hypot(xy);
         let aspect = (((xx + yy) / 2.0 + stretch) / ((xx + yy) / 2.0 - stretch)).sqrt();
         let diameter = (area / std::f64::consts::PI).sqrt() * (aspect.sqrt() + 1.0 / aspect.sqrt());
-        Self { centre, peak, diameter, is_sharp: sum(0.25, &|_| 1.0) < MAX_SHARP_RATIO * sum(0.75, &|_| 1.0) }
+        Self { centre, peak, diameter, skirt_ratio: sum(0.25, &|_| 1.0) / sum(0.75, &|_| 1.0) }
+    }
+
+    /// Whether it is more like a disc, seen through a blur of `sigma` cells, than like a Gaussian.
+    pub fn is_sharp(&self, sigma: f64) -> bool {
+        /// Midway, as a ratio, between the two without blur.
+        const MAX_SHARP_RATIO: f64 = 2.2;
+        /// A blurred edge is at a quarter and three quarters this many deviations to each side.
+        const QUARTILE: f64 = 0.674;
+        let skirt = (2.0 * QUARTILE * sigma / self.diameter).min(0.5);
+        self.skirt_ratio < MAX_SHARP_RATIO * (1.0 + skirt) / (1.0 - skirt)
     }
 }
 
@@ -221,7 +284,7 @@ mod tests {
         let map = Array2::from_shape_fn((30, 30), bell);
         let blob = Blob::measure(&map, &hysteresis_threshold(&map, 0.02, 0.1).unwrap()[0]);
         assert!(
-            (blob.diameter - 6.0).abs() < 0.2 && (blob.centre[0] - 15.3).abs() < 0.1 && !blob.is_sharp,
+            (blob.diameter - 6.0).abs() < 0.2 && (blob.centre[0] - 15.3).abs() < 0.1 && !blob.is_sharp(0.0),
             "{blob:?}"
         );
     }

@@ -1,5 +1,8 @@
 //! Statistics that outliers do not move.
 
+/// The standard deviation of a normal distribution, over its median absolute deviation.
+pub(crate) const SIGMA_PER_MAD: f32 = 1.4826;
+
 /// The value below which `share` of them lie; 0 when there are none.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
     // Whole numbers in the order of `f32::total_cmp`, which compare several times faster. It is its own inverse.
@@ -16,8 +19,6 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
 
 /// The standard deviation about zero, from the median absolute value.
 pub(crate) fn mad_sigma(residuals: impl IntoIterator<Item = f32>) -> f32 {
-    /// For a normal distribution.
-    const SIGMA_PER_MAD: f32 = 1.4826;
     SIGMA_PER_MAD * median(residuals.into_iter().map(f32::abs))
 }
 

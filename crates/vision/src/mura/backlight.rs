@@ -3,11 +3,11 @@
 use nalgebra::{DMatrix, DVector};
 use ndarray::{Array1, Array2, Zip, s};
 
-use super::{
-    Source,
-    bins::{robust_deviation, sampled, white_noise},
+use super::{Source, bins::white_noise};
+use crate::{
+    imgproc::{filters::eroded, robust_deviation, sampled},
+    math::median,
 };
-use crate::{imgproc::filters::eroded, math::median};
 
 /// The surface is fitted to about this many block means, whatever the map's size.
 const NODES: f64 = 900.0;
@@ -72,9 +72,11 @@ pub(super) fn fit(values: &Array2<f32>, shading: Shading, source: Source) -> Opt
         return None;
     }
     let (across, down) = (chebyshev(values.ncols()), chebyshev(values.nrows()));
-    let nodes = Nodes::new(&(values / scale), &across, &down, source);
-    let surface = nodes.fit(shading)?;
-    Some(evaluate(&surface, &across, &down).mapv(|level| scale * level.max(DIMMEST_SHARE)))
+    let vignetting = (source == Source::Photograph).then(|| crate::imgproc::shading(values, 2));
+    let flattened = vignetting.as_ref().map_or_else(|| values / scale, |vignetting| values / vignetting);
+    let surface = Nodes::new(&flattened, &across, &down, source).fit(shading)?;
+    let level = evaluate(&surface, &across, &down).mapv_into(|level| level.max(DIMMEST_SHARE));
+    Some(vignetting.map_or_else(|| &level * scale, |vignetting| &level * vignetting))
 }
 
 /// Chebyshev coefficients, as `[degree down, degree across]`.

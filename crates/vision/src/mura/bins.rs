@@ -3,7 +3,7 @@
 use ndarray::{Array2, Zip, s};
 use panelsight_model::PointMm;
 
-use crate::{imgproc::filters::blurred, math::mad_sigma};
+use crate::imgproc::{filters::blurred, robust_deviation};
 
 /// With fewer bins each way there is no telling a fault from its surroundings.
 const MIN_BINS: usize = 6;
@@ -11,8 +11,6 @@ const MIN_BINS: usize = 6;
 const MIN_USABLE: f32 = 0.3;
 /// A gap is filled from bins that make up this much of its surroundings, not from one noisy neighbour.
 const MIN_SUPPORT: f32 = 0.1;
-/// A median is as good from this many samples as from all.
-const MEDIAN_SAMPLES: usize = 4000;
 
 pub(super) struct BinnedMap {
     pub values: Array2<f32>,
@@ -86,6 +84,11 @@ impl BinnedMap {
         Some(coarse)
     }
 
+    /// Whether a bin was empty, and has its neighbours' value.
+    pub fn is_filled_in(&self, bin: (usize, usize)) -> bool {
+        self.usable[bin] == 0.0
+    }
+
     /// Other values on the same bins.
     pub fn with(&self, values: Array2<f32>) -> Self {
         Self { values, usable: self.usable.clone(), geometry: self.geometry }
@@ -138,16 +141,6 @@ fn filled(mut values: Array2<f32>, usable: &Array2<f32>) -> Option<Array2<f32>> 
         reach_bins *= 2.0;
     }
     Some(values)
-}
-
-/// Enough of the values for a median. An odd stride does not fall into step with rows of even length.
-pub(crate) fn sampled(values: &Array2<f32>) -> impl Iterator<Item = f32> {
-    values.iter().copied().step_by((values.len() / MEDIAN_SAMPLES) | 1)
-}
-
-/// The deviation from zero of the bulk of the values.
-pub(crate) fn robust_deviation(values: &Array2<f32>) -> f32 {
-    mad_sigma(sampled(values))
 }
 
 /// The deviation of the noise that neighbouring bins do not share.

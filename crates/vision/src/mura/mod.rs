@@ -6,6 +6,7 @@
 mod backlight;
 mod bins;
 mod patches;
+mod photograph;
 mod ripple;
 pub(crate) mod station;
 #[cfg(test)]
@@ -16,14 +17,13 @@ use ndarray::Array2;
 use panelsight_model::DetectionSettings;
 
 use crate::{
-    imgproc::filters,
+    imgproc::{SHADING_DEGREE, filters, robust_deviation, sampled, shading},
     math::quantile,
     pictures::explanation::Map,
     search::{Search, share},
 };
 use backlight::Shading;
 use bins::BinnedMap;
-pub(crate) use bins::{robust_deviation, sampled};
 pub(crate) use patches::Patch;
 use patches::find_patches;
 pub(crate) use ripple::without_ripple;
@@ -38,6 +38,8 @@ const COLOUR_BIN_MM: f64 = 1.2;
 const MIN_PEAK: f32 = 0.009;
 /// Noise alone passes this many deviations in fewer than one map in a hundred.
 const SIGNIFICANCE: f32 = 5.0;
+/// Moiré has longer tails than noise, since its fringes cross and add.
+const FRINGE_SIGNIFICANCE: f32 = 7.0;
 /// Smoothing aims at this much noise, so that the lowest peak is nearly significant.
 const WANTED_NOISE: f32 = 0.002;
 /// The least and the most smoothing, as a Gaussian's deviation in bins.
@@ -49,6 +51,8 @@ const VERY_EDGE: f32 = 0.06;
 const RIPPLE_CREST: f32 = 0.99;
 /// On a station a peak this high is mura, however uneven the rest of the panel.
 const PLAIN_PEAK: f32 = 0.04;
+/// The same in a photograph, where nothing has corrected the edges for the lens or the bezel's shadow.
+const PHOTOGRAPH_PLAIN_PEAK: f32 = 0.12;
 /// Sampling by the panel's own pixels leaves less moiré than this.
 const MAX_MOIRE: f32 = 0.03;
 /// The median and the fitted surroundings take up to a tenth off its peak.
@@ -84,12 +88,10 @@ impl Source {
                 faintest_edge_peak: 0.0,
                 highest_moire: MAX_MOIRE,
             },
-            // One step of an 8-bit picture is 1% to 4% of its light, and nothing has corrected the edges for
-            // the lens or the bezel's shadow.
             Self::Photograph => Sensitivity {
                 faintest_peak: share(settings.unresolved_mura_percent),
-                plain_peak: 0.12,
-                faintest_edge_peak: 0.12,
+                plain_peak: PHOTOGRAPH_PLAIN_PEAK,
+                faintest_edge_peak: PHOTOGRAPH_PLAIN_PEAK,
                 highest_moire: f32::INFINITY,
             },
         }
@@ -116,29 +118,38 @@ impl MuraSearch<'_> {
     /// Mura, strongest first. `colours` are searched too if they are the camera's three.
     pub fn mura(&self, luminance: &Array2<f32>, colours: &[Array2<f32>]) -> Vec<Patch> {
         let bin = |map, bin_mm| BinnedMap::bin(map, self.ignored, self.cell_mm, bin_mm);
-        let mut patches =
-            bin(luminance, BIN_MM).map_or(Vec::new(), |binned| self.noticeable("mura", &binned));
+        let Some(light) = bin(luminance, BIN_MM) else { return Vec::new() };
+        let shading =
+            (self.source == Source::Photograph).then(|| light.with(shading(&light.values, SHADING_DEGREE)));
+        let mut patches = self.noticeable("mura", &light, shading.as_ref());
         if let [Some(red), Some(green), Some(blue)] =
             &colours.iter().map(|map| bin(map, COLOUR_BIN_MM)).collect::<Vec<_>>()[..]
         {
             // The root shares a change of ratio between its two channels: 3% more red with 3% less green
             // counts as a contrast of 3%.
             for (name, other) in [("mura-red", red), ("mura-blue", blue)] {
-                patches.extend(
-                    self.noticeable(name, &green.with((&other.values / &green.values).mapv(f32::sqrt))),
-                );
+                patches.extend(self.noticeable(
+                    name,
+                    &green.with((&other.values / &green.values).mapv(f32::sqrt)),
+                    shading.as_ref(),
+                ));
             }
         }
         distinct(patches)
     }
 
-    fn noticeable(&self, name: &str, binned: &BinnedMap) -> Vec<Patch> {
+    fn noticeable(&self, name: &str, binned: &BinnedMap, shading: Option<&BinnedMap>) -> Vec<Patch> {
         let (name, min_semu) = (format!("{}-{name}", self.frame), self.search.settings.mura_semu);
         let mut patches = self.uneven(&name, binned);
         patches.retain(|patch| {
-            let is_mura = patch.diameter_mm() >= MIN_MURA_MM && patch.semu() >= min_semu;
+            let is_doubtful =
+                shading.is_some_and(|shading| photograph::may_be_shading(patch, binned, shading));
+            let is_mura = !is_doubtful && patch.diameter_mm() >= MIN_MURA_MM && patch.semu() >= min_semu;
             self.search.explainer.candidate(|| {
-                let rule = format!("mura is {MIN_MURA_MM} mm and SEMU {min_semu} or more");
+                let rule = match is_doubtful {
+                    true => "the shading is steep here, or most of it was not seen".into(),
+                    false => format!("mura is {MIN_MURA_MM} mm and SEMU {min_semu} or more"),
+                };
                 patch.candidate(&name, &rule).found(is_mura.then(|| patch.mura()))
             });
             is_mura
@@ -202,6 +213,7 @@ impl MuraSearch<'_> {
         let smooth = binned.with(if is_banding { rippled } else { cleared });
         let noise_floor = SIGNIFICANCE * noise / (averaging * blur_bins);
         let unevenness = SIGNIFICANCE * robust_deviation(&smooth.values);
+        let fringes = (source == Source::Photograph).then(|| ripple::fringe_heights(&smooth.values));
         let typical = level.mean().unwrap_or(1.0);
         let lowest_at = |at: (usize, usize)| {
             // At an edge a ripple may be taken out in the wrong phase, which doubles it.
@@ -213,7 +225,8 @@ impl MuraSearch<'_> {
                 sensitivity.faintest_peak.max(sensitivity.faintest_edge_peak * edges_within(VERY_EDGE));
             // Shot noise weighs more where the backlight is dim.
             let dimness = (typical / level[at]).sqrt().max(1.0);
-            dimness * clutter.min(sensitivity.plain_peak).max(faintest).max(noise_floor)
+            let fringes = fringes.as_ref().map_or(0.0, |fringes| FRINGE_SIGNIFICANCE * fringes[at]);
+            (dimness * clutter.min(sensitivity.plain_peak).max(faintest).max(noise_floor)).max(fringes)
         };
         self.search.explainer.map(|| {
             let thresholds = Array2::from_shape_fn(level.dim(), lowest_at);
@@ -235,9 +248,4 @@ fn distinct(mut patches: Vec<Patch>) -> Vec<Patch> {
         }
     }
     distinct
-}
-
-/// The smooth shading under a small photograph's faults, if it holds any light.
-pub(crate) fn shading(light: &Array2<f32>) -> Option<Array2<f32>> {
-    backlight::fit(light, Shading::Plain, Source::Photograph)
 }

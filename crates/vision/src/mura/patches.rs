@@ -60,10 +60,14 @@ impl Patch {
         Defect::new(DefectKind::LightLeak { contrast_percent }, self.centre)
     }
 
+    /// Its bins, as columns and rows.
+    pub(super) fn region(&self) -> Option<Region> {
+        Region::new(self.bins.iter().map(|&(row, column)| [column, row]).collect())
+    }
+
     /// `rule` says what it takes to be reported.
     pub(super) fn candidate(&self, map: &str, rule: &str) -> Candidate {
-        let cells = Region::new(self.bins.iter().map(|&(row, column)| [column, row]).collect());
-        let bounds = cells.map_or(BoundingBox::of_cell([0; 2]), |region| region.bounds);
+        let bounds = self.region().map_or(BoundingBox::of_cell([0; 2]), |region| region.bounds);
         let (peak, diameter_mm, semu) = (100.0 * self.peak_contrast, self.diameter_mm(), self.semu());
         let reason = format!("peak {peak:.1}%, {diameter_mm:.1} mm across, SEMU {semu:.1}; {rule}");
         Candidate::new(map, bounds, self.geometry.bin_mm, reason)
@@ -187,7 +191,9 @@ fn measure(contrast: &BinnedMap, bins: Vec<(usize, usize)>, summit: (usize, usiz
     if share((row.round() as usize, column.round() as usize)) < f64::from(OUTLINES[OUTLINES.len() - 1]) {
         (row, column) = (summit.0 as f64, summit.1 as f64);
     }
-    let sharpening = sharpening(&bins, blur_bins.into());
+    // No patch is darker than black.
+    let max_sharpening = if peak < 0.0 { -peak.recip() } else { f64::INFINITY };
+    let sharpening = sharpening(&bins, blur_bins.into()).min(max_sharpening);
     Patch {
         centre: contrast.geometry.centre_of(row, column),
         area_mm2: count * contrast.geometry.bin_mm[0] * contrast.geometry.bin_mm[1] / sharpening,

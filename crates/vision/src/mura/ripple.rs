@@ -34,6 +34,18 @@ pub(crate) fn without_ripple(contrast: &Array2<f32>) -> Array2<f32> {
     notched(&rest).map_or(contrast.clone(), |rest| rest + faults)
 }
 
+/// The root mean square of the moiré around each bin, where its fringes curve too much to make a peak in the spectrum.
+///
+/// Fringes are bright and dark by turns, and a fault is one or the other. So the weaker sign counts.
+pub(super) fn fringe_heights(contrast: &Array2<f32>) -> Array2<f32> {
+    /// Of the shorter side, as a Gaussian's deviation. It spans a bright and a dark fringe of the widest moiré.
+    const REACH_SHARE: f32 = 0.08;
+    let reach = REACH_SHARE * contrast.nrows().min(contrast.ncols()) as f32;
+    let [bright, dark] =
+        [1.0, -1.0].map(|sign| blurred(&contrast.mapv(|value| (sign * value).max(0.0).powi(2)), reach));
+    Zip::from(&bright).and(&dark).map_collect(|bright, dark| (2.0 * bright.min(*dark)).sqrt())
+}
+
 /// The map with its ripples cut down, if it has any.
 fn notched(contrast: &Array2<f32>) -> opencv::Result<Option<Array2<f32>>> {
     let (rows, columns) = contrast.dim();

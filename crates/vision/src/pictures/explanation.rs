@@ -8,7 +8,11 @@ use panelsight_model::{Defect, PointMm};
 use serde::Serialize;
 
 use super::canvas::{Canvas, Curves};
-use crate::{VisionError, imgproc::BoundingBox, math::median, mura::sampled};
+use crate::{
+    VisionError,
+    imgproc::{BoundingBox, sampled},
+    math::median,
+};
 
 /// Small maps are enlarged to about this width, so that numbers fit between the marks.
 const PICTURE_PX: usize = 1400;
@@ -21,14 +25,14 @@ const BRIGHTER_COLOUR: [u8; 3] = [255, 40, 40];
 const DARKER_COLOUR: [u8; 3] = [30, 60, 255];
 
 /// A search, step by step. It is for people, and its fields may change from release to release.
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Explanation {
     maps: Vec<Map>,
     candidates: Vec<Candidate>,
     revisions: Vec<Revision>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Map {
     pub name: String,
     pub shows: &'static str,
@@ -40,7 +44,7 @@ pub(crate) struct Map {
     pub strength: Array2<f32>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Candidate {
     number: usize,
     map: String,
@@ -66,7 +70,7 @@ pub(crate) struct Score {
 }
 
 /// What a later step made of the findings.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 struct Revision {
     step: &'static str,
     removed: Vec<Defect>,

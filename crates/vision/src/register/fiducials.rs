@@ -12,7 +12,7 @@ use crate::{
 /// A mark's centre reads about 0.8 of white, and 0.3 when a pixel out of place.
 const LIT_SHARE: f32 = 0.25;
 /// Faults hide some marks, and a distorted outline misses some.
-const MIN_LIT_SHARE: f32 = 0.6;
+pub(super) const MIN_LIT_SHARE: f32 = 0.6;
 /// Across the stripes a white mark's centre of light depends on the camera's colours.
 const DEVIATIONS: [f64; 2] = [0.3, 0.03];
 
@@ -32,8 +32,9 @@ impl<'a> Fiducials<'a> {
 
     /// Of the four ways to count an outline's columns and rows, the one that puts marks where they are.
     pub fn orient(&self, outline: &Mapping) -> Option<Mapping> {
-        let mut trials =
-            flips(outline).map(|mapping| (self.lit_count(&mapping, &self.centres, [0.0; 2]), mapping));
+        let mut trials = flips()
+            .map(|flips| outline.flipped(flips))
+            .map(|mapping| (self.lit_count(&mapping, &self.centres, [0.0; 2]), mapping));
         trials.sort_by_key(|(lit, _)| *lit);
         let [.., (second, _), (best, mapping)] = trials;
         (best > second && best as f32 >= MIN_LIT_SHARE * self.centres.len() as f32).then_some(mapping)
@@ -139,6 +140,7 @@ fn rim_correspondences(mapping: &Mapping, seen: &[([f64; 2], [f64; 2])], axis: u
         .collect()
 }
 
-fn flips(outline: &Mapping) -> [Mapping; 4] {
-    [[false, false], [true, false], [false, true], [true, true]].map(|flips| outline.flipped(flips))
+/// The four ways to count an outline's columns and rows.
+pub(super) fn flips() -> [[bool; 2]; 4] {
+    [[false, false], [true, false], [false, true], [true, true]]
 }

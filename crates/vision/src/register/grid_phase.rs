@@ -54,6 +54,14 @@ impl GridPhase {
         Self(sites.collect())
     }
 
+    /// Stripes that have one phase and one modulation all over.
+    #[cfg(test)]
+    pub fn even(phase: f32, modulation: f32) -> Self {
+        let site =
+            |i: u8| Site { at: [10.0 * f64::from(i), 0.0], phase: [phase, 0.5], modulation: [modulation; 2] };
+        Self((0..6).map(site).collect())
+    }
+
     /// How far the stripes lie to the right of `centre`, in pixels from −0.5 to 0.5.
     pub fn stripe_offset(&self, centre: f64) -> f32 {
         wrapped(self.common_phase(0) - centre as f32)

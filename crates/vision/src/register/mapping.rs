@@ -113,6 +113,18 @@ impl Mapping {
         [0, 1].map(|i| self.sensor_centre[i] + self.sensor_radius * ideal[i] + self.remainder[i].at([u, v]))
     }
 
+    /// The inverse of [`Self::to_sensor`], by Newton's method.
+    pub fn to_panel(&self, sensor: [f64; 2]) -> [f64; 2] {
+        /// Each doubles the digits that are right.
+        const STEPS: usize = 4;
+        (0..STEPS).fold(self.middle().panel, |guess, _| self.local(guess).at_sensor(sensor))
+    }
+
+    /// The same outline, counted in a panel's pixels.
+    pub fn with_cells(&self, panel: &PanelGeometry) -> Self {
+        Self { panel_size: [panel.columns, panel.rows].map(f64::from), ..self.clone() }
+    }
+
     /// As a record keeps it.
     pub fn mesh(&self) -> Mesh {
         Mesh::new(|shares| self.to_sensor([0, 1].map(|axis| shares[axis] * self.panel_size[axis])))
@@ -207,7 +219,12 @@ pub(crate) struct LocalAffine {
 impl LocalAffine {
     #[inline]
     pub fn to_panel(self, x: usize, y: usize) -> [f64; 2] {
-        let (dx, dy) = (x as f64 - self.sensor[0], y as f64 - self.sensor[1]);
+        self.at_sensor([x as f64, y as f64])
+    }
+
+    #[inline]
+    fn at_sensor(self, [x, y]: [f64; 2]) -> [f64; 2] {
+        let (dx, dy) = (x - self.sensor[0], y - self.sensor[1]);
         [0, 1].map(|i| self.panel[i] + self.inverse[i][0] * dx + self.inverse[i][1] * dy)
     }
 

@@ -1,10 +1,14 @@
 //! Finds the panel in the frames: its outline, then its edges, the fiducials, and the pixel grid.
+//!
+//! Frames that do not show the grid are registered by `screen` instead.
 
 mod edges;
 mod fiducials;
 mod grid_phase;
 mod mapping;
 mod outline;
+mod screen;
+mod silhouette;
 
 use panelsight_model::PanelGeometry;
 
@@ -13,17 +17,20 @@ pub(crate) use self::{
     grid_phase::{GridPhase, SPARSE},
     mapping::{ChromaticShift, LocalAffine, Mapping},
     outline::{BRIGHT_QUANTILE, BlockImage},
+    screen::{Screen, flips_by_fiducials},
+    silhouette::Glass,
 };
 use crate::{
     VisionError,
     calibration::SensorCalibration,
     correct::{RawFrame, total},
+    imgproc::polygon::size_of,
 };
 
 /// Below this many sensor pixels to a panel pixel, neighbouring subpixels cannot be told apart.
 pub(crate) const MIN_PITCH_PX: f64 = 3.0;
 /// How much a tilted camera may foreshorten one side of the panel.
-const MAX_FORESHORTENING: f64 = 1.35;
+pub(crate) const MAX_FORESHORTENING: f64 = 1.35;
 
 /// The frames that show where the panel is.
 pub(crate) struct LocatingFrames<'a> {
@@ -85,11 +92,10 @@ fn locate_by(
 /// The corners as they are, turned by a quarter, or both: whichever suits the panel's proportions.
 fn plausible_turns(panel: &PanelGeometry, corners: [[f64; 2]; 4]) -> impl Iterator<Item = [[f64; 2]; 4]> {
     let [a, b, c, d] = corners;
-    let length = |from: [f64; 2], to: [f64; 2]| (to[0] - from[0]).hypot(to[1] - from[1]);
     let aspect = panel.width_mm() / panel.height_mm();
-    [corners, [b, c, d, a]].into_iter().filter(move |&[a, b, c, d]| {
-        let seen = (length(a, b) + length(d, c)) / (length(a, d) + length(b, c));
-        (1.0 / MAX_FORESHORTENING..MAX_FORESHORTENING).contains(&(seen / aspect))
+    [corners, [b, c, d, a]].into_iter().filter(move |&corners| {
+        let [width, height] = size_of(corners);
+        (1.0 / MAX_FORESHORTENING..MAX_FORESHORTENING).contains(&(width / height / aspect))
     })
 }
 

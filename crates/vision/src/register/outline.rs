@@ -9,6 +9,7 @@ use panelsight_model::PanelGeometry;
 
 use crate::{
     correct::{RawFrame, total},
+    imgproc::polygon::{Xy, convex_hull, four_corners},
     math::{median, quantile},
     sample::block_means,
 };
@@ -58,19 +59,14 @@ impl BlockImage {
 
     /// The corners on the sensor, clockwise from the top-left, if the lit area has four.
     pub fn corners(&self) -> opencv::Result<Option<[[f64; 2]; 4]>> {
-        /// Shares of the perimeter. The coarser ones pass over a lens's bow, and then a bitten corner.
-        const TOLERANCES: [f64; 4] = [0.01, 0.02, 0.04, 0.07];
-        let Some(hull) = self.hull()? else { return Ok(None) };
-        let perimeter = imgproc::arc_length(&hull, true)?;
-        let mut polygon = Vector::<Point>::new();
-        for tolerance in TOLERANCES {
-            imgproc::approx_poly_dp(&hull, &mut polygon, tolerance * perimeter, true)?;
-            if let Ok(quad) = <[Point; 4]>::try_from(Vec::from(polygon.clone())) {
-                let on_sensor = |block: i32| (f64::from(block) + 0.5) * self.block_px as f64 - 0.5;
-                return Ok(Some(clockwise_from_top_left(quad.map(|p| [on_sensor(p.x), on_sensor(p.y)]))));
-            }
-        }
-        Ok(None)
+        let on_sensor = |corner: Xy| corner.map(|block| (block + 0.5) * self.block_px as f64 - 0.5);
+        Ok(self
+            .hull()?
+            .as_ref()
+            .map(four_corners)
+            .transpose()?
+            .flatten()
+            .map(|corners| corners.map(on_sensor)))
     }
 
     /// Whether the lit area runs off the frame.
@@ -100,23 +96,6 @@ impl BlockImage {
             return Ok(None);
         }
         let patches = contours.iter().zip(areas).filter(|(_, area)| *area >= MIN_PATCH_SHARE * largest);
-        let points: Vector<Point> = patches.flat_map(|(contour, _)| contour).collect();
-        let mut hull = Vector::new();
-        imgproc::convex_hull_def(&points, &mut hull)?;
-        Ok(Some(hull))
+        convex_hull(patches.flat_map(|(contour, _)| contour)).map(Some)
     }
-}
-
-/// Starts at the side that points most nearly to the right.
-fn clockwise_from_top_left(mut corners: [[f64; 2]; 4]) -> [[f64; 2]; 4] {
-    let centre = [0, 1].map(|axis| corners.iter().map(|corner| corner[axis]).sum::<f64>() / 4.0);
-    let bearing = |[x, y]: [f64; 2]| (y - centre[1]).atan2(x - centre[0]);
-    corners.sort_by(|a, b| bearing(*a).total_cmp(&bearing(*b)));
-    let tilt = |i: usize| {
-        let (from, to) = (corners[i], corners[(i + 1) % 4]);
-        (to[1] - from[1]).atan2(to[0] - from[0]).abs()
-    };
-    let top = (0..4).min_by(|&a, &b| tilt(a).total_cmp(&tilt(b))).unwrap_or(0);
-    corners.rotate_left(top);
-    corners
 }

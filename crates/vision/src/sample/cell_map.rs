@@ -33,7 +33,7 @@ pub(crate) fn mixed(planes: &[ArrayView2<f32>], weights: Colours) -> Array2<f32>
 }
 
 impl CellMap {
-    pub(super) fn new(planes: Vec<Array2<f32>>, chromatic_shift: ChromaticShift) -> Self {
+    pub fn new(planes: Vec<Array2<f32>>, chromatic_shift: ChromaticShift) -> Self {
         Self { planes, chromatic_shift }
     }
 

@@ -152,6 +152,10 @@ impl RegisteredFrames {
         self.sampled.iter_mut().map(|frame| &mut frame.raw).chain(&mut self.others)
     }
 
+    pub fn into_raws(self) -> Vec<RawFrame> {
+        self.sampled.into_iter().map(|frame| frame.raw).chain(self.others).collect()
+    }
+
     pub fn has(&self, role: Role) -> bool {
         match role {
             Role::Primaries => self.primaries().is_some(),

@@ -1,10 +1,13 @@
 //! From a raw frame to a map with a cell for each panel pixel.
 
+mod active_area;
 mod blocks;
+mod by_outline;
 mod cell_map;
 mod frames;
 mod intake;
 mod moire;
+mod rectified;
 mod remap;
 mod scanline;
 mod tent;
@@ -15,9 +18,11 @@ use rayon::prelude::*;
 
 pub(crate) use self::{
     blocks::block_means,
+    by_outline::{Outlines, RectifiedFrames},
     cell_map::{CellMap, copied, mixed},
     frames::{RegisteredFrame, RegisteredFrames, Role, is_clipped},
     intake::{Intake, Unlocated, helps_to_locate, in_order},
+    rectified::{MIN_CELLS, MIN_LIGHT, PEDESTAL, Placement, RectifiedFrame, Showing, cell_grid},
     tent::{Tent, tent_means},
 };
 use self::{

@@ -4,3 +4,6 @@ mod background;
 pub(crate) mod candidates;
 pub(crate) mod contrast;
 pub(crate) mod lines;
+#[cfg(test)]
+mod tests;
+pub(crate) mod unresolved;

@@ -1,44 +1,11 @@
-//! Scans of drawn photographs.
+//! Each kind of mark, on gray.
 
 use std::f64::consts::TAU;
 
-use panelsight_model::{
-    CameraFormat, DefectKind, Frame, Layout, Line, Orientation, Pattern, Polarity, Transfer,
-};
-use rand::{RngExt, SeedableRng, rngs::StdRng};
+use panelsight_model::{DefectKind, Line, Orientation, Polarity};
+use panelsight_vision::{ScanError, scan};
 
-use super::{Scan, ScanError, scan};
-
-const SIZE: (usize, usize) = (480, 360);
-
-/// An 8-bit gray picture of `light`, with vignetting and noise of the given deviation.
-fn photograph(size: (usize, usize), noise: f64, light: impl Fn(f64, f64) -> f64) -> Frame {
-    let mut rng = StdRng::seed_from_u64(1);
-    let samples = (0..size.0 * size.1).map(|index| {
-        let (x, y) = ((index % size.0) as f64 + 0.5, (index / size.0) as f64 + 0.5);
-        let vignetting = (1.0 + ((x - 220.0).hypot(y - 190.0) / 600.0).powi(2)).powi(-2);
-        let grain: f64 = (0..3).map(|_| rng.random_range(-noise..=noise)).sum();
-        let light = 0.4 * light(x, y) * vignetting * (1.0 + grain);
-        (255.0 * Transfer::Srgb.encode(light.clamp(0.0, 1.0) as f32)).round() as u16
-    });
-    let format = CameraFormat { layout: Layout::Mono, bits: 8, transfer: Transfer::Srgb };
-    Frame::new(Pattern::White, 1.0, format, size, samples.collect()).unwrap()
-}
-
-/// 1 within `radius`, with an edge one pixel wide.
-fn within(distance: f64, radius: f64) -> f64 {
-    (radius - distance.abs() + 0.5).clamp(0.0, 1.0)
-}
-
-fn bell(distance: f64, width: f64) -> f64 {
-    0.5f64.powf((2.0 * distance / width).powi(2))
-}
-
-#[track_caller]
-fn kind_at(scan: &Scan, x: f64, y: f64) -> DefectKind {
-    let near = scan.defects.iter().find(|found| (found.x_px - x).hypot(found.y_px - y) < 4.0);
-    near.unwrap_or_else(|| panic!("nothing at {x}, {y} in {scan:#?}")).defect.kind.clone()
-}
+use crate::draw::*;
 
 #[test]
 fn each_kind_is_found_once_and_sized() {
@@ -192,4 +159,36 @@ fn unusable_pictures_and_scales_are_refused_and_extreme_ones_survived() {
     for scale in [0.0001, 100.0] {
         assert_eq!(scan(&plain, Some(scale)).unwrap().mm_per_px, scale);
     }
+}
+
+#[test]
+fn faint_lines_that_cross_and_lie_askew_are_one_finding_each() {
+    let picture = photograph(SIZE, 0.03, |x, y| {
+        1.0 - 0.05 * within(x - 300.0 - 0.01 * (y - 180.0), 1.0)
+            + 0.05 * within(y - 100.5, 1.0) * f64::from(x < 240.0)
+    });
+    assert_finds(&scan(&picture, Some(0.1)).unwrap(), &[("line", [300.0, 180.0]), ("line", [120.0, 100.0])]);
+}
+
+#[test]
+fn a_row_of_spots_is_no_line() {
+    let centres = [30.0, 90.0, 150.0, 210.0, 270.0, 330.0, 390.0, 450.0].map(|x| [x, 200.0]);
+    let picture = photograph(SIZE, 0.02, |x, y| {
+        1.0 - centres.iter().map(|&centre| 0.9 * disc(x, y, centre, 4.0)).sum::<f64>()
+    });
+    assert_finds(&scan(&picture, Some(0.1)).unwrap(), &centres.map(|centre| ("spot", centre)));
+}
+
+#[test]
+fn a_label_is_one_blot_and_no_contrast_is_darker_than_black() {
+    let picture = photograph(SIZE, 0.02, |x, y| {
+        (1.0 - 0.97 * within(x - 150.0, 70.0) * within(y - 120.0, 30.0))
+            * (1.0 - 0.55 * bell((x - 350.0).hypot(y - 260.0), 12.0))
+    });
+    let scan = scan(&picture, Some(0.3)).unwrap();
+    assert_finds(&scan, &[("spot", [150.0, 120.0]), ("mura", [350.0, 260.0])]);
+    assert!(
+        matches!(kind_at(&scan, 350.0, 260.0), DefectKind::Mura { contrast_percent: -55.0..-30.0, .. }),
+        "{scan:#?}"
+    );
 }

@@ -8,6 +8,7 @@ use panelsight_model::{
 };
 use rayon::prelude::*;
 
+use super::Needs;
 use crate::{
     Stage, StageTimes,
     classify::{
@@ -31,18 +32,6 @@ use crate::{
 
 /// More lines than this are a block, or a scrambled picture.
 const MAX_LINES: usize = 32;
-/// Without a flat field, dust on the sensor casts soft shadows up to this deep.
-const DEEPEST_SENSOR_DUST: f64 = 0.15;
-
-/// What a detector finds, and the frames that it cannot do without. Each states its own, beside its code.
-pub(crate) struct Needs {
-    pub finds: &'static [Feature],
-    /// Frames whose maps it reads.
-    pub maps: &'static [Role],
-    /// Frames whose raw samples it reads too. A stored set's other frames give theirs up once they are sampled.
-    pub samples: &'static [Role],
-    pub flat_field: bool,
-}
 
 /// In the order that they run.
 const DETECTORS: [Needs; 6] = [
@@ -130,7 +119,7 @@ pub(crate) fn detect(
 }
 
 fn may_be_sensor_dust(mark: &Mark) -> bool {
-    matches!(mark.defect.kind, DefectKind::DimSpot { .. }) && mark.depth.abs() <= DEEPEST_SENSOR_DUST
+    matches!(mark.defect.kind, DefectKind::DimSpot { .. }) && mark.depth.abs() <= soft::DEEPEST_SENSOR_DUST
 }
 
 /// The maps, each primary's background, and the lines that were blanked in them.
