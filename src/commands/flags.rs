@@ -10,8 +10,9 @@ use std::{
 };
 
 use anyhow::ensure;
-use panelsight_capture::{FrameFile, write_atomic};
+use panelsight_capture::{FrameFile, read_record, write_atomic};
 use panelsight_judge::Spec;
+use panelsight_model::Record;
 use serde::{Deserialize, Serialize, de::value};
 
 use crate::output;
@@ -143,4 +144,11 @@ pub fn named<T: FromStr<Err: Display>>(text: &str) -> Result<(String, T), String
 /// Reads a value by the name that capture.json gives it.
 pub fn by_name<T: for<'de> Deserialize<'de>>(text: &str) -> Result<T, value::Error> {
     T::deserialize(value::StrDeserializer::new(&text.to_lowercase()))
+}
+
+/// The record of the same unit that saving `record` as `out` would replace. What people entered in it must last.
+pub fn earlier_record(out: Option<&Path>, record: &Record) -> Option<Record> {
+    // Reading a pipe or a terminal would wait for ever.
+    let earlier = read_record(out.filter(|out| out.is_file())?).ok()?;
+    (earlier.serial.eq_ignore_ascii_case(&record.serial) && earlier.model == record.model).then_some(earlier)
 }

@@ -12,7 +12,7 @@ use panelsight_pipeline::{Inspector, read_calibration, spec_for};
 
 use super::{
     explain::ExplainFlag,
-    flags::{JsonFlag, ReportFlag, SpecFlag, spare},
+    flags::{JsonFlag, ReportFlag, SpecFlag, earlier_record, spare},
     loose::{LooseFlags, files_of},
 };
 use crate::summary;
@@ -49,7 +49,11 @@ impl Arguments {
         }
         let inspector = inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?;
         let inspector = if self.explain.is_wanted()? { inspector.explaining() } else { inspector };
-        let inspected = inspector.inspect_set(&set)?;
+        let mut inspected = inspector.inspect_set(&set)?;
+        if let Some(earlier) = earlier_record(self.out.as_deref(), &inspected.record) {
+            let spec = spec_for(&set, asked_for.as_ref())?;
+            inspected.record.carry_over(&earlier, |record| spec.judge(record));
+        }
         let record = &inspected.record;
         if let Some(path) = self.out {
             write_record(path, record)?;

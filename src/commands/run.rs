@@ -4,9 +4,13 @@ use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Context;
 use panelsight_capture::{write_atomic, write_record};
+use panelsight_model::Standing;
 use panelsight_station::Station;
 
-use super::live::{USUAL_STATION, show_progress, unused_folder};
+use super::{
+    flags::earlier_record,
+    live::{USUAL_STATION, show_progress, unused_folder},
+};
 use crate::{interrupt::cancel_on_signal, output, summary};
 
 #[derive(clap::Args)]
@@ -37,7 +41,13 @@ impl Arguments {
         let tested =
             station.test(&self.serial, &cancel, |progress| show_progress(&spinner, &self.serial, progress));
         spinner.finish_and_clear();
-        let tested = tested.with_context(|| format!("{} has no verdict", self.serial.escape_debug()))?;
+        let mut tested = tested.with_context(|| format!("{} has no verdict", self.serial.escape_debug()))?;
+        if let Some(earlier) = earlier_record(self.out.as_deref(), &tested.record) {
+            let own = Standing::of(std::slice::from_ref(&earlier)).holds;
+            tested.record.holds =
+                own.into_iter().filter(|hold| hold.rejected_by.is_some()).chain(earlier.holds).collect();
+            station.spec().judge(&mut tested.record);
+        }
         let (record, folder) = (&tested.record, unused_folder(&self.captures, &tested.record.serial));
         tested.save(&folder)?;
         [folder.join("record.json")]

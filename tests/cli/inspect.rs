@@ -89,3 +89,43 @@ fn a_calibration_set_is_refused_for_what_it_lacks() {
     sandbox.run(CALIBRATE).refuses(&["lot/calibration", "`flat` frame"]);
     assert_eq!(sandbox.read("station.json"), made);
 }
+
+#[test]
+fn an_explanation_replaces_the_last_one_and_nothing_else() {
+    let sandbox = calibrated(r#"{ kind = "dark_dot", column = 17, row = 30, channel = "red" }"#);
+    let plain = sandbox.run(&format!("{INSPECT} --json")).json();
+    assert_eq!(sandbox.run(&format!("{INSPECT} --json --explain why")).json()["defects"], plain["defects"]);
+    let explanation: Value = serde_json::from_str(&sandbox.read("why/explanation.json")).unwrap();
+    assert_eq!(explanation["candidates"][0]["findings"][0]["column"], 17);
+    assert!(sandbox.read("why/explanation.txt").contains("Found: dark_dot"));
+    assert!(image::open(sandbox.path("why/red.png")).is_ok());
+    sandbox.run(&format!("{INSPECT} --explain why")).exits(3);
+
+    let frame = fs::read(sandbox.path("lot/units/S1-0001/red.tif")).unwrap();
+    sandbox.run(&format!("{INSPECT} --explain lot/units/S1-0001")).refuses(&["lot/units/S1-0001"]);
+    assert!(fs::read(sandbox.path("lot/units/S1-0001/red.tif")).unwrap() == frame);
+}
+
+#[test]
+fn a_coarse_camera_fails_a_bad_unit_and_passes_none() {
+    let sandbox = small_rig(r#"units = [{}, { faults = [{ kind = "row", row = 17, polarity = "dark" }] }]"#);
+    sandbox.write("rig/small.toml", sandbox.read("rig/small.toml").replace("scale = 4.6", "scale = 1.6"));
+    sandbox.run("simulate rig/small.toml --out lot").exits(0);
+    let inspect = |unit| {
+        sandbox.run(&format!("inspect lot/units/{unit} --spec rig/spec.toml --json --report unit.html"))
+    };
+    assert_eq!(inspect("S1-0001").exits(3).json()["registration"]["located_by"], "outline");
+    assert_eq!(inspect("S1-0002").exits(1).json()["defects"][0]["row"], 17);
+    assert!(sandbox.read("unit.html").contains("data:image/png"));
+}
+
+#[test]
+fn a_persons_rejection_outlasts_an_inspection_into_the_same_file() {
+    let sandbox = calibrated("");
+    sandbox.run(&format!("{INSPECT} --out unit.json")).exits(3);
+    sandbox.run("enter unit.json --spec rig/spec.toml --reject bezel --by QC7").exits(0);
+    assert_eq!(
+        sandbox.run(&format!("{INSPECT} --out unit.json --json")).exits(1).json()["review_log"][0]["by"],
+        "QC7"
+    );
+}

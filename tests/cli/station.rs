@@ -117,6 +117,18 @@ fn a_station_is_calibrated_and_checked_and_inspect_finds_what_run_did() {
         assert_eq!(live[field], saved[field], "{field}");
     }
     assert!(sandbox.run("run ../A2").exits(1).stdout().contains("A2+2"));
+    sandbox.run("run A1 --out unit.json").exits(0);
+    sandbox.run("enter unit.json --spec small-panel.toml --reject bezel --by QC7").exits(0);
+    for _retest in 0..2 {
+        assert!(sandbox.run("run a1 --out unit.json").exits(1).stdout().contains("QC7"));
+    }
+    assert_eq!(
+        sandbox
+            .run("enter unit.json --spec small-panel.toml --lift --by QC7 --note Bezel-replaced-today --json")
+            .json()["verdict"],
+        "pass"
+    );
+    sandbox.run("run B1 --out unit.json").exits(0);
 
     let manifest = "captures/%2E.%2FA2/capture.json";
     sandbox.write(manifest, sandbox.read(manifest).replace("usual", "raised"));
