@@ -6,7 +6,7 @@ use panelsight_judge::words;
 use panelsight_model::{Check, Defect, DefectKind, Orientation, Outcome, Record, Verdict};
 
 /// Enough to find the worst on the panel. The record and the report have them all.
-const MOST_DEFECTS_SHOWN: usize = 10;
+const MAX_DEFECTS_SHOWN: usize = 10;
 
 /// 0 for a pass, 1 for a fail, and 3 for a unit that needs another look or was never judged.
 pub fn exit_code(verdict: impl Into<Option<Verdict>>) -> ExitCode {
@@ -57,13 +57,13 @@ pub fn checks_text(checks: &[Check], defects: &[Defect]) -> String {
             continue;
         }
         text += &format!("  [{}]\n", origin(check));
-        for &index in check.defects.iter().take(MOST_DEFECTS_SHOWN) {
+        for &index in check.defects.iter().take(MAX_DEFECTS_SHOWN) {
             text.extend(
                 defects.get(index).map(|defect| format!("{:11}#{} {}\n", "", index + 1, defect_text(defect))),
             );
         }
-        if check.defects.len() > MOST_DEFECTS_SHOWN {
-            text += &format!("{:11}and {} more\n", "", check.defects.len() - MOST_DEFECTS_SHOWN);
+        if check.defects.len() > MAX_DEFECTS_SHOWN {
+            text += &format!("{:11}and {} more\n", "", check.defects.len() - MAX_DEFECTS_SHOWN);
         }
     }
     text

@@ -15,7 +15,7 @@ use super::{
 };
 
 /// A screenful. `--out` and `--json` have them all.
-const MOST_LINES: usize = 20;
+const MAX_LINES: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -115,8 +115,8 @@ fn text(diff: &Diff) -> String {
 }
 
 fn shortened(lines: impl ExactSizeIterator<Item = String>) -> String {
-    let more = (lines.len() > MOST_LINES).then(|| format!("and {} more", lines.len() - MOST_LINES));
-    lines.take(MOST_LINES).chain(more).map(|line| format!("  {line}\n")).collect()
+    let more = (lines.len() > MAX_LINES).then(|| format!("and {} more", lines.len() - MAX_LINES));
+    lines.take(MAX_LINES).chain(more).map(|line| format!("  {line}\n")).collect()
 }
 
 fn reasons(flip: &Flip) -> String {

@@ -3,7 +3,7 @@
 use nalgebra::{SMatrix, SVector};
 
 /// A term that adds less than this share to those before it is taken to repeat them.
-const LEAST_INDEPENDENCE: f64 = 1e-6;
+const MIN_INDEPENDENCE: f64 = 1e-6;
 
 /// The coefficients for rows of terms, value and weight, or `None` if the rows do not settle them.
 pub(crate) fn least_squares<const N: usize>(
@@ -17,7 +17,7 @@ pub(crate) fn least_squares<const N: usize>(
         }
     }
     let factors = SMatrix::<f64, N, N>::from(products).cholesky()?;
-    let is_settled = (0..N).all(|i| factors.l_dirty()[(i, i)] > LEAST_INDEPENDENCE * products[i][i].sqrt());
+    let is_settled = (0..N).all(|i| factors.l_dirty()[(i, i)] > MIN_INDEPENDENCE * products[i][i].sqrt());
     let solution: [f64; N] = factors.solve(&SVector::<f64, N>::from(moments)).into();
     (is_settled && solution.iter().all(|value| value.is_finite())).then_some(solution)
 }

@@ -13,7 +13,7 @@ const POOLING_P: f64 = 0.25;
 const SPREAD_SIGMAS: f64 = 6.0;
 const GOOD_PERCENT: f64 = 10.0;
 const MARGINAL_PERCENT: f64 = 30.0;
-const FEWEST_CATEGORIES: u64 = 5;
+const MIN_CATEGORIES: u64 = 5;
 
 /// The readings of a study, in any order.
 #[derive(Clone, Debug, Default)]
@@ -128,7 +128,7 @@ impl Readings {
         let (grr_percent, ndc) = (100.0 * grr / tv, ((1.41 * pv / grr) as u64).max(1));
         let tolerance_percent = tolerance.map(|width| 100.0 * SPREAD_SIGMAS * grr / width);
         let rating = match grr_percent.max(tolerance_percent.unwrap_or(0.0)) {
-            _ if ndc < FEWEST_CATEGORIES => Rating::Unacceptable,
+            _ if ndc < MIN_CATEGORIES => Rating::Unacceptable,
             ..GOOD_PERCENT => Rating::Good,
             ..=MARGINAL_PERCENT => Rating::Marginal,
             _ => Rating::Unacceptable,

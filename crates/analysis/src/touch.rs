@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::{Error, Result, extremes};
 
 /// A straight-line map has three unknowns an axis, so fewer points show little but themselves.
-const FEWEST_POINTS: usize = 5;
+const MIN_POINTS: usize = 5;
 const FIT_ROUNDS: usize = 200;
 
 /// Both as x and y. The two may have different units.
@@ -41,8 +41,8 @@ pub fn linearity(touches: &[Touch], calibrated: bool) -> Result<Linearity> {
     distinct.dedup();
     let planes =
         [0, 1].map(|axis| fit_plane(&places, &touches.iter().map(|t| t.reported[axis]).collect::<Vec<_>>()));
-    let ([Some(x), Some(y)], FEWEST_POINTS..) = (planes, distinct.len()) else {
-        let cause = format!("it needs {FEWEST_POINTS} different points or more, not all on one line");
+    let ([Some(x), Some(y)], MIN_POINTS..) = (planes, distinct.len()) else {
+        let cause = format!("it needs {MIN_POINTS} different points or more, not all on one line");
         return Err(Error::new(cause, "touch a grid that spans the panel"));
     };
     let determinant = x[1] * y[2] - x[2] * y[1];

@@ -10,7 +10,7 @@ use crate::{Error, Result, json, read_text};
 pub const MANIFEST_FILE: &str = "capture.json";
 const MANIFEST_FORMAT: u32 = 1;
 /// Room for every gray level at several exposures.
-const MOST_FRAMES: usize = 1024;
+const MAX_FRAMES: usize = 1024;
 /// A misspelling of any other key is found by its absence.
 const OPTIONAL_KEYS: [&str; 2] = ["measurements", "simulated"];
 /// The Jaro-Winkler similarity from which an unknown key is taken for a slip of the hand.
@@ -81,8 +81,8 @@ impl Manifest {
         if self.frames.is_empty() {
             return refuse("it lists no frames".into(), "list each image file under `frames`");
         }
-        if self.frames.len() > MOST_FRAMES {
-            let cause = format!("it lists {} frames, over the limit of {MOST_FRAMES}", self.frames.len());
+        if self.frames.len() > MAX_FRAMES {
+            let cause = format!("it lists {} frames, over the limit of {MAX_FRAMES}", self.frames.len());
             return refuse(cause, "keep one unit to a capture set");
         }
         if let Some((name, _)) = self.measurements.iter().find(|(_, value)| !value.is_finite()) {

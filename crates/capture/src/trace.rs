@@ -14,7 +14,7 @@ const TIME_NAMES: [&str; 5] = ["time", "t", "timestamp", "时间", "時間"];
 /// Columns that only count the rows.
 const COUNTER_NAMES: [&str; 6] = ["index", "sequence", "sample", "samples", "no", "n"];
 /// More channels than an oscilloscope has.
-const MOST_COLUMNS: usize = 20;
+const MAX_COLUMNS: usize = 20;
 
 /// Reads seconds and light. `channel` is the heading of the light, or its place from 1 among the columns of
 /// numbers, and is needed if several could be it. `rate_hz` replaces the file's times.
@@ -26,7 +26,7 @@ pub fn read_trace(
     let path = path.as_ref();
     let table = Table::read_numbers(path)?;
     let columns = 0..table.column_count();
-    if columns.len() > MOST_COLUMNS {
+    if columns.len() > MAX_COLUMNS {
         let cause = format!("it has {} columns of numbers", columns.len());
         return Err(Error::new(path, cause, "export one sample a row, as seconds and light"));
     }

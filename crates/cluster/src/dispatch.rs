@@ -21,11 +21,11 @@ use crate::{
 };
 
 /// Keeps some hundreds of machines busy, and the server's memory small.
-const MOST_QUEUED: usize = 1024;
+const MAX_QUEUED: usize = 1024;
 /// How many units are queued before the workers are listened to again.
 const QUEUED_AT_ONCE: usize = 16;
 /// A unit that has taken this many workers down with it is set aside.
-const MOST_ATTEMPTS: usize = 3;
+const MAX_ATTEMPTS: usize = 3;
 /// A silence longer than this and a lease is worth a warning.
 const USUAL_SILENCE: Duration = Duration::from_secs(5);
 
@@ -100,7 +100,7 @@ impl Dispatch<'_> {
     }
 
     fn has_more_to_queue(&self) -> bool {
-        !self.waiting.is_empty() && self.queued.len() < MOST_QUEUED
+        !self.waiting.is_empty() && self.queued.len() < MAX_QUEUED
     }
 
     fn order(&self, index: usize) -> WorkOrder {
@@ -163,11 +163,11 @@ impl Dispatch<'_> {
             Report::Taken { delivery, .. } => {
                 let attempts = self.attempts.entry(index).or_default();
                 attempts.insert(delivery);
-                if attempts.len() <= MOST_ATTEMPTS {
+                if attempts.len() <= MAX_ATTEMPTS {
                     return Ok(true);
                 }
                 let error = format!(
-                    "{}: set aside, as {MOST_ATTEMPTS} workers stopped while inspecting it; try it with `inspect`",
+                    "{}: set aside, as {MAX_ATTEMPTS} workers stopped while inspecting it; try it with `inspect`",
                     self.batch.order(index).folder().display()
                 );
                 (self.on_done)(Some(&error));

@@ -23,7 +23,7 @@ const SIGNS_OF_LIFE_A_LEASE: u32 = 4;
 /// A worker that cannot see the files fails at once, and would otherwise empty the queue.
 const REST_WHEN_BLIND: Duration = Duration::from_secs(5);
 /// How often a finished unit is offered to a batch that is not there, which may only be reconnecting.
-const MOST_OFFERS: u32 = 8;
+const MAX_OFFERS: u32 = 8;
 
 struct Worker<'a> {
     link: &'a Link,
@@ -97,7 +97,7 @@ impl Worker<'_> {
                 format!("{}: its record is over the server's max_payload", job.order.folder().display());
             report = wire::encode(&Report::Done { index, result: Err(error) })?;
         }
-        self.report(job, report, MOST_OFFERS).await?;
+        self.report(job, report, MAX_OFFERS).await?;
         if !is_in_sight {
             sleep(REST_WHEN_BLIND).await;
         }

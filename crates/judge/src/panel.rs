@@ -9,7 +9,7 @@ use serde::Deserialize;
 use crate::{range::at_most, source::Problems, words};
 
 /// Twice the width of an 8K panel.
-const MOST_PIXELS_A_SIDE: u32 = 16_384;
+const MAX_PIXELS_A_SIDE: u32 = 16_384;
 
 /// The pixel grid of the active area.
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -37,8 +37,8 @@ impl Panel {
 
     pub(crate) fn check(&self, problems: &mut Problems) {
         for (key, pixels) in [("columns", self.columns), ("rows", self.rows)] {
-            let message = format!("must be 1 to {MOST_PIXELS_A_SIDE}");
-            problems.at(key).require((1..=MOST_PIXELS_A_SIDE).contains(&pixels), &message);
+            let message = format!("must be 1 to {MAX_PIXELS_A_SIDE}");
+            problems.at(key).require((1..=MAX_PIXELS_A_SIDE).contains(&pixels), &message);
         }
         problems.at("pitch_mm").positive(self.pitch_mm);
         self.row_pitch_mm.iter().for_each(|pitch| problems.at("row_pitch_mm").positive(*pitch));

@@ -11,7 +11,7 @@ use crate::{
 
 /// A curve keeps its lowest and highest point in each of this many parts, about one a pixel.
 const PARTS: usize = 900;
-const MOST_EDGES_LISTED: usize = 40;
+const MAX_EDGES_LISTED: usize = 40;
 /// The spectrum shows this much below its top.
 const SPECTRUM_RANGE_DB: f64 = 70.0;
 
@@ -44,7 +44,7 @@ pub fn response_report(name: &str, trace: &Trace, response: &Response) -> String
             figcaption { "Each box runs from 10% to 90% of the change between the settled levels." }
         }
         ul.compact {
-            @for edge in response.edges.iter().take(MOST_EDGES_LISTED) {
+            @for edge in response.edges.iter().take(MAX_EDGES_LISTED) {
                 li { "To " (if edge.to_white { "white" } else { "black" }) " at " (milliseconds(1e3 * edge.start_s)) ": " b { (milliseconds(edge.duration_ms)) } }
             }
         }

@@ -16,7 +16,7 @@ use crate::{
 
 const METER_FIELD_MM: f64 = 10.0;
 /// On a small panel one would choose a smaller spot, which fits around each of the nine points.
-const MOST_METER_FIELD_SHARE: f64 = 0.25;
+const MAX_METER_FIELD_SHARE: f64 = 0.25;
 
 /// One unit under the camera. Its first frame takes longest, and threads may share it.
 pub struct Scene {
@@ -152,7 +152,7 @@ impl Scene {
     /// A spot meter's reading of a circle up to 10 mm across. Where there is no light, `xy` is zero.
     pub fn read_meter(&self, screen: &Screen, at: PointMm) -> MeterReading {
         let geometry = self.glass.panel.geometry;
-        let most_mm = MOST_METER_FIELD_SHARE * geometry.width_mm().min(geometry.height_mm());
+        let most_mm = MAX_METER_FIELD_SHARE * geometry.width_mm().min(geometry.height_mm());
         self.glass.meter_reading(screen, at, METER_FIELD_MM.min(most_mm))
     }
 

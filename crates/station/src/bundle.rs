@@ -45,8 +45,8 @@ impl Station {
         let mut unit = Record::new("doctor", self.spec.model());
         self.sign(&mut unit);
         save_set(&folder.join("frames"), &unit, &frames, &camera_settings, &Measurements::new())?;
-        if let Some(upkeep) = &self.upkeep {
-            write_json(folder.join("calibrated-settings.json"), upkeep.calibration.camera_settings())?;
+        if let Some(drift_check) = &self.drift_check {
+            write_json(folder.join("calibrated-settings.json"), drift_check.calibration.camera_settings())?;
         }
         if let Some(inventory) = self.camera_inventory(cancel) {
             write_atomic(

@@ -76,7 +76,7 @@ impl Station {
         });
         let can_photograph = fixture.is_ok() && camera.is_ok();
         let settings =
-            (camera.is_ok() && self.upkeep.is_some()).then(|| self.examine_camera_settings(cancel));
+            (camera.is_ok() && self.drift_check.is_some()).then(|| self.examine_camera_settings(cancel));
         let mut checkups = vec![Checkup::of("fixture", fixture), Checkup::of("camera", camera), calibration];
         checkups.extend(settings);
         if can_photograph {
@@ -98,16 +98,16 @@ impl Station {
     fn examine_calibration(&mut self) -> Checkup {
         let read = self.read_calibration().map_err(|error| error.to_string());
         let outcome = read.and_then(|()| {
-            let upkeep = self
-                .upkeep
+            let drift_check = self
+                .drift_check
                 .as_ref()
                 .ok_or("the station file names none, so no unit can pass; add a [calibration]")?;
             let made = format!(
                 "{:.0} days old, made on {}",
-                upkeep.age_days(),
-                upkeep.calibration.stamp().reference_unit
+                drift_check.age_days(),
+                drift_check.calibration.stamp().reference_unit
             );
-            upkeep.fault().map_or(Ok(made), |fault| Err(format!("{}; {}", fault.cause, fault.remedy)))
+            drift_check.fault().map_or(Ok(made), |fault| Err(format!("{}; {}", fault.cause, fault.remedy)))
         });
         Checkup::of("calibration", outcome)
     }
@@ -206,7 +206,7 @@ fn examine_linearity(session: &mut Session) -> Result<Option<Checkup>> {
     if session.camera.description().recorded {
         return Ok(None);
     }
-    let (aim, long) = (Aim::of(Pattern::White), session.seek(Pattern::White, 1.0)?);
+    let (aim, long) = (Aim::of(Pattern::White), session.auto_expose(Pattern::White, 1.0)?);
     let short = session.shoot(Pattern::White, LINEARITY_EXPOSURE_SHARE * long.exposure_us())?;
     let (times, light) =
         (long.exposure_us() / short.exposure_us(), f64::from(aim.level(&long) / aim.level(&short)));

@@ -7,7 +7,7 @@ use panelsight_devices::{
 use panelsight_judge::{Range, Spec};
 
 /// The idlest panel draws several times this.
-const LEAST_SUPPLY_MA: f64 = 0.5;
+const MIN_SUPPLY_MA: f64 = 0.5;
 /// Holds even where a datasheet gives no bounds. Those that do allow about this much.
 const SUPPLY_TOLERANCE: f64 = 0.1;
 /// A backlight's light follows its current, and this much is more than a calibration's drift.
@@ -54,7 +54,7 @@ impl Feed {
                 format!("the supply is at {volts:.2} V, not {wanted}"),
                 "check its regulator and wiring",
             ),
-            None if milliamps < LEAST_SUPPLY_MA => fault(
+            None if milliamps < MIN_SUPPLY_MA => fault(
                 "the panel draws no current".into(),
                 "seat its cable and test again; if it still draws none, its supply track is open",
             ),

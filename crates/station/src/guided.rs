@@ -10,7 +10,8 @@ use panelsight_pipeline::{Calibration, Inspector, calibrate};
 use panelsight_sim::Bench;
 
 use crate::{
-    Station, error::Result, session::Session, station::checked_serial, tested::save_set, upkeep::Upkeep,
+    Station, drift_check::DriftCheck, error::Result, session::Session, station::checked_serial,
+    tested::save_set,
 };
 
 /// The nine points as sixths of the width and height. The centre is last, as the primaries are read there.
@@ -104,8 +105,8 @@ impl Station {
         frames.into_iter().try_for_each(|frame| unit.push(frame))?;
         let mut reference = unit.finish(Measurements::new())?.record;
         self.sign(&mut reference);
-        self.upkeep =
-            Some(Upkeep::start(calibration.clone(), reference, self.settings.calibration.as_ref())?);
+        self.drift_check =
+            Some(DriftCheck::start(calibration.clone(), reference, self.settings.calibration.as_ref())?);
         Ok(calibration)
     }
 
@@ -200,7 +201,7 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
         let short = session.shoot(Pattern::Dark, shortest_us.min(longest_us / 4.0))?;
         let long = session.shoot(Pattern::Dark, longest_us)?;
         self.ask(Request::ShowFlat)?;
-        let flat = session.seek(Pattern::Flat, shortest_us)?;
+        let flat = session.auto_expose(Pattern::Flat, shortest_us)?;
         self.ask(Request::ClearLens)?;
         Ok([short, long, flat])
     }

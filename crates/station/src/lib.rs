@@ -15,6 +15,7 @@
 
 mod bundle;
 mod doctor;
+mod drift_check;
 mod drive;
 mod error;
 mod exposure;
@@ -31,7 +32,6 @@ mod station;
 mod tested;
 #[cfg(test)]
 mod tests;
-mod upkeep;
 
 pub use doctor::Checkup;
 pub use drive::drive_for;

@@ -25,9 +25,9 @@ pub(crate) const DIRECTIONS: [(&str, [f64; 2]); 4] = [
     ("view_bottom_deg", [0.0, -1.0]),
 ];
 /// With less on white, a converter's steps hide flicker, and black from the side.
-const LEAST_WHITE_COUNTS: f64 = 2000.0;
+const MIN_WHITE_COUNTS: f64 = 2000.0;
 /// Any TFT has several times this head-on. An offset that leaves less hides flicker and narrows the angles.
-const LEAST_CONTRAST: f64 = 50.0;
+const MIN_CONTRAST: f64 = 50.0;
 /// The datasheets take their viewing angles at this contrast.
 const VIEWING_CONTRAST: f64 = 10.0;
 const TILT_STEP_DEG: f64 = 10.0;
@@ -38,7 +38,7 @@ impl Session<'_> {
     /// Why the photodiode's traces are not of this panel's light alone, if they are not.
     pub fn doubt_of_photodiode(&mut self) -> Result<Option<String>> {
         let [white, black] = self.white_and_black()?;
-        Ok((white < LEAST_WHITE_COUNTS || white / black < LEAST_CONTRAST).then(|| {
+        Ok((white < MIN_WHITE_COUNTS || white / black < MIN_CONTRAST).then(|| {
             format!(
                 "the photodiode reads {white:.0} on white and {black:.0} on black; \
                  unless the panel is dead, check its aim, shade, gain and dark level"

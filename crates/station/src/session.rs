@@ -16,7 +16,7 @@ use panelsight_model::{Frame, Pattern};
 use crate::{error::Result, exposure::Aim, feed::Feed, settings::Plan};
 
 /// A search that starts a thousand times off ends within this many frames.
-const MOST_TRIES: usize = 7;
+const MAX_TRIES: usize = 7;
 /// The inspection can start once it has the first three.
 const LIT_PATTERNS: [Pattern; 6] =
     [Pattern::White, Pattern::Align, Pattern::Green, Pattern::Red, Pattern::Blue, Pattern::Gray(128)];
@@ -145,7 +145,7 @@ impl Session<'_> {
                 Pattern::Align => self.shoot(pattern, white_us),
                 Pattern::Black if !is_again => self.shoot(pattern, white_us),
                 Pattern::Sidelight => self.shoot(pattern, self.plan.side_light_exposure * white_us),
-                _ => self.seek(pattern, white_us),
+                _ => self.auto_expose(pattern, white_us),
             }?;
             if pattern == Pattern::White {
                 white_us = frame.exposure_us();
@@ -167,7 +167,7 @@ impl Session<'_> {
     }
 
     /// The best exposed frame that can be had. One that is still poor is the inspection's to explain.
-    pub fn seek(&mut self, pattern: Pattern, white_us: f64) -> Result<Frame> {
+    pub fn auto_expose(&mut self, pattern: Pattern, white_us: f64) -> Result<Frame> {
         let aim = Aim::of(pattern);
         let (guess, [least, most]) = aim.times_white;
         let guess = if pattern == Pattern::White { FIRST_WHITE_US } else { guess };
@@ -176,7 +176,7 @@ impl Session<'_> {
         while let Some(correction) = aim.correction(&frame) {
             let wanted_us = (frame.exposure_us() * correction).clamp(least * white_us, most * white_us);
             let exposure_us = self.expose(pattern, wanted_us)?;
-            if tried.contains(&exposure_us) || tried.len() == MOST_TRIES {
+            if tried.contains(&exposure_us) || tried.len() == MAX_TRIES {
                 return Ok(frame);
             }
             tried.push(exposure_us);

@@ -12,6 +12,7 @@ use panelsight_pipeline::{Inspected, Inspector, check_camera_settings};
 
 use crate::{
     StationError, Tested,
+    drift_check::DriftCheck,
     drive::{planned_drive, timing_faults},
     error::Result,
     feed::Feed,
@@ -20,7 +21,6 @@ use crate::{
     session::{Exposures, Progress, Session},
     settings::{CameraSettings, Measure, SIMULATED, Settings},
     simulation::Simulation,
-    upkeep::Upkeep,
 };
 
 /// Tests one unit at a time. Between units the panel is off.
@@ -29,7 +29,7 @@ pub struct Station {
     pub(crate) spec: Spec,
     drive: Drive,
     pub(crate) rack: Rack,
-    pub(crate) upkeep: Option<Upkeep>,
+    pub(crate) drift_check: Option<DriftCheck>,
     pub(crate) simulation: Option<Simulation>,
     exposures: Exposures,
 }
@@ -55,7 +55,7 @@ impl Station {
             .then(|| Simulation::new(&spec, &settings.camera))
             .transpose()?;
         let rack = Rack::new(simulation.as_ref().map(|simulation| simulation.bench().clone()));
-        Ok(Self { settings, spec, drive, rack, upkeep: None, simulation, exposures: Exposures::new() })
+        Ok(Self { settings, spec, drive, rack, drift_check: None, simulation, exposures: Exposures::new() })
     }
 
     pub fn name(&self) -> &str {
@@ -114,7 +114,9 @@ impl Station {
         let found =
             self.rack.connect_camera(&self.settings, cancel).and_then(|camera| camera.settings(cancel));
         let confirmed = found.map_err(StationError::from).and_then(|found| {
-            self.upkeep.iter().try_for_each(|upkeep| check_camera_settings(&upkeep.calibration, &found))?;
+            self.drift_check
+                .iter()
+                .try_for_each(|drift_check| check_camera_settings(&drift_check.calibration, &found))?;
             Ok(found)
         });
         // Opening it again sets back whatever its driver holds.
@@ -122,7 +124,9 @@ impl Station {
     }
 
     pub(crate) fn is_calibration_unstated(&self) -> bool {
-        self.upkeep.as_ref().is_some_and(|upkeep| upkeep.calibration.camera_settings().is_empty())
+        self.drift_check
+            .as_ref()
+            .is_some_and(|drift_check| drift_check.calibration.camera_settings().is_empty())
     }
 
     /// Frames are analysed on another thread while the next is taken, and judged while the panel powers down.
@@ -135,8 +139,10 @@ impl Station {
         prepare: impl FnOnce(&mut Session) -> Result<Readings>,
         picture_of: impl Fn(Pattern) -> Picture,
     ) -> Result<(Inspected, Vec<Frame>, Readings)> {
-        let inspector =
-            Inspector::new(self.spec.clone(), self.upkeep.as_ref().map(|upkeep| upkeep.calibration.clone()));
+        let inspector = Inspector::new(
+            self.spec.clone(),
+            self.drift_check.as_ref().map(|drift_check| drift_check.calibration.clone()),
+        );
         let mut unit = inspector.begin(serial)?;
         let crashed = || {
             StationError::Refused("the inspection crashed; please report this, with the unit's frames".into())
@@ -242,14 +248,14 @@ impl Station {
 
     /// Reads it again if its file has been replaced, since a station runs for months.
     pub(crate) fn read_calibration(&mut self) -> Result<()> {
-        self.upkeep.take_if(|upkeep| upkeep.is_replaced());
-        if let Some(settings) = self.settings.calibration.as_ref().filter(|_| self.upkeep.is_none()) {
+        self.drift_check.take_if(|drift_check| drift_check.is_replaced());
+        if let Some(settings) = self.settings.calibration.as_ref().filter(|_| self.drift_check.is_none()) {
             if !settings.file.exists() {
                 let problem =
                     "there is no calibration yet; make one with `panelsight calibrate-station`".into();
                 return Err(StationError::Settings { path: settings.file.clone(), problem });
             }
-            self.upkeep = Some(Upkeep::read(settings)?);
+            self.drift_check = Some(DriftCheck::read(settings)?);
         }
         self.rack.expect_calibration(self.is_calibration_unstated());
         Ok(())
@@ -282,8 +288,8 @@ impl Station {
     /// Adds what only the station knows, and judges the record again.
     fn complete(&mut self, record: &mut Record, readings: &Readings) -> Result<()> {
         self.sign(record);
-        self.upkeep.iter_mut().try_for_each(|upkeep| upkeep.note(record))?;
-        record.station_faults.extend(self.upkeep.as_ref().and_then(Upkeep::fault));
+        self.drift_check.iter_mut().try_for_each(|drift_check| drift_check.note(record))?;
+        record.station_faults.extend(self.drift_check.as_ref().and_then(DriftCheck::fault));
         let mut unmet = Vec::new();
         for (name, why) in &readings.missing {
             record.notes.push(format!("{name} was not measured: {why}."));

@@ -4,7 +4,7 @@ import { all, one } from "./page.js";
 
 /** How many pixels the close-up spans at first, and at least. */
 const USUAL_PIXELS = 24;
-const FEWEST_PIXELS = 4;
+const MIN_PIXELS = 4;
 /** What each key does to the close-up: right and down as shares of its width, and a factor on that width. */
 const MOVES = new Map([
   ["ArrowLeft", { right: -0.2 }],
@@ -39,7 +39,7 @@ export function startViewer() {
   const show = (change) => {
     const { x, y, across, frame, enhance } = { ...view, ...change };
     const place = { x: clamp(x, 0, width), y: clamp(y, 0, height) };
-    view = { ...place, across: clamp(across, FEWEST_PIXELS * pitch, width), frame, enhance };
+    view = { ...place, across: clamp(across, MIN_PIXELS * pitch, width), frame, enhance };
     const down = (view.across * height) / width;
     const [left, top, frames] = [view.x - view.across / 2, view.y - down / 2, `${viewer.dataset.frames}${frame}`];
     one("img", HTMLImageElement, overview).src = `${frames}?x=0&y=0&width=${width}&height=${height}`;

@@ -25,11 +25,11 @@ use crate::{
 };
 
 /// A review of a thousand defects fits.
-pub(crate) const MOST_BODY_KIB: usize = 256;
+pub(crate) const MAX_BODY_KIB: usize = 256;
 /// Of a serial, name, lot or key.
-const MOST_TEXT_BYTES: usize = 200;
+const MAX_TEXT_BYTES: usize = 200;
 const USUAL_RECORDS: usize = 20;
-const MOST_RECORDS: usize = 200;
+const MAX_RECORDS: usize = 200;
 
 pub(crate) type Body = std::result::Result<Bytes, BytesRejection>;
 
@@ -45,7 +45,7 @@ struct Start {
 pub(crate) fn read<T: DeserializeOwned>(body: Body) -> Result<T> {
     let bytes = body.map_err(|rejection| match rejection.status() {
         StatusCode::PAYLOAD_TOO_LARGE => {
-            Code::TooLarge.because(format!("the body is over {MOST_BODY_KIB} KiB; send less"))
+            Code::TooLarge.because(format!("the body is over {MAX_BODY_KIB} KiB; send less"))
         }
         _ => Code::BadRequest.because(rejection),
     })?;
@@ -62,7 +62,7 @@ pub(crate) async fn test(
     body: Body,
 ) -> Result<Json<Record>> {
     let start: Start = read(body)?;
-    let text = |name, text: &str| line_of_text(name, text, MOST_TEXT_BYTES);
+    let text = |name, text: &str| line_of_text(name, text, MAX_TEXT_BYTES);
     let key = headers.get("idempotency-key").map(|key| text("Idempotency-Key", key.to_str().unwrap_or("\0")));
     let order = Order {
         serial: text("serial", &start.serial)?,
@@ -118,7 +118,7 @@ pub(crate) async fn records(State(app): State<Arc<App>>, asked: Asked) -> Result
             }
             app.store.matching_runs_of(asked.text("serial").unwrap_or_default(), &asked.filter()?)?
         } else {
-            let most = asked.parsed("limit")?.unwrap_or(USUAL_RECORDS).min(MOST_RECORDS);
+            let most = asked.parsed("limit")?.unwrap_or(USUAL_RECORDS).min(MAX_RECORDS);
             let listed = app.store.history(&asked.filter()?, asked.parsed("after")?, most)?;
             listed.iter().map(|listed| app.store.run(listed.id)).collect::<panelsight_store::Result<_>>()?
         };

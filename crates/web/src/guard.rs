@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// Too many to guess over a network.
-const FEWEST_TOKEN_BYTES: usize = 16;
+const MIN_TOKEN_BYTES: usize = 16;
 
 const HEADERS: [(&str, &str); 4] = [
     (
@@ -39,13 +39,12 @@ impl Token {
     pub fn new(secret: &str) -> std::result::Result<Self, String> {
         match secret.trim() {
             secret
-                if secret.len() >= FEWEST_TOKEN_BYTES
-                    && secret.bytes().all(|byte| byte.is_ascii_graphic()) =>
+                if secret.len() >= MIN_TOKEN_BYTES && secret.bytes().all(|byte| byte.is_ascii_graphic()) =>
             {
                 Ok(Self(Sha256::digest(secret).to_vec()))
             }
             _ => Err(format!(
-                "a token is {FEWEST_TOKEN_BYTES} or more ASCII characters with no space; make one with `openssl rand -hex 24`"
+                "a token is {MIN_TOKEN_BYTES} or more ASCII characters with no space; make one with `openssl rand -hex 24`"
             )),
         }
     }

@@ -6,7 +6,7 @@ use panelsight_store::{Filter, Store};
 use crate::refusal::Result;
 
 /// A place is reported once this many of the last units have a defect there.
-const FEWEST_UNITS: usize = 3;
+const MIN_UNITS: usize = 3;
 pub(crate) const LAST_UNITS: usize = 5;
 /// Leaves room for retests among the last units.
 const LAST_RUNS: usize = 30;
@@ -47,7 +47,7 @@ fn among(units: &[Record]) -> Vec<Repeat> {
     for &at in places.first().into_iter().flatten() {
         let is_near = |other: &PointMm| other.distance_mm(at) <= REACH_MM;
         let units = places.iter().filter(|unit| unit.iter().any(is_near)).count();
-        if units >= FEWEST_UNITS && !repeats.iter().any(|repeat| is_near(&repeat.at)) {
+        if units >= MIN_UNITS && !repeats.iter().any(|repeat| is_near(&repeat.at)) {
             repeats.push(Repeat { at, units });
         }
     }

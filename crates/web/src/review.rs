@@ -15,10 +15,10 @@ use crate::{
     refusal::{Code, Result, line_of_text},
 };
 
-const MOST_NAME_BYTES: usize = 200;
-const MOST_REASON_BYTES: usize = 2000;
+const MAX_NAME_BYTES: usize = 200;
+const MAX_REASON_BYTES: usize = 2000;
 /// More than a station has in a shift. Bounds the memory.
-const MOST_SPECS: usize = 64;
+const MAX_SPECS: usize = 64;
 
 /// A spec and all that it extends, as one file.
 pub(crate) fn spec_text(spec: &Spec) -> std::result::Result<String, toml::ser::Error> {
@@ -41,7 +41,7 @@ impl Specs {
         let spec = Spec::from_toml(&run.spec).map_err(|error| {
             Code::Internal.because(format!("the spec stored with this run cannot be used: {error}"))
         })?;
-        if known.len() == MOST_SPECS {
+        if known.len() == MAX_SPECS {
             known.clear();
         }
         known.insert(run.spec.clone(), spec.clone());
@@ -67,8 +67,8 @@ impl Proposal {
         if self.revision.is_some_and(|seen| seen != stored.revision()) {
             return Err(panelsight_store::StoreError::Stale.into());
         }
-        let by = caller.name(line_of_text("by", &self.by, MOST_NAME_BYTES)?);
-        let mut signature = Signature::new(by, line_of_text("reason", &self.reason, MOST_REASON_BYTES)?);
+        let by = caller.name(line_of_text("by", &self.by, MAX_NAME_BYTES)?);
+        let mut signature = Signature::new(by, line_of_text("reason", &self.reason, MAX_REASON_BYTES)?);
         signature.authenticated = caller.0.is_some();
         self.check(stored.record(), &signature, caller)?;
 

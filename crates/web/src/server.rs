@@ -31,7 +31,7 @@ pub(crate) const GLANCE: Duration = Duration::from_millis(50);
 /// How long the last answers get to leave after a stop.
 const GRACE: Duration = Duration::from_secs(3);
 /// Bounds the memory that pictures and pages take at once.
-const MOST_REQUESTS_AT_WORK: usize = 12;
+const MAX_REQUESTS_AT_WORK: usize = 12;
 
 /// What every request can reach.
 pub(crate) struct App {
@@ -130,7 +130,7 @@ fn answer(listener: TcpListener, app: Arc<App>, stop: Cancel) -> io::Result<()> 
     listener.set_nonblocking(true)?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .max_blocking_threads(MOST_REQUESTS_AT_WORK)
+        .max_blocking_threads(MAX_REQUESTS_AT_WORK)
         .build()?;
     runtime.block_on(async {
         let (close, closed) = tokio::sync::oneshot::channel::<()>();
@@ -175,7 +175,7 @@ fn routes(app: Arc<App>) -> Router {
         .method_not_allowed_fallback(async || {
             Code::WrongMethod.because("this address does not take that method; see /api/v1/openapi.json")
         })
-        .layer(DefaultBodyLimit::max(api::MOST_BODY_KIB << 10))
+        .layer(DefaultBodyLimit::max(api::MAX_BODY_KIB << 10))
         .layer(middleware::from_fn_with_state(app.clone(), guard::guard))
         .with_state(app)
 }

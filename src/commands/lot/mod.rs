@@ -7,7 +7,7 @@ mod report;
 use std::process::ExitCode;
 
 /// The JSON and the report have the rest.
-const MOST_LISTED: usize = 10;
+const MAX_LISTED: usize = 10;
 
 #[derive(clap::Subcommand)]
 pub enum Arguments {
@@ -34,7 +34,7 @@ impl Arguments {
 fn serials_text(title: &str, serials: &[String]) -> String {
     match serials.len() {
         0 => String::new(),
-        1..=MOST_LISTED => format!("{title}: {}\n", serials.join(", ")),
-        count => format!("{title}: {} and {} more\n", serials[..MOST_LISTED].join(", "), count - MOST_LISTED),
+        1..=MAX_LISTED => format!("{title}: {}\n", serials.join(", ")),
+        count => format!("{title}: {} and {} more\n", serials[..MAX_LISTED].join(", "), count - MAX_LISTED),
     }
 }

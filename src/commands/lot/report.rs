@@ -7,7 +7,7 @@ use panelsight_judge::Spec;
 use panelsight_model::Record;
 use panelsight_store::Filter;
 
-use super::{MOST_LISTED, serials_text};
+use super::{MAX_LISTED, serials_text};
 use crate::commands::{
     flags::{JsonFlag, ReportFlag},
     records::{self, FilterFlags, Found},
@@ -92,16 +92,16 @@ fn summary_text(summary: &LotSummary) -> String {
             text += &format!("  The yield before review was {:.1}%\n", model.machine_yield_percent);
         }
         text += &serials_text("  Passed a run, and held by another", &model.held_units);
-        for clause in model.overrides.iter().take(MOST_LISTED) {
+        for clause in model.overrides.iter().take(MAX_LISTED) {
             text += &format!(
                 "  {:6} overridden under {}: {:.1}% false rejects\n",
                 clause.records, clause.clause, clause.false_reject_percent
             );
         }
-        for failed in model.failed_clauses.iter().take(MOST_LISTED) {
+        for failed in model.failed_clauses.iter().take(MAX_LISTED) {
             text += &format!("  {:6} failed {} ({})\n", failed.units, failed.clause, failed.severity);
         }
-        for cluster in model.map.iter().flat_map(|map| &map.clusters).take(MOST_LISTED) {
+        for cluster in model.map.iter().flat_map(|map| &map.clusters).take(MAX_LISTED) {
             let ([left, right], [top, bottom]) = (cluster.x_mm, cluster.y_mm);
             text += &format!(
                 "  {:6} in a {} cluster at x {left:.0}–{right:.0} mm, y {top:.0}–{bottom:.0} mm\n",

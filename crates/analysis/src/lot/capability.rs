@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use panelsight_model::{Check, Outcome};
 use serde::Serialize;
 
-const MOST_BINS: i64 = 40;
+const MAX_BINS: i64 = 40;
 /// Finer than any measurement is recorded.
 const FINEST_BIN: f64 = 1.0 / (1 << 16) as f64;
 /// Above any real reading, and low enough to count in the finest bins.
@@ -78,7 +78,7 @@ impl Spread {
         let (lowest, highest) =
             self.extremes.map_or((value, value), |(low, high)| (low.min(value), high.max(value)));
         self.extremes = Some((lowest, highest));
-        while self.bin(highest) - self.bin(lowest) >= MOST_BINS {
+        while self.bin(highest) - self.bin(lowest) >= MAX_BINS {
             self.doublings += 1;
             for (bin, count) in std::mem::take(&mut self.bins) {
                 *self.bins.entry(bin >> 1).or_default() += count;

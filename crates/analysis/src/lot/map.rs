@@ -11,7 +11,7 @@ const CELLS_ALONG: f64 = 24.0;
 /// The chance that evenly scattered defects show a cluster anywhere on the map.
 const FALSE_CLUSTER_CHANCE: f64 = 0.01;
 /// Two units may be one unit and its retest.
-const FEWEST_UNITS: u64 = 3;
+const MIN_UNITS: u64 = 3;
 
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -77,7 +77,7 @@ impl Cells {
         let expected = map.units.iter().sum::<u64>() as f64 / cell_count;
         let Ok(scatter) = Poisson::new(expected) else { return Some(map) };
         let is_hot =
-            |units: u64| units >= FEWEST_UNITS && scatter.sf(units - 1) * cell_count < FALSE_CLUSTER_CHANCE;
+            |units: u64| units >= MIN_UNITS && scatter.sf(units - 1) * cell_count < FALSE_CLUSTER_CHANCE;
         let mut hot: BTreeSet<usize> = (0..map.units.len()).filter(|&cell| is_hot(map.units[cell])).collect();
         let mut clusters = Vec::new();
         while let Some(seed) = hot.pop_first() {

@@ -14,7 +14,7 @@ use serde::Serialize;
 use self::{capability::Spread, map::Cells};
 
 /// Far more models, or clauses or measurements of one, than any factory has. Bounds the memory.
-const MOST_NAMES: usize = 500;
+const MAX_NAMES: usize = 500;
 
 /// Takes judged records one at a time. The same records in the same order give the same summary.
 #[derive(Debug, Default)]
@@ -152,7 +152,7 @@ impl Tallies {
         }
         self.simulated += u64::from(record.simulated);
         if let Some(spec) = &record.spec
-            && self.specs.len() < MOST_NAMES
+            && self.specs.len() < MAX_NAMES
             && !self.specs.contains(&spec.sha256)
         {
             self.specs.insert(spec.sha256.clone());
@@ -172,7 +172,7 @@ impl Tallies {
         self.machine_passes += u64::from(record.machine_verdict() == Some(Verdict::Pass));
         if record.verdict == Some(Verdict::Pass)
             && record.verdict_in_unit() != record.verdict
-            && self.held_units.len() < MOST_NAMES
+            && self.held_units.len() < MAX_NAMES
         {
             self.held_units.insert(record.serial.clone());
         }
@@ -269,7 +269,7 @@ impl Tallies {
 
 /// The entry for `name`, unless it would be one too many.
 fn slot<'a, T>(map: &'a mut BTreeMap<String, T>, name: &str, first: impl FnOnce() -> T) -> Option<&'a mut T> {
-    if map.len() < MOST_NAMES && !map.contains_key(name) {
+    if map.len() < MAX_NAMES && !map.contains_key(name) {
         map.insert(name.into(), first());
     }
     map.get_mut(name)

@@ -120,7 +120,7 @@ impl Curve {
 
     /// A pattern search over both crossings and the shape, which barely depend on one another.
     fn fit(points: &[Point], rough: [f64; 2]) -> Self {
-        const MOST_STEPS: usize = 200;
+        const MAX_STEPS: usize = 200;
         const FINEST_STEP: f64 = 0.001;
         let time = rough[1] - rough[0];
         let first = points.partition_point(|point| point.at < rough[0] - FIT_MARGIN * time).saturating_sub(1);
@@ -141,7 +141,7 @@ impl Curve {
             parts.iter().map(|part| part.weight * (curve.share(part.at) - part.share.min(1.0)).powi(2)).sum()
         };
         let (mut best, mut step) = (([0.0, 0.0, 0.1], misfit([0.0, 0.0, 0.1])), 0.1);
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let moved = |way: usize| {
                 std::array::from_fn(|axis| {
                     best.0[axis] + step * ((way / 3usize.pow(axis as u32) % 3) as f64 - 1.0)

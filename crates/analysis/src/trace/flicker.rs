@@ -19,14 +19,14 @@ const FASTEST_HZ: f64 = 65.0;
 /// Anything slower is drift.
 const SLOWEST_HZ: f64 = 1.0;
 /// Fewer cycles than this cannot be told from drift either.
-const FEWEST_CYCLES: f64 = 1.8;
+const MIN_CYCLES: f64 = 1.8;
 /// Two cycles of the 30 Hz at which an LCD flickers.
 const SHORTEST_S: f64 = 0.066;
 /// Sines are fitted at about this rate, and up to this frequency, so that a strong one outside the eye's
 /// range does not leak into it.
 const WORKING_HZ: f64 = 1000.0;
 const FASTEST_FITTED_HZ: f64 = 260.0;
-const MOST_TONES: usize = 8;
+const MAX_TONES: usize = 8;
 /// Noise alone peaks at about three times its median in the eye's range.
 const ABOVE_NOISE: f64 = 4.0;
 /// Under this nobody sees flicker, so it does not matter whether it is the panel's or noise.
@@ -67,7 +67,7 @@ pub fn flicker(trace: &Trace) -> Result<Flicker> {
     let block = (rate_hz / WORKING_HZ).floor().max(1.0);
     let mut residue = decimate(trace.light(), block as usize);
     let hertz = |frequency: f64| frequency * rate_hz / block;
-    let slowest = (SLOWEST_HZ / hertz(1.0)).max(FEWEST_CYCLES / residue.len() as f64);
+    let slowest = (SLOWEST_HZ / hertz(1.0)).max(MIN_CYCLES / residue.len() as f64);
     let whole = Spectrum::of(&residue);
     let (level, tones) = separate(&mut residue, slowest, (FASTEST_FITTED_HZ / hertz(1.0)).min(0.49));
     if level <= 0.0 {
@@ -196,7 +196,7 @@ fn separate(values: &mut [f64], slowest: f64, fastest: f64) -> (f64, Vec<Tone>) 
         tone
     };
     let (mut level, mut tones) = (take_level(values), Vec::<Tone>::new());
-    while tones.len() < MOST_TONES {
+    while tones.len() < MAX_TONES {
         let spectrum = Spectrum::of(values);
         let floor = median(spectrum.between(slowest, fastest).map(|(_, amplitude)| amplitude));
         let Some((near, amplitude)) = spectrum.strongest(slowest, fastest) else { break };

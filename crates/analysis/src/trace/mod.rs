@@ -12,9 +12,9 @@ pub use response::{Edge, Response, response};
 
 use crate::{Error, Result, extremes, mean};
 
-const FEWEST_SAMPLES: usize = 20;
+const MIN_SAMPLES: usize = 20;
 /// An oscilloscope's millions of points are averaged down to this many, which only calms their noise.
-const MOST_SAMPLES: usize = 1 << 19;
+const MAX_SAMPLES: usize = 1 << 19;
 /// A pause of more than this share of the trace would be made up, not measured.
 const LONGEST_PAUSE: f64 = 0.02;
 /// Far above any instrument's, and low enough to square.
@@ -32,8 +32,8 @@ impl Trace {
     /// Takes a time for each reading. Uneven steps are interpolated.
     pub fn new(seconds: &[f64], light: &[f64]) -> Result<Self> {
         let count = seconds.len().min(light.len());
-        if count < FEWEST_SAMPLES {
-            let remedy = format!("record at least {FEWEST_SAMPLES}, and better some thousands");
+        if count < MIN_SAMPLES {
+            let remedy = format!("record at least {MIN_SAMPLES}, and better some thousands");
             return Err(Error::new(format!("the trace has only {count} samples"), remedy));
         }
         let (seconds, light) = (&seconds[..count], &light[..count]);
@@ -76,7 +76,7 @@ impl Trace {
             let remedy = "give the reading in darkness, and invert it if it falls with light";
             return Err(Error::new("the trace's mean is not above darkness", remedy));
         }
-        let block = count.div_ceil(MOST_SAMPLES);
+        let block = count.div_ceil(MAX_SAMPLES);
         let light = light.chunks_exact(block).map(|block| mean(block.iter().copied())).collect();
         Ok(Self { start_s, step_s: step_s * block as f64, light })
     }

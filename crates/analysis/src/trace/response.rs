@@ -19,9 +19,9 @@ const WEAKEST_RIPPLE: f64 = 0.005;
 /// Edges are first found on a trace smoothed over this time, which is short beside any stretch of white.
 const GUIDE_S: f64 = 0.002;
 /// The change from black to white must stand this far above the scatter of the smoothed levels.
-const LEAST_SWING_TO_SCATTER: f64 = 6.0;
+const MIN_SWING_TO_SCATTER: f64 = 6.0;
 /// A change of less than this share of white is hum or flicker.
-const LEAST_CHANGE: f64 = 0.05;
+const MIN_CHANGE: f64 = 0.05;
 /// A level that is 1% off moves an exponential's time by 4%.
 const LARGEST_DRIFT: f64 = 0.01;
 /// As shares of an edge's time: the longest dark gap, and the longest smoothing, that leave it within 5%.
@@ -75,9 +75,9 @@ pub fn response(trace: &Trace) -> Result<Response> {
     let [black, white] = settled.each_ref().map(|stretches| mean(within(&steady, stretches)));
     let scatter =
         |stretches, level: f64| mean(within(&guide, stretches).map(|value| (value - level).powi(2))).sqrt();
-    let switches_clearly = white - black
-        > LEAST_SWING_TO_SCATTER * scatter(&settled[0], black).hypot(scatter(&settled[1], white));
-    if !switches_clearly || white - black < LEAST_CHANGE * white {
+    let switches_clearly =
+        white - black > MIN_SWING_TO_SCATTER * scatter(&settled[0], black).hypot(scatter(&settled[1], white));
+    if !switches_clearly || white - black < MIN_CHANGE * white {
         return Err(no_edge());
     }
 
@@ -185,12 +185,12 @@ fn smooth(trace: &Trace, frequency: Option<f64>) -> Vec<f64> {
 fn find_ripple(trace: &Trace) -> Option<f64> {
     /// Noise alone peaks at about four times its median.
     const ABOVE_NOISE: f64 = 6.0;
-    const FEWEST_CYCLES: f64 = 2.5;
+    const MIN_CYCLES: f64 = 2.5;
     let (light, count) = (trace.light(), trace.light().len());
-    let slowest = (SLOWEST_RIPPLE_HZ * trace.step_s).max(2.0 * FEWEST_CYCLES / count as f64);
+    let slowest = (SLOWEST_RIPPLE_HZ * trace.step_s).max(2.0 * MIN_CYCLES / count as f64);
     let guide = smooth(trace, Spectrum::of(light).ripple(slowest).map(|(frequency, _)| frequency));
     let white = plateaus::mid_white(&plateaus::switches(&guide), count);
-    let slowest = slowest.max(FEWEST_CYCLES / white.iter().map(Range::len).max()? as f64);
+    let slowest = slowest.max(MIN_CYCLES / white.iter().map(Range::len).max()? as f64);
     let spectrum = Spectrum::within(light, &white);
     let (frequency, amplitude) = spectrum.ripple(slowest)?;
     let floor = median(spectrum.between(slowest, 0.5).map(|(_, amplitude)| amplitude));

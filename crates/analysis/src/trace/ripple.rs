@@ -10,7 +10,7 @@ use crate::{extremes, mean, median};
 
 const PHASES: usize = 256;
 /// Enough samples to average at each phase, and to show where the backlight is switching.
-const FEWEST_AT_PHASE: f64 = 6.0;
+const MIN_AT_PHASE: f64 = 6.0;
 /// A phase with less than this share of the most light is taken as dark.
 const DIMMEST: f64 = 0.2;
 /// A phase whose samples scatter by more than this share of the swing, beyond their noise, is at a flank.
@@ -63,7 +63,7 @@ fn fold(samples: impl Iterator<Item = (usize, f64)>) -> Option<Vec<(f64, f64)>> 
         let within =
             |reach: usize| (PHASES + phase - reach..=PHASES + phase + reach).map(|bin| &bins[bin % PHASES]);
         let reach = (1..PHASES / 2)
-            .find(|&reach| within(reach).map(Vec::len).sum::<usize>() as f64 >= FEWEST_AT_PHASE)?;
+            .find(|&reach| within(reach).map(Vec::len).sum::<usize>() as f64 >= MIN_AT_PHASE)?;
         let level = mean(within(reach).flatten().copied());
         Some((level, mean(within(reach).flatten().map(|value| (value - level).powi(2))).sqrt()))
     };

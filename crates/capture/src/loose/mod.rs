@@ -17,7 +17,7 @@ use crate::{CaptureSet, Error, FrameEntry, MANIFEST_FILE, Manifest, Result, file
 /// Stands in for an exposure that only has to be the same for every frame.
 const NOMINAL_EXPOSURE_US: f64 = 10_000.0;
 /// Enough files or serials for a message.
-const MOST_NAMED: usize = 5;
+const MAX_NAMED: usize = 5;
 
 /// What capture.json would have said. A set that has one ignores these.
 #[derive(Clone, Debug, Default)]
@@ -65,7 +65,7 @@ impl LooseOptions {
             ([unit], _) | (_, Some(unit)) => self.open_unit(&folder, unit),
             (units, None) => {
                 let serials: Vec<_> =
-                    units.iter().take(MOST_NAMED).map(|(serial, _)| format!("`{serial}`")).collect();
+                    units.iter().take(MAX_NAMED).map(|(serial, _)| format!("`{serial}`")).collect();
                 let cause = format!(
                     "its file names are those of {} units, such as {}",
                     units.len(),
@@ -151,7 +151,7 @@ impl LooseOptions {
             ),
         ];
         if !folder.ignored.is_empty() {
-            let named = &folder.ignored[..folder.ignored.len().min(MOST_NAMED)];
+            let named = &folder.ignored[..folder.ignored.len().min(MAX_NAMED)];
             let more = if named.len() < folder.ignored.len() { " and more" } else { "" };
             assumptions
                 .push(format!("Left out, as the name gives no one pattern: {}{more}.", named.join(", ")));

@@ -10,9 +10,9 @@ use super::{Decoded, Fault, Image, LARGEST_BUFFER_BYTES, checked_size};
 /// Small enough to stay in the cache between its two passes.
 const BLOCK_SAMPLES: usize = 1 << 12;
 /// Encoders write about ten. Each one more costs a pass over the picture.
-const MOST_SCANS: u32 = 100;
+const MAX_SCANS: u32 = 100;
 /// Some webcams round their data up to a whole word or two.
-const MOST_SPARE_BYTES: usize = 16;
+const MAX_SPARE_BYTES: usize = 16;
 
 impl From<turbojpeg::Error> for Fault {
     fn from(error: turbojpeg::Error) -> Self {
@@ -29,7 +29,7 @@ pub(super) fn decode(reader: impl Read, file_length: u64) -> Decoded<Image> {
     reader.take(LARGEST_BUFFER_BYTES).read_to_end(&mut stored)?;
     let bytes = with_plain_header(&mut stored).ok_or(Fault::CutOff)?;
     let mut decoder = Decompressor::new()?;
-    decoder.set_scan_limit(MOST_SCANS)?;
+    decoder.set_scan_limit(MAX_SCANS)?;
     let header = decoder.read_header(bytes)?;
     let (width, height) = checked_size((header.width as u32, header.height as u32))?;
     let format = match header.colorspace {
@@ -59,7 +59,7 @@ fn is_about_padding(warning: &str, bytes: &[u8]) -> bool {
     let Some(spare) = spare.and_then(|start| start.rsplit(' ').next()?.parse::<usize>().ok()) else {
         return false;
     };
-    if spare <= MOST_SPARE_BYTES {
+    if spare <= MAX_SPARE_BYTES {
         return true;
     }
     let end = bytes.windows(2).position(|pair| pair == [0xFF, 0xD9]).unwrap_or(0);

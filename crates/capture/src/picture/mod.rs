@@ -14,10 +14,10 @@ use std::{
 use crate::{Error, Result, files};
 
 /// Above the 250 megapixels of the largest industrial sensors.
-const MOST_PIXELS: u64 = 300_000_000;
+const MAX_PIXELS: u64 = 300_000_000;
 const LONGEST_SIDE: u32 = 65_535;
 /// What a decoder may allocate for an image within those limits.
-const LARGEST_BUFFER_BYTES: u64 = MOST_PIXELS * 8;
+const LARGEST_BUFFER_BYTES: u64 = MAX_PIXELS * 8;
 /// Few calls to the system, and still within the cache.
 const PNG_BLOCK_BYTES: usize = 1 << 17;
 
@@ -134,7 +134,7 @@ fn checked_size((width, height): (u32, u32)) -> Decoded<(usize, usize)> {
     if width == 0 || height == 0 {
         return Err(Fault::Damaged("it has no pixels".into()));
     }
-    if width.max(height) > LONGEST_SIDE || u64::from(width) * u64::from(height) > MOST_PIXELS {
+    if width.max(height) > LONGEST_SIDE || u64::from(width) * u64::from(height) > MAX_PIXELS {
         return Err(Fault::TooLarge(width, height));
     }
     Ok((width as usize, height as usize))
@@ -153,7 +153,7 @@ pub fn read_image(path: impl AsRef<Path>) -> Result<Image> {
         }
         Fault::Unsupported(what) => Error::new(path, what, "save the image as a gray or RGB TIFF or PNG"),
         Fault::TooLarge(width, height) => {
-            let limits = format!("{} megapixels and {LONGEST_SIDE} a side", MOST_PIXELS / 1_000_000);
+            let limits = format!("{} megapixels and {LONGEST_SIDE} a side", MAX_PIXELS / 1_000_000);
             let cause = format!("{width}×{height} pixels is over the limit of {limits}");
             Error::new(path, cause, "check that the file is whole, or crop it to the panel")
         }

@@ -22,7 +22,7 @@ use self::{
 use crate::{Error, Result, read_text};
 
 /// More than any instrument's preamble.
-const MOST_TITLE_ROWS: usize = 500;
+const MAX_TITLE_ROWS: usize = 500;
 
 /// Chosen columns of a delimited text file, with at least one row. A first row without a number gives units.
 #[derive(Debug)]
@@ -43,7 +43,7 @@ impl Table {
         let mut fewest_missing: Vec<_> = columns.iter().collect();
         for delimiter in DELIMITERS {
             let mut rows = rows(&text, delimiter);
-            for _ in 0..MOST_TITLE_ROWS {
+            for _ in 0..MAX_TITLE_ROWS {
                 let Some(header) = rows.next() else { break };
                 let headings: Vec<_> = header.cells.iter().map(Heading::new).collect();
                 let places: Vec<_> = columns.iter().map(|names| heading::places(&headings, names)).collect();
@@ -76,7 +76,7 @@ impl Table {
         let text = read_text(path)?;
         for delimiter in DELIMITERS {
             // A row well below the titles shows which columns hold the data.
-            let top: Vec<Row> = rows(&text, delimiter).take(2 * MOST_TITLE_ROWS).collect();
+            let top: Vec<Row> = rows(&text, delimiter).take(2 * MAX_TITLE_ROWS).collect();
             let Some(typical) = top.get(top.len() * 3 / 4) else { continue };
             let is_number = |row: &Row, place: usize| row.cells.get(place).is_some_and(number::is_number);
             let places: Vec<_> =

@@ -40,7 +40,7 @@ pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
         // A cell may hold line breaks. A quote that is never closed is only a character, as in 4.3".
         if opens_quote(first, delimiter)
             && let Some(last) =
-                lines.clone().take(MOST_LINES_IN_CELL).position(|(next, _)| has_odd_quotes(next))
+                lines.clone().take(MAX_LINES_IN_CELL).position(|(next, _)| has_odd_quotes(next))
         {
             lines.by_ref().take(last + 1).for_each(|(next, _)| row.extend([" ", next]));
         }
@@ -50,7 +50,7 @@ pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
 }
 
 /// Enough for a remark.
-const MOST_LINES_IN_CELL: usize = 20;
+const MAX_LINES_IN_CELL: usize = 20;
 
 fn has_odd_quotes(line: &str) -> bool {
     line.matches('"').count() % 2 == 1

@@ -26,10 +26,10 @@ use crate::{
 };
 
 /// Frames in a row that may be damaged or repeated before the camera is given up.
-const MOST_BAD_FRAMES: u32 = 3;
+const MAX_BAD_FRAMES: u32 = 3;
 /// A setting that reads back further than this from what was asked was not applied. UVC cameras step by
 /// as much as a factor of two.
-const MOST_EXPOSURE_RATIO: f64 = 2.1;
+const MAX_EXPOSURE_RATIO: f64 = 2.1;
 
 /// What a camera is, as read back from it.
 #[derive(Clone, Debug)]
@@ -127,7 +127,7 @@ impl Camera {
         let [shortest, longest] = self.description.exposures_us;
         let asked = exposure_us.clamp(shortest, longest);
         let set = self.call(0.0, cancel, move |driver| driver.expose(pattern, asked))?;
-        if !(set > 0.0 && (self.description.recorded || (set / asked).max(asked / set) < MOST_EXPOSURE_RATIO))
+        if !(set > 0.0 && (self.description.recorded || (set / asked).max(asked / set) < MAX_EXPOSURE_RATIO))
         {
             let cause = format!("it was set to {asked:.0} µs, and reads back {set:.0} µs");
             return Err(
@@ -144,7 +144,7 @@ impl Camera {
             self.call(exposure_us, cancel, |driver| driver.skip())?;
         }
         let mut trouble = "";
-        for _ in 0..MOST_BAD_FRAMES {
+        for _ in 0..MAX_BAD_FRAMES {
             let samples = self.call(exposure_us, cancel, |driver| driver.grab())?;
             match samples.and_then(|samples| Frame::new(pattern, exposure_us, format, size, samples).ok()) {
                 Some(frame) if self.description.recorded || self.is_new(&frame) => return Ok(frame),

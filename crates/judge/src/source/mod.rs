@@ -14,7 +14,7 @@ use crate::{SpecError, words};
 pub(crate) const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/built_in.rs"));
 
 /// Far more than vendor, site, line and customer need; a longer chain is a circle.
-const MOST_LAYERS: usize = 16;
+const MAX_LAYERS: usize = 16;
 
 /// Twenty times the longest built-in spec.
 const LARGEST_SPEC_KIB: usize = 256;
@@ -51,7 +51,7 @@ pub(crate) fn find(name: &str, folder: &Path) -> Result<(Layer, PathBuf), SpecEr
 pub(crate) fn with_bases(mut layer: Layer, mut folder: PathBuf) -> Result<Vec<Layer>, SpecError> {
     let mut layers = Vec::new();
     while let Some((base, offset)) = layer.extends()? {
-        if layers.len() == MOST_LAYERS {
+        if layers.len() == MAX_LAYERS {
             return Err(
                 layer.error(offset, "the files extend each other in a circle; take one `extends` out")
             );

@@ -28,7 +28,7 @@ use crate::{Inspector, PipelineError};
 /// Three 12 MP units fit in 1 GiB, and each is spread over all the cores.
 const USUAL_UNITS_AT_ONCE: usize = 3;
 /// More models than one tree has. A worker that runs for months forgets the oldest.
-const MOST_METHODS: usize = 64;
+const MAX_METHODS: usize = 64;
 
 /// One capture set to inspect, and how.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -133,7 +133,7 @@ impl Workbench {
 
     pub(super) fn keep(&self, method: &Arc<Method>) {
         let mut methods = self.methods.lock().unwrap_or_else(PoisonError::into_inner);
-        methods.truncate(MOST_METHODS - 1);
+        methods.truncate(MAX_METHODS - 1);
         methods.push_front(method.clone());
     }
 

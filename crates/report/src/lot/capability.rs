@@ -13,7 +13,7 @@ use crate::{
 const CAPABLE: f64 = 1.33;
 const INCAPABLE: f64 = 1.0;
 /// With fewer values, Cpk is uncertain by more than a quarter of itself.
-const FEWEST_VALUES: u64 = 30;
+const MIN_VALUES: u64 = 30;
 const HISTOGRAM: (f64, f64) = (200.0, 28.0);
 
 pub(super) fn section(model: &ModelSummary) -> Markup {
@@ -43,7 +43,7 @@ pub(super) fn section(model: &ModelSummary) -> Markup {
         }
         p.soft {
             "Cpk uses the standard deviation of all the values. It is green from " (CAPABLE) ", red under " (INCAPABLE)
-            ", and gray when it rests on fewer than " (FEWEST_VALUES) " values."
+            ", and gray when it rests on fewer than " (MIN_VALUES) " values."
         }
     }
 }
@@ -59,7 +59,7 @@ fn limits(values: &Capability) -> String {
 
 fn tone(cpk: f64, count: u64) -> Tone {
     match cpk {
-        _ if count < FEWEST_VALUES => Tone::Neutral,
+        _ if count < MIN_VALUES => Tone::Neutral,
         CAPABLE.. => Tone::Good,
         INCAPABLE.. => Tone::Doubt,
         _ => Tone::Bad,

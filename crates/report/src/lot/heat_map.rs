@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// The darkest shade stands for at least this many units, so that lone defects stay pale.
-const LEAST_TOP: u64 = 4;
+const MIN_TOP: u64 = 4;
 
 pub(super) fn section(model: &ModelSummary) -> Markup {
     let Some(map) = model.map.as_ref().filter(|map| map.units.iter().any(|&units| units > 0)) else {
@@ -17,7 +17,7 @@ pub(super) fn section(model: &ModelSummary) -> Markup {
     };
     let plot = Plot::panel(map.width_mm, map.height_mm);
     let (width, height) = (plot.width / map.columns as f64, plot.height / map.rows as f64);
-    let top = map.units.iter().copied().fold(LEAST_TOP, u64::max) as f64;
+    let top = map.units.iter().copied().fold(MIN_TOP, u64::max) as f64;
     let marks = html! {
         @for (cell, &units) in map.units.iter().enumerate().filter(|(_, units)| **units > 0) {
             @let (x, y) = ((cell % map.columns) as f64 * width, (cell / map.columns) as f64 * height);

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// Enough serials to pull from a lot by hand.
-const MOST_SERIALS: usize = 300;
+const MAX_SERIALS: usize = 300;
 
 /// One self-contained HTML page on a lot, which opens with the sampling decision if there is one.
 pub fn lot_report(name: &str, summary: &LotSummary, acceptance: Option<&LotResult>) -> String {
@@ -106,7 +106,7 @@ fn decision(result: &LotResult) -> Markup {
         @if let Some(untested) = words::untested(&result.not_tested) { p { "Not tested: " (untested) "." } }
     };
     let serials = |title: &str, serials: &[String]| {
-        let more = serials.len().saturating_sub(MOST_SERIALS);
+        let more = serials.len().saturating_sub(MAX_SERIALS);
         html! {
             @if !serials.is_empty() {
                 p { b { (title) } " " (serials[..serials.len() - more].join(", ")) @if more > 0 { " and " (more) " more" } }

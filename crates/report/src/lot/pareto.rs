@@ -7,7 +7,7 @@ use panelsight_model::Severity;
 use crate::{format::heading, page::Tone};
 
 /// The rest are summed in one bar.
-const MOST_BARS: usize = 10;
+const MAX_BARS: usize = 10;
 
 struct Bar {
     name: String,
@@ -38,8 +38,8 @@ pub(super) fn section(model: &ModelSummary) -> Markup {
 }
 
 fn chart(title: &str, mut bars: Vec<Bar>) -> Markup {
-    if bars.len() > MOST_BARS {
-        let rest = bars.split_off(MOST_BARS - 1);
+    if bars.len() > MAX_BARS {
+        let rest = bars.split_off(MAX_BARS - 1);
         let (remark, units) = (format!("{} more", rest.len()), rest.iter().map(|bar| bar.units).sum());
         bars.push(Bar { name: "Others".into(), remark, units, tone: Tone::Neutral });
     }

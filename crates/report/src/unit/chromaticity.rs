@@ -29,7 +29,7 @@ const XYZ_TO_RGB: [[f64; 3]; 3] =
 /// The diagram's extent in x and y.
 const EXTENT: [f64; 2] = [0.8, 0.9];
 /// A close-up shows at least this much either side of its middle.
-const LEAST_REACH: f64 = 0.02;
+const MIN_REACH: f64 = 0.02;
 
 /// White or a primary. Each array is x, then y.
 struct Colour<'a> {
@@ -114,7 +114,7 @@ fn close_up(colour: &Colour) -> Markup {
         let values = colour.bounds(axis).into_iter().flatten().chain([colour.measured[axis]]);
         values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)))
     });
-    let reach = spans.iter().map(|(low, high)| 0.7 * (high - low)).fold(LEAST_REACH, f64::max);
+    let reach = spans.iter().map(|(low, high)| 0.7 * (high - low)).fold(MIN_REACH, f64::max);
     let [x, y] = [("x", spans[0]), ("y", spans[1])].map(|(title, (low, high))| Axis {
         title,
         from: (low + high) / 2.0 - reach,

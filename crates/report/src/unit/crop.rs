@@ -16,7 +16,7 @@ const CARD: f64 = 180.0;
 /// A faint fault is stretched until it is this many of 255 levels from its surroundings.
 const PLAIN_LEVELS: f64 = 60.0;
 /// More would show mostly the steps between levels.
-const MOST_GAIN: f64 = 12.0;
+const MAX_GAIN: f64 = 12.0;
 
 pub(super) fn is_drawable(crop: &Crop) -> bool {
     let (height, width, colours) = crop.pixels.dim();
@@ -69,7 +69,7 @@ impl Stretched {
         });
         let at_middle = |plane: &Array2<f64>| plane[[plane.nrows() / 2, plane.ncols() / 2]].abs();
         let depth = departures.iter().map(at_middle).fold(0.0, f64::max);
-        Self { departures, gain: (PLAIN_LEVELS / depth).round().clamp(1.0, MOST_GAIN) }
+        Self { departures, gain: (PLAIN_LEVELS / depth).round().clamp(1.0, MAX_GAIN) }
     }
 
     fn level(&self, x: usize, y: usize, colour: usize) -> u8 {

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// More numbers than this would hide the panel.
-const MOST_LABELS: usize = 60;
+const MAX_LABELS: usize = 60;
 /// In SVG units, as are the radii below.
 const LABEL_RADIUS: f64 = 10.0;
 const SMALLEST_MARK: f64 = 4.0;
@@ -26,7 +26,7 @@ pub(super) fn figure(record: &Record, listing: &Listing) -> Markup {
     let panel_mm = super::panel_mm(record);
     let (width_mm, height_mm) = panel_mm.unwrap_or_else(|| extent_mm(record));
     let plot = Plot::panel(width_mm, height_mm);
-    let numbered: Vec<&Entry> = listing.listed().take(MOST_LABELS).collect();
+    let numbered: Vec<&Entry> = listing.listed().take(MAX_LABELS).collect();
     let mut taken: Vec<(f64, f64)> = numbered.iter().map(|entry| place(&plot, entry)).collect();
     let labels: Vec<_> = numbered.iter().map(|entry| free_place(&plot, entry, &mut taken)).collect();
     let marks = html! {

@@ -16,9 +16,9 @@ use crate::{
 };
 
 /// Keeps the page small enough to send. Those that fail a clause are listed first.
-const MOST_LISTED: usize = 200;
+const MAX_LISTED: usize = 200;
 /// A clause links to at most this many defects.
-const MOST_PINS: usize = 12;
+const MAX_PINS: usize = 12;
 
 /// One defect with what the page says about it.
 pub(super) struct Entry<'a> {
@@ -82,7 +82,7 @@ impl<'a> Listing<'a> {
             })
             .collect();
         ranks.sort_unstable();
-        let mut order: Vec<usize> = ranks.iter().take(MOST_LISTED).map(|rank| rank.3).collect();
+        let mut order: Vec<usize> = ranks.iter().take(MAX_LISTED).map(|rank| rank.3).collect();
         order.sort_by_key(|&index| (entries[index].tone, index));
         order.iter().for_each(|&index| entries[index].listed = true);
         Self { entries, order }
@@ -96,7 +96,7 @@ impl<'a> Listing<'a> {
     pub fn pins(&self, positions: &[usize]) -> Markup {
         let listed =
             positions.iter().filter_map(|&index| self.entries.get(index)).filter(|entry| entry.listed);
-        let shown: Vec<_> = listed.take(MOST_PINS).collect();
+        let shown: Vec<_> = listed.take(MAX_PINS).collect();
         html! {
             @for entry in &shown { (pin(entry)) " " }
             @if shown.len() < positions.len() { "and " (positions.len() - shown.len()) " more" }
@@ -121,8 +121,8 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
         } @else {
             p {
                 b { (counted(record.defects.len(), "finding")) } ": " (counts.join(", ")) "."
-                @if record.defects.len() > MOST_LISTED {
-                    " The " (MOST_LISTED) " that matter most are listed; the record holds all of them."
+                @if record.defects.len() > MAX_LISTED {
+                    " The " (MAX_LISTED) " that matter most are listed; the record holds all of them."
                 }
             }
             (defect_map::figure(record, listing))

@@ -11,11 +11,11 @@ use crate::{
 };
 
 /// The map is averaged down to at most this many cells along its longer side, which calms pixel scatter.
-const MOST_CELLS: usize = 240;
+const MAX_CELLS: usize = 240;
 /// The scale leaves out this share of cells at each end, so that dots and lines do not stretch it.
 const TAIL_SHARE: f64 = 0.01;
 /// The scale spans at least this share of its top, so that an even panel does not look blotchy.
-const LEAST_SPAN: f64 = 0.1;
+const MIN_SPAN: f64 = 0.1;
 const BAR_WIDTH: f64 = 480.0;
 
 pub(super) fn section(record: &Record, evidence: &Evidence) -> Markup {
@@ -49,7 +49,7 @@ pub(super) fn section(record: &Record, evidence: &Evidence) -> Markup {
 }
 
 fn binned(map: &Array2<f32>) -> Array2<f64> {
-    let step = map.nrows().max(map.ncols()).div_ceil(MOST_CELLS).max(1);
+    let step = map.nrows().max(map.ncols()).div_ceil(MAX_CELLS).max(1);
     let mut sums = Array2::from_elem((map.nrows().div_ceil(step), map.ncols().div_ceil(step)), (0.0, 0.0));
     for ((row, column), value) in map.indexed_iter().filter(|(_, value)| value.is_finite()) {
         let (sum, count) = &mut sums[[row / step, column / step]];
@@ -64,7 +64,7 @@ fn range(map: &Array2<f64>) -> Option<(f64, f64)> {
     values.sort_unstable_by(f64::total_cmp);
     let tail = (values.len() as f64 * TAIL_SHARE) as usize;
     let (low, high) = (*values.get(tail)?, values[values.len() - 1 - tail]);
-    (high > 0.0).then_some((low.min(high * (1.0 - LEAST_SPAN)), high))
+    (high > 0.0).then_some((low.min(high * (1.0 - MIN_SPAN)), high))
 }
 
 fn scale_bar(scale: Axis) -> Markup {

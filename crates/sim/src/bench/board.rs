@@ -108,10 +108,10 @@ impl Board for VirtualBoard {
 
     fn switch(&mut self, rail: Rail, on: bool) -> Result<(), Refusal> {
         /// A fixture that is served for days with one panel must not fill the memory.
-        const MOST_SWITCHINGS: usize = 1000;
+        const MAX_SWITCHINGS: usize = 1000;
         let world = &mut *self.world.lock();
         if std::mem::replace(&mut world.rails[rail as usize], on) != on
-            && world.switchings.len() < MOST_SWITCHINGS
+            && world.switchings.len() < MAX_SWITCHINGS
         {
             world.switchings.push((world.clock, rail, on));
         }

@@ -8,7 +8,7 @@ use super::{Glitch, Shared, World};
 
 const FOOT_LAMBERTS_A_CANDELA: f64 = 0.291_863_5;
 /// In cd/m². Under it the probe warns that it is below its range.
-const LEAST_LUMINANCE: f64 = 0.01;
+const MIN_LUMINANCE: f64 = 0.01;
 const PAUSE: Duration = Duration::from_millis(50);
 /// A command that comes this soon after `COM,1` is lost.
 const REMOTE_CONTROL_TIME: Duration = Duration::from_millis(300);
@@ -43,7 +43,7 @@ fn measure(world: &World) -> String {
     let code = match world.glitch {
         Some(Glitch::MeterCode(code)) if code.starts_with("ER") => return code.into(),
         Some(Glitch::MeterCode(code)) => code,
-        _ if reading.luminance < LEAST_LUMINANCE => "OK04",
+        _ if reading.luminance < MIN_LUMINANCE => "OK04",
         _ => "OK00",
     };
     let ([x, y], lv) = (reading.xy, reading.luminance * FOOT_LAMBERTS_A_CANDELA);

@@ -19,7 +19,7 @@ const ON_EDGE: f64 = 0.12;
 /// Most light leaks come from the bezel's pressure.
 const LEAKS_ON_EDGE: f64 = 0.7;
 /// A particle or blob is up to this many times as long as it is wide.
-const MOST_ELONGATION: f64 = 1.4;
+const MAX_ELONGATION: f64 = 1.4;
 
 /// Some faults of one kind. Their places, angles, colours and polarities are random.
 #[derive(Clone, Debug, Deserialize)]
@@ -168,7 +168,7 @@ impl Dealer {
     fn add(&mut self, draw: &Draw, rung: Rung) -> Option<()> {
         let random = &mut self.random;
         let angle_deg = random.random_range(-180.0..180.0);
-        let elongation = random.random_range(1.0..MOST_ELONGATION);
+        let elongation = random.random_range(1.0..MAX_ELONGATION);
         let mut value = |amount: Amount| amount.draw(rung, random);
         let fault = match *draw {
             Draw::BrightDot { fraction, touching, .. } | Draw::DarkDot { fraction, touching, .. } => {

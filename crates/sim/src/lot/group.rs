@@ -49,7 +49,7 @@ impl Default for Group {
 
 impl Group {
     pub fn check(&self) -> Checked {
-        within("count", self.count, 1.0..=f64::from(super::MOST_UNITS))?;
+        within("count", self.count, 1.0..=f64::from(super::MAX_UNITS))?;
         self.luminance_share.check("luminance_share", 0.01..=10.0)?;
         self.contrast_share.check("contrast_share", 0.01..=10.0)?;
         self.droop_share.check("droop_share", 0.0..=10.0)?;

@@ -27,7 +27,7 @@ use crate::{
 use recipe::Recipe;
 
 /// Serials have four digits.
-const MOST_UNITS: u32 = 9999;
+const MAX_UNITS: u32 = 9999;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -87,7 +87,7 @@ impl Lot {
         let in_groups = groups.iter().fold(0_u32, |sum, group| sum.saturating_add(group.count));
         let count = options.units.unwrap_or(in_groups);
         for count in [in_groups, count] {
-            within("units", count, 1.0..=MOST_UNITS.into()).map_err(in_recipe)?;
+            within("units", count, 1.0..=MAX_UNITS.into()).map_err(in_recipe)?;
         }
         let simulator = Simulator::new(Rig { seed, panel, camera }).map_err(in_recipe)?;
         let turns = groups.iter().enumerate().flat_map(|(at, group)| (0..group.count).map(move |i| (at, i)));

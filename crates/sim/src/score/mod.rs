@@ -17,7 +17,7 @@ use pairing::{Pairing, kind_name};
 use tally::{Errors, KindScore};
 
 /// An inspection may sum up a unit with more defects than this as an abnormal display.
-const MOST_LISTED_DEFECTS: usize = 1000;
+const MAX_LISTED_DEFECTS: usize = 1000;
 
 /// To be shown as text or as JSON.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -116,7 +116,7 @@ impl Score {
         let ruin = Defect::new(DefectKind::AbnormalDisplay { description }, centre);
         let finding = abnormal_display(&record.defects);
         let is_summed_up =
-            unit.defects.len() > MOST_LISTED_DEFECTS && (finding.is_some() || record.defects.is_empty());
+            unit.defects.len() > MAX_LISTED_DEFECTS && (finding.is_some() || record.defects.is_empty());
         let pairing = match abnormal_display(&unit.defects).or(is_summed_up.then_some(&ruin)) {
             // Nothing else can be seen on such a panel, and nothing else matters.
             Some(truth) => Pairing::new(from_ref(truth), finding.map_or(&[], from_ref)),

@@ -7,7 +7,7 @@ use panelsight_model::{Defect, DefectKind, FaultKind, Orientation, PointMm, Verd
 use super::{Errors, Score, StationScore, Verdicts, pairing::kind_name, tally::sizes};
 
 /// The JSON form has them all.
-const MOST_DISAGREEMENTS_SHOWN: usize = 60;
+const MAX_DISAGREEMENTS_SHOWN: usize = 60;
 
 pub(super) fn verdict(verdict: Verdict, failed_clauses: &[String]) -> String {
     match failed_clauses {
@@ -95,10 +95,10 @@ impl Display for Score {
         if !self.disagreements.is_empty() {
             writeln!(f, "\nDisagreements")?;
         }
-        for one in self.disagreements.iter().take(MOST_DISAGREEMENTS_SHOWN) {
+        for one in self.disagreements.iter().take(MAX_DISAGREEMENTS_SHOWN) {
             writeln!(f, "{}  expected {}; got {}", one.serial, one.expected, one.got)?;
         }
-        match self.disagreements.len().saturating_sub(MOST_DISAGREEMENTS_SHOWN) {
+        match self.disagreements.len().saturating_sub(MAX_DISAGREEMENTS_SHOWN) {
             0 => Ok(()),
             more => writeln!(f, "and {more} more, which --json lists"),
         }

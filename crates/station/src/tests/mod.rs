@@ -1,8 +1,8 @@
 //! The station, with its real drivers, on the virtual bench.
 
+mod drift_check;
 mod faults;
 mod sequence;
-mod upkeep;
 
 use std::{fs, path::Path};
 

@@ -7,7 +7,7 @@ use super::{badge, local_time, looks};
 use crate::words::Language;
 
 /// The report has the rest.
-const MOST_REASONS: usize = 4;
+const MAX_REASONS: usize = 4;
 
 pub(super) fn banner(tone: &str, sign: &str, word: &str, details: Markup) -> Markup {
     html! { div.verdict.(tone) { strong { span aria-hidden="true" { (sign) } " " span.word { (word) } } div { (details) } } }
@@ -34,10 +34,10 @@ pub(super) fn verdict(record: &Record, lang: Language) -> Markup {
         @for fault in &record.station_faults {
             p { b { (lang.t("The station is at fault, not the panel.")) } " " (fault.cause) "; " (fault.remedy) }
         }
-        @for check in reasons.iter().take(MOST_REASONS) {
+        @for check in reasons.iter().take(MAX_REASONS) {
             p { b { (check.section) " " (lang.t(&check.title)) } " " (check.explanation) }
         }
-        @if reasons.len() > MOST_REASONS { p { "+ " (reasons.len() - MOST_REASONS) } }
+        @if reasons.len() > MAX_REASONS { p { "+ " (reasons.len() - MAX_REASONS) } }
         @if let Some(unit) = record.unit() { (other_runs(record, unit, lang)) }
         @if record.own_verdict() != verdict { p { (lang.t("This run by itself")) ": " (badge(record.own_verdict(), lang)) } }
         (review(record, lang))
@@ -58,7 +58,7 @@ fn other_runs(record: &Record, unit: &Standing, lang: Language) -> Markup {
     };
     let holds: Vec<_> = unit.holds.iter().filter(|hold| hold.run != record.identity().0).collect();
     html! {
-        @for hold in holds.iter().rev().take(MOST_REASONS) {
+        @for hold in holds.iter().rev().take(MAX_REASONS) {
             p.hold {
                 b {
                     @if let Some(name) = &hold.rejected_by { (lang.t("Rejected in another run by")) " " (name) }

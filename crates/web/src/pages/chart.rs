@@ -8,7 +8,7 @@ const LIMIT_IN_MOVING_RANGES: f64 = 2.66;
 /// So many in a row on one side of the mean show a shift (Nelson's second rule).
 const LONGEST_RUN: usize = 9;
 /// Limits from fewer points flag too much.
-const FEWEST_POINTS: usize = 8;
+const MIN_POINTS: usize = 8;
 /// The plot's left, top, width and height in a box of 500 by 160.
 const PLOT: [f64; 4] = [56.0, 8.0, 436.0, 144.0];
 
@@ -59,7 +59,7 @@ impl Chart {
             };
             is_all(1.0) || is_all(-1.0)
         });
-        self.points.len() >= FEWEST_POINTS && (is_run || value < low - rounding || value > high + rounding)
+        self.points.len() >= MIN_POINTS && (is_run || value < low - rounding || value > high + rounding)
     }
 
     /// Spec limits are drawn where they fall within the plot.

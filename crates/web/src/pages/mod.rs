@@ -32,7 +32,7 @@ use crate::{
 type Page = Html<String>;
 
 /// Enough to show where to look.
-const MOST_REPEATS: usize = 3;
+const MAX_REPEATS: usize = 3;
 
 pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse> {
     let text = match name.as_str() {
@@ -135,7 +135,7 @@ fn repeat_warning(app: &App, station: &str, lang: Language) -> Result<Markup> {
         @if !repeats.is_empty() {
             p.notice.doubt.repeats role="alert" {
                 b { (station) ": " (lang.t("Unit after unit has a defect in the same place. Clean the lens and the fixture.")) }
-                @for repeat in repeats.iter().take(MOST_REPEATS) {
+                @for repeat in repeats.iter().take(MAX_REPEATS) {
                     (format!(" x {:.1}, y {:.1} mm ({}/{LAST_UNITS})", repeat.at.x_mm, repeat.at.y_mm, repeat.units))
                 }
             }

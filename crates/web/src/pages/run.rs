@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// The engineer's search lists them all.
-const MOST_RETESTS: usize = 20;
+const MAX_RETESTS: usize = 20;
 
 pub(crate) async fn run(
     State(app): State<Arc<App>>,
@@ -40,7 +40,7 @@ pub(crate) async fn run(
             (lang.t("Lot"), run.lot.clone()),
             (lang.t("Operator"), run.operator.clone()),
         ];
-        let namesakes = app.store.search(&record.serial, MOST_RETESTS)?;
+        let namesakes = app.store.search(&record.serial, MAX_RETESTS)?;
         let retests: Vec<_> = namesakes.iter().filter(|other| other.serial.eq_ignore_ascii_case(&record.serial) && other.id != run.id).collect();
         let body = html! {
             (banner::verdict(record, lang))

@@ -17,7 +17,7 @@ use crate::refusal::{Code, Result};
 /// Of a picture's longer side.
 const PICTURE_PX: f64 = 640.0;
 /// With fewer picture pixels to a panel pixel, its stripes would beat with them, and are blurred away.
-const FEWEST_PX_FOR_STRIPES: f64 = 7.0;
+const MIN_PX_FOR_STRIPES: f64 = 7.0;
 /// How bright white's mean is shown. Each stripe is several times the mean.
 const WHITE: f64 = 0.7;
 const WHITE_IN_STRIPES: f64 = 0.3;
@@ -35,7 +35,7 @@ pub(super) struct Balance {
 impl Balance {
     pub fn of(white: Option<&Frame>, black: Option<&Frame>) -> Self {
         /// Keeps the noise of a dead panel from being shown as white.
-        const LEAST_SPAN: f64 = 0.05;
+        const MIN_SPAN: f64 = 0.05;
         /// Above any camera's offset. A brighter black is the panel's, and is shown.
         const BRIGHTEST_BLACK: f64 = 0.07;
         let mean = |frame: Option<&Frame>| {
@@ -48,7 +48,7 @@ impl Balance {
         Self {
             black,
             white: [0, 1, 2]
-                .map(|colour| white.map_or(WHITE, |mean| mean[colour].max(black[colour] + LEAST_SPAN))),
+                .map(|colour| white.map_or(WHITE, |mean| mean[colour].max(black[colour] + MIN_SPAN))),
         }
     }
 }
@@ -123,7 +123,7 @@ pub(super) fn part(frame: &Frame, Balance { black, white }: Balance, view: View)
     }
     let mut source = light(frame, Rect::new(left, top, across, down), shrink)?;
     let shows_stripes =
-        !is_enhanced && panel_pixels_across.is_some_and(|pixels| width / pixels >= FEWEST_PX_FOR_STRIPES);
+        !is_enhanced && panel_pixels_across.is_some_and(|pixels| width / pixels >= MIN_PX_FOR_STRIPES);
     if !shows_stripes {
         let sigma = 0.55 * sensor_px_across / shrink / panel_pixels_across.unwrap_or(0.6 * width);
         let sharp = std::mem::take(&mut source);

@@ -8,7 +8,7 @@ use crate::range::at_most;
 ///
 /// The neighbours to one side of a point fill a half disc. Each 60° of that is a crowd by itself, so more
 /// than three times this many always hold a crowd, and fewer are quickly tried.
-pub(super) const MOST_IN_A_CROWD: usize = 8;
+pub(super) const MAX_IN_A_CROWD: usize = 8;
 
 /// The positions of `count` points that all lie within `within_mm` of each other, if there are such.
 pub(super) fn find(points: &[PointMm], count: usize, within_mm: f64) -> Option<Vec<usize>> {

@@ -8,7 +8,7 @@ use super::{
     DefectRule,
     band::{Allow, Band, Uncounted},
     coverage,
-    crowd::MOST_IN_A_CROWD,
+    crowd::MAX_IN_A_CROWD,
     item::{Kind, Size},
     merge::Merge,
 };
@@ -24,7 +24,7 @@ use crate::{
 /// Where a datasheet prints no share, a dot counts when more than half of it is wrong.
 const USUAL_FRACTION: f64 = 0.5;
 /// Several times the longest table in a datasheet, and few enough to compare each with each.
-const MOST_BANDS: usize = 64;
+const MAX_BANDS: usize = 64;
 
 clause_table! {
     /// Counts defects. Its severity is minor unless given, or unless it takes lines or an abnormal display.
@@ -163,8 +163,8 @@ impl DefectTable {
         }
         self.apart_mm.iter().for_each(|mm| problems.at("apart_mm").positive(*mm));
         if let Some(Density { most, within_mm }) = self.density {
-            let message = format!("must be 1 to {MOST_IN_A_CROWD}");
-            problems.at("density").at("most").require((1..=MOST_IN_A_CROWD).contains(&most), &message);
+            let message = format!("must be 1 to {MAX_IN_A_CROWD}");
+            problems.at("density").at("most").require((1..=MAX_IN_A_CROWD).contains(&most), &message);
             problems.at("density").at("within_mm").positive(within_mm);
         }
         let lenient = rule.bands.iter().any(|band| band.allow != Allow::Count(0))
@@ -179,8 +179,8 @@ impl DefectTable {
     }
 
     fn check_bands(&self, rule: &DefectRule, file: &SpecFile, problems: &mut Problems) {
-        if !(1..=MOST_BANDS).contains(&rule.bands.len()) {
-            return problems.add(format!("give 1 to {MOST_BANDS} bands"));
+        if !(1..=MAX_BANDS).contains(&rule.bands.len()) {
+            return problems.add(format!("give 1 to {MAX_BANDS} bands"));
         }
         let mut kinds = rule.kinds.clone();
         for (dot, pixel) in [(Kind::BrightDot, Kind::BrightPixel), (Kind::DarkDot, Kind::DarkPixel)] {

@@ -14,13 +14,13 @@ use crate::{error::Result, settings::CalibrationSettings};
 
 const SECONDS_A_DAY: f64 = 86_400.0;
 /// Covers a calibration from a computer whose clock is set to another time zone's.
-const MOST_CLOCK_ERROR_DAYS: f64 = 1.0;
+const MAX_CLOCK_ERROR_DAYS: f64 = 1.0;
 /// Beside the calibration's file: the reference unit's record when it was made, and its latest.
 const FIRST_SUFFIX: &str = "reference.json";
 const LATEST_SUFFIX: &str = "latest.json";
 
 /// A calibration in use.
-pub(crate) struct Upkeep {
+pub(crate) struct DriftCheck {
     pub calibration: Arc<Calibration>,
     /// Absent when nothing is kept on disk.
     settings: Option<CalibrationSettings>,
@@ -38,7 +38,7 @@ fn modified(settings: &CalibrationSettings) -> Option<SystemTime> {
     settings.file.metadata().and_then(|file| file.modified()).ok()
 }
 
-impl Upkeep {
+impl DriftCheck {
     pub fn read(settings: &CalibrationSettings) -> Result<Self> {
         let (modified, calibration) = (modified(settings), read_calibration(&settings.file)?);
         let record = |suffix| -> Result<_> {
@@ -106,7 +106,7 @@ impl Upkeep {
         let limits = self.settings.clone().unwrap_or_default();
         let fault = |cause, remedy: &str| StationFault::new(FaultKind::StaleCalibration, cause, remedy);
         // Under such a clock it would never expire.
-        if self.age_days() < -MOST_CLOCK_ERROR_DAYS {
+        if self.age_days() < -MAX_CLOCK_ERROR_DAYS {
             let cause = "the calibration is dated after this computer's clock, so its age is unknown".into();
             return Some(fault(cause, "set the clock, or calibrate again"));
         }
