@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use ndarray::{Array1, Array2, Axis, s};
-use panelsight_model::{Crop, DefectKind, Record};
+use panelsight_model::{Channel, Crop, DefectKind, Pattern, Record};
 
 use super::defects::Entry;
 use crate::{
@@ -58,7 +58,10 @@ struct Stretched {
 impl Stretched {
     fn new(crop: &Crop, pitch_mm: f64) -> Self {
         let departures = [0, 1, 2].map(|colour| {
-            let mut plane = crop.pixels.slice(s![.., .., colour]).mapv(f64::from);
+            // On a primary the other two colours hold only noise.
+            let primary = Channel::ALL.into_iter().find(|&channel| Pattern::primary(channel) == crop.pattern);
+            let mut plane =
+                crop.pixels.slice(s![.., .., primary.map_or(colour, Channel::index)]).mapv(f64::from);
             for axis in [0, 1] {
                 smooth(&mut plane, Axis(axis), (pitch_mm / crop.mm_per_px).max(2.0));
             }
@@ -93,7 +96,7 @@ fn smooth(plane: &mut Array2<f64>, axis: Axis, half_width: f64) {
 #[cfg(test)]
 mod tests {
     use ndarray::Array3;
-    use panelsight_model::{Pattern, PointMm};
+    use panelsight_model::PointMm;
 
     use super::*;
 

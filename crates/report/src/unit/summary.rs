@@ -112,7 +112,7 @@ pub(super) fn traceability(record: &Record) -> Markup {
     html! {
         h2 { "Traceability" }
         (facts(&[
-            ("Specification", record.spec.as_ref().map(|spec| format!("{} ({})", spec.model, spec.source))),
+            ("Specification", record.spec.as_ref().map(|spec| format!("{} ({})", spec.model, spec.source).replace(" ()", ""))),
             ("Specification SHA-256", record.spec.as_ref().map(|spec| spec.sha256.clone())),
             ("Calibration", Some(calibration)),
             ("Smallest spot sized", record.finest_spot_mm.map(millimetres)),
