@@ -98,11 +98,14 @@ pub fn defect_text(defect: &Defect) -> String {
         },
         DefectKind::Spot { diameter_mm, .. }
         | DefectKind::DimSpot { diameter_mm }
+        | DefectKind::NewtonRings { diameter_mm, .. }
         | DefectKind::Dust { diameter_mm }
         | DefectKind::Bubble { diameter_mm }
         | DefectKind::Dent { diameter_mm }
         | DefectKind::TouchDirt { diameter_mm } => format!(", {diameter_mm:.3} mm"),
-        DefectKind::Scratch { length_mm, width_mm } => format!(", {length_mm:.2} × {width_mm:.3} mm"),
+        DefectKind::Scratch { length_mm, width_mm } | DefectKind::Crack { length_mm, width_mm } => {
+            format!(", {length_mm:.2} × {width_mm:.3} mm")
+        }
         DefectKind::Mura { semu, area_mm2, .. } => format!(", SEMU {semu:.2}, {area_mm2:.1} mm²"),
         DefectKind::AbnormalDisplay { description } => return description.clone(),
         _ => String::new(),

@@ -35,6 +35,7 @@ impl Arguments {
             calibration.model(),
             calibration.describe()
         ))?;
+        output::print(&calibration.lessons().join("\n"))?;
         if let Some(folder) = capture {
             output::print(&format!("Saved in {}", folder.display()))?;
         }

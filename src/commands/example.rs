@@ -20,7 +20,10 @@ macro_rules! files {
 const KINDS: [(&str, Files); 4] = [
     ("station", files!("fixtures/stations": "industrial", "mono", "webcam", "simulated")),
     ("board", files!("fixtures/boards": "raspberry-pi")),
-    ("recipe", files!("datasets": "mixed", "ladder", "mishaps", "bayer12", "mono5", "webcam")),
+    (
+        "recipe",
+        files!("datasets": "mixed", "ladder", "mishaps", "realistic", "yield", "bayer12", "mono5", "webcam"),
+    ),
     ("spec", files!("fixtures/stations": "small-panel")),
 ];
 

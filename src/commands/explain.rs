@@ -17,13 +17,17 @@ pub struct ExplainFlag {
 }
 
 impl ExplainFlag {
+    pub fn to(folder: Option<PathBuf>) -> Self {
+        Self { explain: folder }
+    }
+
     /// Whether an explanation is wanted. Its pictures are named like frames, so they go in no folder of others.
     pub fn is_wanted(&self) -> anyhow::Result<bool> {
         let Some(dir) = &self.explain else { return Ok(false) };
         let is_empty = fs::read_dir(dir).map_or(!dir.exists(), |mut entries| entries.next().is_none());
         ensure!(
             is_empty || dir.join(JSON_FILE).is_file(),
-            "{}: it holds other files, which --explain could replace; name a new folder",
+            "{}: it holds other files, which the pictures could replace; name a new folder",
             dir.display()
         );
         Ok(true)

@@ -146,6 +146,27 @@ pub fn by_name<T: for<'de> Deserialize<'de>>(text: &str) -> Result<T, value::Err
     T::deserialize(value::StrDeserializer::new(&text.to_lowercase()))
 }
 
+#[derive(clap::Args)]
+pub struct WipedFlag {
+    /// The unit has been cleaned, as this record of it asked: judge what is still in place as its own
+    #[arg(long, value_name = "RECORD")]
+    wiped: Option<PathBuf>,
+}
+
+impl WipedFlag {
+    pub fn read(&self, serial: &str) -> anyhow::Result<Option<Record>> {
+        let Some(path) = &self.wiped else { return Ok(None) };
+        let earlier = read_record(path)?;
+        ensure!(
+            earlier.serial.eq_ignore_ascii_case(serial.trim()),
+            "{}: it is of {}, not of {serial}; give --wiped this unit's own record",
+            path.display(),
+            earlier.serial
+        );
+        Ok(Some(earlier))
+    }
+}
+
 /// The record of the same unit that saving `record` as `out` would replace. What people entered in it must last.
 pub fn earlier_record(out: Option<&Path>, record: &Record) -> Option<Record> {
     // Reading a pipe or a terminal would wait for ever.

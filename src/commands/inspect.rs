@@ -12,7 +12,7 @@ use panelsight_pipeline::{Inspector, read_calibration, spec_for};
 
 use super::{
     explain::ExplainFlag,
-    flags::{JsonFlag, ReportFlag, SpecFlag, earlier_record, spare},
+    flags::{JsonFlag, ReportFlag, SpecFlag, WipedFlag, earlier_record, spare},
     loose::{LooseFlags, files_of},
 };
 use crate::summary;
@@ -29,6 +29,8 @@ pub struct Arguments {
     /// Save the record
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    wiped: WipedFlag,
     #[command(flatten)]
     report: ReportFlag,
     #[command(flatten)]
@@ -50,8 +52,12 @@ impl Arguments {
         let inspector = inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?;
         let inspector = if self.explain.is_wanted()? { inspector.explaining() } else { inspector };
         let mut inspected = inspector.inspect_set(&set)?;
+        let spec = spec_for(&set, asked_for.as_ref())?;
+        if let Some(earlier) = self.wiped.read(&inspected.record.serial)? {
+            inspected.record.after_wiping(&earlier);
+            spec.judge(&mut inspected.record);
+        }
         if let Some(earlier) = earlier_record(self.out.as_deref(), &inspected.record) {
-            let spec = spec_for(&set, asked_for.as_ref())?;
             inspected.record.carry_over(&earlier, |record| spec.judge(record));
         }
         let record = &inspected.record;

@@ -19,6 +19,7 @@ mod gauge;
 mod inspect;
 mod instrument;
 mod judge;
+mod limits;
 mod live;
 mod loose;
 mod lot;
@@ -84,6 +85,8 @@ pub enum Command {
     Diff(diff::Arguments),
     /// Compare a unit's records from before and after a stress test
     Reliability(reliability::Arguments),
+    /// Propose limits for mura and leaks from units that people accepted and rejected
+    Limits(limits::Arguments),
     /// List, show and check specs
     Spec(spec::Arguments),
     /// Find spots, scratches and mura in one photograph, without a calibration
@@ -112,6 +115,7 @@ impl Command {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Calibrate(arguments) => arguments.run(),
+            Self::Limits(arguments) => arguments.run(),
             Self::Demo(arguments) => arguments.run(),
             Self::Example(arguments) => arguments.run(),
             Self::CalibrateStation(arguments) => arguments.run(),

@@ -8,7 +8,7 @@ use panelsight_model::Standing;
 use panelsight_station::Station;
 
 use super::{
-    flags::earlier_record,
+    flags::{WipedFlag, earlier_record},
     live::{USUAL_STATION, show_progress, unused_folder},
 };
 use crate::{interrupt::cancel_on_signal, output, summary};
@@ -26,6 +26,8 @@ pub struct Arguments {
     /// Save the record here too
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    #[command(flatten)]
+    wiped: WipedFlag,
     /// Write an HTML report
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
@@ -36,18 +38,20 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
+        let before_wiping = self.wiped.read(&self.serial)?;
         let (mut station, cancel, spinner) =
             (Station::open(&self.station)?, cancel_on_signal()?, output::spinner());
         let tested =
             station.test(&self.serial, &cancel, |progress| show_progress(&spinner, &self.serial, progress));
         spinner.finish_and_clear();
         let mut tested = tested.with_context(|| format!("{} has no verdict", self.serial.escape_debug()))?;
+        before_wiping.iter().for_each(|earlier| tested.record.after_wiping(earlier));
         if let Some(earlier) = earlier_record(self.out.as_deref(), &tested.record) {
             let own = Standing::of(std::slice::from_ref(&earlier)).holds;
             tested.record.holds =
                 own.into_iter().filter(|hold| hold.rejected_by.is_some()).chain(earlier.holds).collect();
-            station.spec().judge(&mut tested.record);
         }
+        station.spec().judge(&mut tested.record);
         let (record, folder) = (&tested.record, unused_folder(&self.captures, &tested.record.serial));
         tested.save(&folder)?;
         [folder.join("record.json")]

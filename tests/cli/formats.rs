@@ -97,6 +97,21 @@ fn a_capture_set_and_its_calibration_measure_as_they_did() {
     }
 }
 
+#[test]
+fn a_calibration_with_a_response_and_a_signature_opens_whole() {
+    let (calibration, stored) =
+        (read_calibration(sample("calibration-2.json")).unwrap(), stored_json("calibration-2.json"));
+    for part in ["reference", "photometric", "response", "signature"] {
+        assert_holds(&calibration, &json!({ part: stored[part] }));
+    }
+    let lessons = calibration.lessons().join("\n");
+    for lesson in
+        ["is corrected.", "reads black at 80%", "every 3 × 2 pixels", "scatter", "lattice", "uneven", "edges"]
+    {
+        assert!(lessons.contains(lesson), "{lesson}: {lessons}");
+    }
+}
+
 /// A copy of a sample database as a store, and its journal as it was written.
 fn opened(name: &str) -> (Sandbox, Store, Vec<Value>) {
     let (sandbox, file) = (Sandbox::new(), fs::read(sample(name)).unwrap());

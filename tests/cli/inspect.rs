@@ -129,3 +129,71 @@ fn a_persons_rejection_outlasts_an_inspection_into_the_same_file() {
         "QC7"
     );
 }
+
+#[test]
+fn lint_goes_to_be_wiped_and_fails_only_if_it_stays() {
+    let sandbox = calibrated(r#"{ kind = "fibre", x_mm = 9, y_mm = 6, length_mm = 7, width_mm = 0.2 }"#);
+    assert!(
+        sandbox.run(&format!("{INSPECT} --out first.json")).exits(3).stdout().contains("clean the panel")
+    );
+    let stayed =
+        sandbox.run(&format!("{INSPECT} --wiped first.json --out second.json --json")).exits(1).json();
+    assert_eq!(stayed["defects"][0]["stayed"], true);
+    sandbox.run(&format!("{INSPECT} --out second.json")).exits(1);
+    edit(&sandbox, "first.json", |record| record["serial"] = json!("OTHER"));
+    sandbox.run(&format!("{INSPECT} --wiped first.json")).refuses(&["first.json", "OTHER"]);
+}
+
+#[test]
+fn calibrate_shows_what_it_learned_and_warns_of_what_it_did_not() {
+    let units = r#"units = [{ faults = [{ kind = "particle", x_mm = 9, y_mm = 6, length_mm = 0.5, width_mm = 0.5 }] }]
+        panel.structure = { spacer_depth = 0.2, spacer_period = [4, 2] }"#;
+    let sandbox = small_rig(units);
+    sandbox.run("simulate rig/small.toml --out lot").exits(0);
+    let first = sandbox.run(&format!("{CALIBRATE} --pictures learned")).exits(0);
+    assert!(
+        first.stdout().contains("every 4 × 2 pixels") && !first.stderr().contains("warning"),
+        "{}",
+        first.stdout()
+    );
+    assert!(image::open(sandbox.path("learned/1-red-tile.png")).is_ok());
+    let added = sandbox
+        .run("calibrate lot/units/S1-0001 --spec rig/spec.toml --add-to station.json --out station.json")
+        .exits(0);
+    assert!(added.stdout().contains("S1-0001 showed") && added.stderr().contains("would not pass `spots`"));
+    sandbox.run(INSPECT).exits(1);
+}
+
+#[test]
+fn limit_samples_give_a_spec_that_sorts_them_as_people_did() {
+    let mura = |percent: i32| {
+        format!(
+            r#"{{ faults = [{{ kind = "mura", x_mm = 9, y_mm = 6, peak_percent = {percent}, shape.blob = {{ length_mm = 3, width_mm = 3, angle_deg = 0 }} }}] }}"#
+        )
+    };
+    let leak = |percent: i32| {
+        format!(
+            r#"{{ faults = [{{ kind = "light_leak", x_mm = 14.5, y_mm = 8, diameter_mm = 3, peak_percent = {percent} }}] }}"#
+        )
+    };
+    let sandbox = small_rig(&format!("units = [{}]", [mura(-7), leak(85), mura(-14), leak(260)].join(", ")));
+    sandbox.run("simulate rig/small.toml --out lot").exits(0);
+    sandbox.run(CALIBRATE).exits(0);
+    for (number, folder) in (1..).zip(["good", "good", "bad", "bad"]) {
+        fs::create_dir_all(sandbox.path(folder)).unwrap();
+        fs::rename(
+            sandbox.path(&format!("lot/units/S1-000{number}")),
+            sandbox.path(&format!("{folder}/{number}")),
+        )
+        .unwrap();
+    }
+    let limits = "limits --accepted good --rejected bad --calibration station.json --spec rig/spec.toml";
+    let proposal = sandbox.run(&format!("{limits} --out site.toml --json")).exits(0).json();
+    assert_eq!(proposal["before"]["false_rejects"], json!(["S1-0001", "S1-0002"]));
+    assert_eq!(proposal["after"], json!({"escapes": [], "false_rejects": []}));
+    for (set, code) in [("good/1", 3), ("good/2", 3), ("bad/3", 1), ("bad/4", 1)] {
+        sandbox.run(&format!("inspect {set} --spec site.toml --calibration station.json")).exits(code);
+    }
+    sandbox.run(&format!("{limits} --out rig/spec.toml")).refuses(&["would replace it"]);
+    sandbox.run(&limits.replace("bad", "rig")).refuses(&["rig", "capture.json"]);
+}

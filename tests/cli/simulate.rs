@@ -30,7 +30,7 @@ fn a_seed_settles_the_lot() {
     assert_ne!(defects("a", 0), defects("b", 1));
     assert_ne!(defects("a", 0), defects("c", 0));
     assert!(sandbox.read("a/units/S5-0001/capture.json").contains(r#""simulated": true"#));
-    assert_eq!(sandbox.read("a/calibration/readings.csv").lines().count(), 13);
+    assert_eq!(sandbox.read("a/calibration/readings.csv").lines().count(), 15);
 }
 
 #[test]

@@ -20,7 +20,11 @@ pub(crate) fn read(path: &Path) -> Result<Vec<MeterReading>> {
 fn reading(table: &Table, row: usize) -> Result<MeterReading> {
     let name = table.text(row, 0)?;
     let pattern: Pattern = name.parse().map_err(|_| {
-        table.row_error(row, format!("`{name}` is not a pattern"), "write white, red, green or blue")
+        table.row_error(
+            row,
+            format!("`{name}` is not a pattern"),
+            "write white, red, green, blue, black or a gray such as gray128",
+        )
     })?;
     let number = |column| table.number(row, column);
     let at = PointMm { x_mm: number(1)?, y_mm: number(2)? };

@@ -177,6 +177,14 @@ pub(crate) struct Finding {
 }
 
 impl Finding {
+    /// The review that these defects call for, which shine in side light.
+    pub(crate) fn to_wipe(defects: Vec<usize>) -> Self {
+        let marks = crate::words::counted(defects.len(), "mark");
+        let explanation =
+            format!("{marks} on the surface may be lint or damage; clean the panel and test again");
+        Self { defects, ..Self::new(Outcome::Review, explanation) }
+    }
+
     pub(crate) fn new(outcome: Outcome, explanation: impl Into<String>) -> Self {
         Self { outcome, value: None, explanation: explanation.into(), defects: Vec::new() }
     }

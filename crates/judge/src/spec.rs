@@ -68,6 +68,12 @@ impl Spec {
         Self::new(source::with_bases(Layer { name: "spec".into(), text: text.into() }, PathBuf::new())?)
     }
 
+    /// This spec with the keys of another spec's text on top, as if that extended it.
+    pub fn extended(&self, text: &str) -> Result<Self, SpecError> {
+        let top = Layer { name: String::new(), text: text.into() };
+        Self::new(self.0.layers.iter().cloned().chain([top]).collect())
+    }
+
     fn read(name: &str) -> Result<Self, SpecError> {
         let (layer, folder) = source::find(name, Path::new(""))?;
         Self::new(source::with_bases(layer, folder)?)
@@ -137,8 +143,7 @@ impl Spec {
     }
 
     fn amended(&self, table: toml::Table) -> Result<Self, SpecError> {
-        let layer = Layer { name: String::new(), text: table.to_string() };
-        Self::new([self.0.layers.as_slice(), &[layer]].concat())
+        self.extended(&table.to_string())
     }
 
     pub fn model(&self) -> &str {

@@ -92,10 +92,15 @@ impl Spec {
             let findings: Vec<_> = record.standing_findings().collect();
             items.iter_mut().for_each(|item| item.note_history(findings.get(item.sources[0])));
         }
+        let is_for_a_checklist = |item: &mut Item| {
+            let takes = |clause: &Clause| matches!(&clause.rule, Rule::Checklist(rule) if rule.takes(&record.defects[item.sources[0]]));
+            self.clauses().iter().any(takes)
+        };
+        let for_checklists = items.extract_if(.., is_for_a_checklist).collect();
         let guard = self.file().guard_band.as_ref().filter(|guard| guard.factor > 0.0);
         let enlarged =
             guard.map(|guard| self.defects(items.iter().map(|item| item.enlarged(guard)).collect()));
-        let unit = Unit { record, panel, guard, defects: self.defects(items), enlarged };
+        let unit = Unit { record, panel, guard, defects: self.defects(items), enlarged, for_checklists };
         let findings = self.clauses().iter().map(|clause| (clause, unit.judge(clause)));
         let findings = findings.filter(|(_, finding)| wanted(finding.outcome));
         let mut checks: Vec<_> = findings.map(|(clause, finding)| clause.check(finding)).collect();
@@ -270,6 +275,8 @@ struct Unit<'a> {
     defects: Defects,
     /// The defects at the far end of their guard bands.
     enlarged: Option<Defects>,
+    /// The defects that checklists take, which are in neither.
+    for_checklists: Vec<Item>,
 }
 
 impl Unit<'_> {
@@ -278,7 +285,11 @@ impl Unit<'_> {
         let mut finding = match &clause.rule {
             Rule::Limit(rule) => rule.judge(&self.record.measurements, self.guard),
             Rule::Defects(rule) => self.count(rule, clause, answer),
-            Rule::Checklist(rule) => rule.judge(answer),
+            Rule::Checklist(rule) => {
+                let is_shining =
+                    |index| self.for_checklists.iter().any(|item| item.shines && item.sources == [index]);
+                rule.judge_with_camera(answer, &self.record.defects, is_shining, &self.panel)
+            }
             Rule::Stress if answer.is_some() => Finding::new(Outcome::Pass, "accepted"),
             Rule::Stress => Finding::new(Outcome::NotTested, "not run"),
         };

@@ -11,11 +11,17 @@ pub struct Defect {
     pub kind: DefectKind,
     #[serde(flatten)]
     pub centre: PointMm,
+    /// A scratch or crack that shines in side light. Only a wipe tells it from lint, so it is not judged yet.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shines: bool,
+    /// It lies on the surface, and a wipe did not move it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stayed: bool,
 }
 
 impl Defect {
     pub fn new(kind: DefectKind, centre: PointMm) -> Self {
-        Self { kind, centre }
+        Self { kind, centre, shines: false, stayed: false }
     }
 }
 
@@ -39,6 +45,16 @@ pub enum DefectKind {
     Scratch {
         length_mm: f64,
         width_mm: f64,
+    },
+    /// A line that shines in side light, and starts at an edge or branches. The length is that of its longest path.
+    Crack {
+        length_mm: f64,
+        width_mm: f64,
+    },
+    /// Fringes around a place where a touch panel's film sags. `semu` grades them as mura.
+    NewtonRings {
+        diameter_mm: f64,
+        semu: f64,
     },
     /// The area lies within half the peak; the contrast is the mean over it, negative when dark.
     Mura {
@@ -92,14 +108,24 @@ impl DefectKind {
             | Self::Dust { diameter_mm }
             | Self::Bubble { diameter_mm }
             | Self::Dent { diameter_mm }
+            | Self::NewtonRings { diameter_mm, .. }
             | Self::TouchDirt { diameter_mm } => Some(diameter_mm),
             Self::BrightDot(_)
             | Self::DarkDot(_)
             | Self::Line(_)
             | Self::Scratch { .. }
+            | Self::Crack { .. }
             | Self::Mura { .. }
             | Self::LightLeak { .. }
             | Self::AbnormalDisplay { .. } => None,
+        }
+    }
+
+    /// Absent unless the defect is a scratch or a crack.
+    pub fn length_mm(&self) -> Option<f64> {
+        match *self {
+            Self::Scratch { length_mm, .. } | Self::Crack { length_mm, .. } => Some(length_mm),
+            _ => None,
         }
     }
 
@@ -112,6 +138,8 @@ impl DefectKind {
             Self::Spot { .. } => "spot",
             Self::DimSpot { .. } => "dim_spot",
             Self::Scratch { .. } => "scratch",
+            Self::Crack { .. } => "crack",
+            Self::NewtonRings { .. } => "newton_rings",
             Self::Mura { .. } => "mura",
             Self::LightLeak { .. } => "light_leak",
             Self::Dust { .. } => "dust",
@@ -132,11 +160,14 @@ pub struct Dot {
     pub channel: Channel,
     /// The share of its full light that is wrongly on, or missing.
     pub fraction: f64,
+    /// It is right on black and on white.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub on_gray_only: bool,
 }
 
 impl Dot {
     pub fn new(column: u32, row: u32, channel: Channel, fraction: f64) -> Self {
-        Self { column, row, channel, fraction }
+        Self { column, row, channel, fraction, on_gray_only: false }
     }
 }
 

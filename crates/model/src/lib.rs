@@ -12,6 +12,7 @@ mod pattern;
 mod record;
 mod registration;
 mod standing;
+mod wiping;
 
 pub use check::{Check, Decider, Limit, NotTested, Outcome, Scope, Severity, SpecStamp, Verdict};
 pub use defect::{Defect, DefectKind, Dot, Line, Orientation, Polarity};

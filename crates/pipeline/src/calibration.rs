@@ -27,6 +27,24 @@ pub fn calibrate_set(spec: &Spec, set: &CaptureSet) -> Result<Calibration, Pipel
     Ok(measured.map_err(at(set.folder()))?.with_camera_settings(manifest.driver_settings.clone()))
 }
 
+/// The calibration, having learned what is normal for its model from one more good unit.
+pub fn add_good_unit(
+    calibration: &Calibration,
+    spec: &Spec,
+    set: &CaptureSet,
+) -> Result<Calibration, PipelineError> {
+    let manifest = set.manifest();
+    check_camera_settings(calibration, &manifest.driver_settings).map_err(at(set.folder()))?;
+    if !calibration.model().eq_ignore_ascii_case(&manifest.model) {
+        let other = PipelineError::OtherModel {
+            calibrated: calibration.model().into(),
+            found: manifest.model.clone(),
+        };
+        return Err(at(set.folder())(other));
+    }
+    calibration.with_good_unit(&manifest.serial, spec.geometry(), read_frames(set)?).map_err(at(set.folder()))
+}
+
 /// Fails if the camera is not set as the calibration states. Where either states nothing, nothing is known.
 pub fn check_camera_settings(
     calibration: &Calibration,

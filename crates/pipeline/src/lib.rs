@@ -7,11 +7,15 @@ mod batch;
 mod calibration;
 mod error;
 mod inspector;
+mod limit_samples;
 
 pub use batch::{Batch, BatchError, BatchOptions, BatchSummary, WorkOrder, Workbench};
-pub use calibration::{calibrate, calibrate_set, check_camera_settings, read_calibration, write_calibration};
+pub use calibration::{
+    add_good_unit, calibrate, calibrate_set, check_camera_settings, read_calibration, write_calibration,
+};
 pub use error::PipelineError;
 pub use inspector::{Inspected, Inspector, Unit, spec_for};
+pub use limit_samples::{LimitSamples, Proposal};
 pub use panelsight_capture::CaptureSet;
 pub use panelsight_judge::Spec;
 pub use panelsight_model as model;

@@ -36,7 +36,7 @@ pub use bench::{Behaviour, Bench, Glitch, Specimen};
 pub use camera::{Camera, Lens, Mount, Sensor};
 pub use lot::{Lot, LotError, LotOptions, TrueUnit, Truth};
 pub use mishap::Mishap;
-pub use panel::{Aperture, Backlight, DeadLook, Fault, HoleLayer, MuraShape, Panel, Unit};
+pub use panel::{Aperture, Backlight, DeadLook, Fault, HoleLayer, MuraShape, Panel, Structure, Unit};
 pub use panelsight_devices::fixture::DrawnPixel;
 pub use scene::Scene;
 pub use score::Score;

@@ -25,6 +25,10 @@ pub enum Mishap {
     Moved { before: Pattern, offset_px: [f64; 2] },
     /// The frame of `asked` shows `shown`. It is stale if that is the pattern before it.
     WrongPattern { asked: Pattern, shown: Pattern },
+    /// This many samples are lost from the middle of each frame of a pattern, and the rest moves up.
+    LostPacket { pattern: Pattern, samples: u32 },
+    /// The glass mirrors a lamp near the frame's middle, whose peak is this share of white.
+    Lamp { share: f64 },
 }
 
 impl Mishap {
@@ -34,10 +38,10 @@ impl Mishap {
             Self::OutOfFocus { .. } => FaultKind::OutOfFocus,
             Self::Exposure { times } if times > 1.0 => FaultKind::Clipped,
             Self::Exposure { .. } => FaultKind::TooLittleLight,
-            Self::StrayLight { .. } => FaultKind::StrayLight,
+            Self::StrayLight { .. } | Self::Lamp { .. } => FaultKind::StrayLight,
             Self::OutOfView { .. } => FaultKind::OutOfView,
             Self::Moved { .. } => FaultKind::Moved,
-            Self::WrongPattern { .. } => FaultKind::WrongPattern,
+            Self::WrongPattern { .. } | Self::LostPacket { .. } => FaultKind::WrongPattern,
         }
     }
 
@@ -48,7 +52,11 @@ impl Mishap {
             Self::OutOfFocus { blur_px } => camera.lens.blur_px = blur_px,
             Self::StrayLight { share } => camera.stray_light += share,
             Self::OutOfView { offset_px } => camera = camera.shifted(offset_px),
-            Self::Exposure { .. } | Self::Moved { .. } | Self::WrongPattern { .. } => {}
+            Self::Exposure { .. }
+            | Self::Moved { .. }
+            | Self::WrongPattern { .. }
+            | Self::LostPacket { .. }
+            | Self::Lamp { .. } => {}
         }
         camera
     }
@@ -56,7 +64,7 @@ impl Mishap {
     pub(crate) fn check(&self) -> Checked {
         match *self {
             Self::Exposure { times } => within("times", times, 0.001..=1000.0),
-            Self::StrayLight { share } => within("share", share, 0.0..=10.0),
+            Self::StrayLight { share } | Self::Lamp { share } => within("share", share, 0.0..=10.0),
             Self::Moved { offset_px, .. } => all_within("offset_px", &offset_px, -10_000.0..=10_000.0),
             _ => Ok(()),
         }

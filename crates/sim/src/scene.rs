@@ -120,10 +120,30 @@ impl Scene {
             |layers: &Layers| layers.iter().zip(amounts).map(|(light, amount)| light * amount).sum::<f32>();
         let veil = [0, 1, 2].map(|i| glare * sum(&image.means[i]) + camera.stray_light as f32 * white[i]);
         let drawn = tracer.change(&self.glass.drawn(screen));
-        chip.expose(camera, shot, seed, |sample, colour| {
+        let frame = chip.expose(camera, shot, seed, |sample, colour| {
             let direct = sum(&image.samples[sample]) + drawn.get(sample).unwrap_or(&0.0);
-            (1.0 - glare) * direct + veil[colour]
-        })
+            (1.0 - glare) * direct + veil[colour] + self.lamp(sample) * white[colour]
+        })?;
+        match self.mishap {
+            Some(Mishap::LostPacket { pattern, samples: lost }) if pattern == label => {
+                let (size, mut samples) = (frame.size(), frame.into_samples());
+                let middle = samples.len() / 2;
+                samples.copy_within(middle + (lost as usize).min(middle).., middle);
+                Frame::new(label, exposure_us, camera.format(), size, samples)
+            }
+            _ => Ok(frame),
+        }
+    }
+
+    /// The light of a mirrored lamp at a sample, as a share of white.
+    fn lamp(&self, sample: usize) -> f32 {
+        /// In half diagonals of the frame.
+        const PLACE: [f64; 2] = [0.15, -0.1];
+        const RADIUS: f64 = 0.12;
+        let Some(Mishap::Lamp { share }) = self.mishap else { return 0.0 };
+        let (field, pixel) = (&self.places[0].view.field, sample / self.camera.layout.samples_per_pixel());
+        let [u, v] = field.at(pixel % field.width, pixel / field.width);
+        (share * (-((u - PLACE[0]).hypot(v - PLACE[1]) / RADIUS).powi(2)).exp()) as f32
     }
 
     fn has_slipped(&self, label: Pattern) -> bool {
@@ -156,11 +176,12 @@ impl Scene {
         self.glass.meter_reading(screen, at, METER_FIELD_MM.min(most_mm))
     }
 
-    /// White at nine points and the primaries at the centre, as a calibration needs them.
+    /// White at nine points and the other solid patterns at the centre, as a calibration needs them.
     pub(crate) fn meter_readings(&self) -> Vec<MeterReading> {
         let points = nine_points(&self.glass.panel.geometry);
         let whites = points.into_iter().map(|at| (Pattern::White, at));
-        let primaries = [Pattern::Red, Pattern::Green, Pattern::Blue].map(|pattern| (pattern, points[4]));
-        whites.chain(primaries).map(|(pattern, at)| self.read_meter(&pattern.into(), at)).collect()
+        let others = [Pattern::Red, Pattern::Green, Pattern::Blue, Pattern::Gray(128), Pattern::Black]
+            .map(|pattern| (pattern, points[4]));
+        whites.chain(others).map(|(pattern, at)| self.read_meter(&pattern.into(), at)).collect()
     }
 }

@@ -16,6 +16,8 @@ const GRAY_EXPOSURE: f64 = 3.5;
 const SIDELIGHT_EXPOSURE: f64 = 4.0;
 /// The share of full scale that the flat frame is exposed to.
 const FLAT_LEVEL: f64 = 0.7;
+/// Each has half the exposure of the one before.
+const FLATS: i32 = 6;
 
 /// A panel model under a camera.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -74,13 +76,17 @@ impl Simulator {
         multiples.map(|(pattern, times)| (pattern, (times * self.0.white_exposure_us).round())).collect()
     }
 
-    /// The plan of a test, and then two darks and a flat.
+    /// The plan of a test, and then two darks and the flats.
     pub(crate) fn calibration_plan(&self) -> Vec<(Pattern, f64)> {
         let short_us = self.0.white_exposure_us;
         let long_us = (short_us * self.rig().camera.long_black.max(2.0)).round();
         let flat_us = Chip::exposure_us(self.0.white.into_iter().fold(0.0, f32::max), FLAT_LEVEL);
-        let extra = [(Pattern::Dark, short_us), (Pattern::Dark, long_us), (Pattern::Flat, flat_us)];
-        self.plan().into_iter().chain(extra).collect()
+        let flats = (0..FLATS).map(|halvings| (Pattern::Flat, (flat_us * 0.5_f64.powi(halvings)).ceil()));
+        self.plan()
+            .into_iter()
+            .chain([(Pattern::Dark, short_us), (Pattern::Dark, long_us)])
+            .chain(flats)
+            .collect()
     }
 
     /// Lays a unit under the camera. The same unit lies the same way on any rig of the same seed.

@@ -17,6 +17,9 @@ use crate::{
 /// The nine points as sixths of the width and height. The centre is last, as the primaries are read there.
 const SIXTHS: [(u32, u32); 9] = [(1, 1), (3, 1), (5, 1), (5, 3), (5, 5), (3, 5), (1, 5), (1, 3), (3, 3)];
 
+/// Each flat has half the exposure of the one before. The last is about as dim as a long black.
+const FLATS: i32 = 6;
+
 /// What a person is asked to do. It reads as a sentence.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -41,6 +44,12 @@ impl fmt::Display for Request {
             Self::PrepareMeter(step) => f.write_str(step),
             Self::PlaceMeter(at) => {
                 write!(f, "Put the meter square on the ring, at {:.1}, {:.1} mm.", at.x_mm, at.y_mm)
+            }
+            Self::TypeReading(pattern @ (Pattern::Black | Pattern::Gray(_))) => {
+                write!(
+                    f,
+                    "Type the meter's reading of {pattern}: cd/m², x and y. If it is too dim, just press Enter."
+                )
             }
             Self::TypeReading(pattern) => {
                 write!(f, "Type the meter's reading of {pattern}: cd/m², x and y, such as 512 0.313 0.329.")
@@ -150,9 +159,18 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
             let at = panel.point(column.into(), row.into());
             let ring = Fill::Target { column, row, radius };
             self.place_meter(session, ring, at)?;
-            let patterns = [Pattern::White, Pattern::Red, Pattern::Green, Pattern::Blue];
-            for pattern in patterns.into_iter().take(if (across, down) == (3, 3) { 4 } else { 1 }) {
-                let Light { luminance, xy } = loop {
+            let patterns = [
+                Pattern::White,
+                Pattern::Red,
+                Pattern::Green,
+                Pattern::Blue,
+                Pattern::Gray(128),
+                Pattern::Black,
+            ];
+            for pattern in
+                patterns.into_iter().take(if (across, down) == (3, 3) { patterns.len() } else { 1 })
+            {
+                let light = loop {
                     let light = self.read(session, pattern);
                     // A meter's calibration can lapse during a long warm-up.
                     match session.meter.as_mut().filter(|meter| meter.needs_calibration()) {
@@ -163,7 +181,12 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
                     }
                     self.place_meter(session, ring, at)?;
                 };
-                readings.push(MeterReading { pattern, at, luminance, xy });
+                readings.extend(light.map(|Light { luminance, xy }| MeterReading {
+                    pattern,
+                    at,
+                    luminance,
+                    xy,
+                }));
             }
         }
         Ok(readings)
@@ -174,7 +197,9 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
         self.ask(Request::PlaceMeter(at)).map(drop)
     }
 
-    fn read(&mut self, session: &mut Session, pattern: Pattern) -> Result<Light> {
+    /// Nothing for a gray or black that is too dim for the meter, which leaves it unchecked.
+    fn read(&mut self, session: &mut Session, pattern: Pattern) -> Result<Option<Light>> {
+        let is_optional = matches!(pattern, Pattern::Black | Pattern::Gray(_));
         session.show(Fill::from(pattern))?;
         if session.meter.is_some() {
             let too_dim = || {
@@ -183,17 +208,20 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
                     "open its shutter, and put it flat on the ring",
                 )
             };
-            return Ok(session.read_meter()?.ok_or_else(too_dim)?);
+            let light = session.read_meter()?;
+            return if light.is_some() || is_optional { Ok(light) } else { Err(too_dim().into()) };
         }
         loop {
-            if let Some(light) = typed_light(&self.ask(Request::TypeReading(pattern))?) {
+            let typed = self.ask(Request::TypeReading(pattern))?;
+            let light = typed_light(&typed);
+            if light.is_some() || is_optional && typed.trim().is_empty() {
                 return session.confirm_panel().map(|()| light);
             }
         }
     }
 
-    /// Two darks that span the exposures of a test, and a flat.
-    fn photograph_sensor(&mut self, session: &mut Session, taken: &[Frame]) -> Result<[Frame; 3]> {
+    /// Two darks that span the exposures of a test, and flats at several.
+    fn photograph_sensor(&mut self, session: &mut Session, taken: &[Frame]) -> Result<Vec<Frame>> {
         let exposures = || taken.iter().map(Frame::exposure_us);
         let (shortest_us, longest_us) =
             (exposures().fold(f64::MAX, f64::min), exposures().fold(0.0, f64::max));
@@ -202,8 +230,13 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
         let long = session.shoot(Pattern::Dark, longest_us)?;
         self.ask(Request::ShowFlat)?;
         let flat = session.auto_expose(Pattern::Flat, shortest_us)?;
+        let flat_us = flat.exposure_us();
+        let mut frames = vec![short, long, flat];
+        for halvings in 1..FLATS {
+            frames.push(session.shoot(Pattern::Flat, flat_us * 0.5_f64.powi(halvings))?);
+        }
         self.ask(Request::ClearLens)?;
-        Ok([short, long, flat])
+        Ok(frames)
     }
 }
 

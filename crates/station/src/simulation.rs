@@ -5,7 +5,7 @@ use std::cell::Cell;
 use panelsight_devices::{Cancel, fixture::FixtureSettings};
 use panelsight_judge::Spec;
 use panelsight_model::{Channel, Polarity};
-use panelsight_sim::{Bench, Fault, MuraShape, Panel, Rig, Simulator, Specimen};
+use panelsight_sim::{Bench, Fault, MuraShape, Panel, Rig, Simulator, Specimen, Structure};
 
 use crate::{
     Station, StationError,
@@ -57,7 +57,14 @@ impl Simulation {
             CameraSettings::Simulated { optics } => (**optics).clone(),
             _ => panelsight_sim::Camera::default(),
         };
-        let (model, typical) = (Panel::typical_of(spec), Specimen::typical_of(spec));
+        let structure = Structure {
+            rim_percent: 6.0,
+            scallops_percent: 5.0,
+            clouds_percent: 1.0,
+            ..Structure::default()
+        };
+        let model = Panel { structure, subpixel_variation: 0.015, ..Panel::typical_of(spec) };
+        let typical = Specimen::typical_of(spec);
         let simulator = Simulator::new(Rig { seed: 1, panel: model.clone(), camera }).map_err(refused)?;
         Ok(Self {
             bench: Bench::new(simulator, &typical, false).map_err(refused)?,
@@ -77,6 +84,19 @@ impl Simulation {
         let (panel, mut specimen) = (self.model.geometry, self.typical.clone());
         let Specimen { unit, behaviour, .. } = &mut specimen;
         unit.seed = seed;
+        // From −1 to 1, and unlike for serials that differ in one letter.
+        let spread = |bits: u32| {
+            f64::from((seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(bits) >> 48) as u16) / 32768.0
+                - 1.0
+        };
+        if serial != REFERENCE_SERIAL {
+            let [x, y] = self.model.white_xy;
+            unit.luminance = Some(self.model.luminance * (1.0 + 0.06 * spread(0)));
+            unit.contrast_ratio = Some(self.model.contrast_ratio * (1.0 + 0.1 * spread(7)));
+            let shift = [14, 21].map(|bits| 0.008 * spread(bits));
+            unit.white_xy = Some([x + shift[0], y + shift[1]]);
+            unit.primaries_xy = Some(self.model.primaries_xy.map(|[x, y]| [x + shift[0], y + shift[1]]));
+        }
         // Each place is a share of the panel, moved by up to a tenth from unit to unit.
         let shift = (seed % 11) as f64 / 100.0;
         let pixel = |across: f64, down: f64| {

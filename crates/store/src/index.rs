@@ -30,6 +30,15 @@ impl Store {
         self.read(|db| Ok(Standing::of(&digests(db, model, serial)?)))
     }
 
+    /// The unit's latest run that the station was not at fault for.
+    pub fn last_sound_run(&self, model: &str, serial: &str) -> Result<Option<uuid::Uuid>> {
+        let sql = format!(
+            "SELECT id FROM runs WHERE {OF_UNIT} AND NOT is_spoilt ORDER BY finished_ms DESC LIMIT 1"
+        );
+        let ids = self.rows(&sql, &[serial.into(), model.into()], |row| Ok(row.get::<_, String>(0)?))?;
+        Ok(ids.first().and_then(|id| id.parse().ok()))
+    }
+
     /// When the unit's latest run ended.
     pub fn last_tested(&self, model: &str, serial: &str) -> Result<Option<Timestamp>> {
         let sql = format!("SELECT max(finished_ms) FROM runs WHERE {OF_UNIT}");

@@ -9,13 +9,15 @@ use panelsight_model::{
 
 use crate::{
     Calibration, Explanation, Stage, StageTimes, VisionError,
+    calibration::UNCHECKED_RESPONSE,
     detectors::resolved::detect,
     health::{self, Unfit},
     math::FWHM_PER_SIGMA,
     photometry::SpotMeter,
     pictures::evidence,
-    sample::{RectifiedFrames, RegisteredFrames},
+    sample::{RectifiedFrames, RegisteredFrame, RegisteredFrames},
     search::Search,
+    signature::Signature,
 };
 
 /// What the camera saw. No limit has been applied to it.
@@ -60,7 +62,9 @@ impl Findings {
         times.time(Stage::Check, || {
             health::check(frames, calibration.map(|calibration| &calibration.reference))
         })?;
-        let detection = detect(frames, calibration.is_some(), search, times)?;
+        let none = Signature::default();
+        let signature = calibration.map_or(&none, |calibration| &calibration.signature);
+        let detection = detect(frames, calibration.is_some(), signature, search, times)?;
         let meter =
             SpotMeter { frames, covered: &detection.covered, field_diameter_mm: plan.field_diameter_mm };
         let measurements = times.time(Stage::Photometry, || {
@@ -73,7 +77,7 @@ impl Findings {
             defects: detection.defects,
             measurements,
             looked_for: detection.looked_for,
-            notes: notes(frames, calibration.is_some()),
+            notes: notes(frames, calibration).into_iter().chain(detection.excused).collect(),
             ..Self::of_blur(blur_mm)
         };
         let clips_black = |defect: &Defect| matches!(defect.kind, DefectKind::Line(line) if line.polarity == Polarity::Bright);
@@ -131,12 +135,20 @@ impl Findings {
     }
 }
 
-fn notes(frames: &RegisteredFrames, is_calibrated: bool) -> Vec<String> {
+fn notes(frames: &RegisteredFrames, calibration: Option<&Calibration>) -> Vec<String> {
+    let knows_black = |(calibration, black): (&Calibration, &RegisteredFrame)| {
+        calibration.photometric.black_gain(black.raw.seconds).is_some()
+    };
     let has = |pattern| frames.raws().any(|raw| raw.pattern == pattern);
     let notes = [
         (
-            is_calibrated,
+            calibration.is_some(),
             "There is no calibration, so mura, luminance, contrast, uniformity and colour were not measured.",
+        ),
+        (calibration.is_none_or(|calibration| calibration.response.is_some()), UNCHECKED_RESPONSE),
+        (
+            calibration.zip(frames.long_black()).is_none_or(knows_black),
+            "Contrast was not measured: this camera misstates long exposures, so black must be exposed as it was in the calibration.",
         ),
         (
             has(Pattern::Align),

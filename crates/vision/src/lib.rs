@@ -4,6 +4,8 @@
 
 // What is measured once for a station.
 mod calibration;
+// And once for a model.
+mod signature;
 
 // `Frame` to `RawFrame`.
 mod correct;

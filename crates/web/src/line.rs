@@ -8,7 +8,7 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 use panelsight_judge::{Spec, words::counted};
-use panelsight_model::{Frame, Verdict};
+use panelsight_model::{Frame, Record, Verdict};
 use panelsight_station::{Cancel, Progress, Station, Tested};
 use panelsight_store::{Review, Run, Store, Uuid};
 use tokio::sync::oneshot;
@@ -240,7 +240,8 @@ impl Line {
                 continue;
             };
             let outcome = self.test(&mut station, &order, &cancel);
-            let outcome = outcome.and_then(|(run, tested)| Ok((store_run(&app.store, run, &order)?, tested)));
+            let outcome = outcome
+                .and_then(|(run, tested)| Ok((store_run(&app.store, run, &order, station.spec())?, tested)));
             if let Ok((run, tested)) = &outcome {
                 keep_crops(&app.store, run.id, tested);
                 app.shelf.hold(run.id, self.state().frames.clone());
@@ -329,12 +330,22 @@ impl Line {
 }
 
 /// A retest must come after the runs whose rejections it inherits, even if the clock has been set back.
-fn store_run(store: &Store, mut run: Run, order: &Order) -> Result<Run> {
+fn store_run(store: &Store, mut run: Run, order: &Order, spec: &Spec) -> Result<Run> {
+    judge_as_retest(store, &mut run.record, spec)?;
     let last = store.last_tested(&run.record.model, &run.record.serial)?;
     let earliest = last.and_then(|last| last.checked_add(SignedDuration::from_millis(1)).ok());
     run.finished_at = earliest.map_or(run.finished_at, |earliest| earliest.max(run.finished_at));
     store.add_run(&run, order.key.as_deref())?;
     Ok(run)
+}
+
+/// If the unit's last test asked for a wipe, this one is taken to follow it.
+pub(crate) fn judge_as_retest(store: &Store, record: &mut Record, spec: &Spec) -> Result<()> {
+    if let Some(earlier) = store.last_sound_run(&record.model, &record.serial)? {
+        record.after_wiping(&store.run(earlier)?.record_in_unit());
+        spec.judge(record);
+    }
+    Ok(())
 }
 
 fn keep_crops(store: &Store, run: Uuid, tested: &Tested) {

@@ -1,8 +1,8 @@
 //! What a person looks at. Where the datasheet gives dimensions, the person enters them and they are judged.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, f64::consts::FRAC_PI_4};
 
-use panelsight_model::{Answer, Decider, Outcome, Severity};
+use panelsight_model::{Answer, Decider, Defect, DefectKind, Outcome, PanelGeometry, Severity};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -25,7 +25,18 @@ clause_table! {
         accept: Vec<Row>,
         /// A symbol that is summed over all the findings before any is judged.
         add_up: Option<String>,
+        /// Findings of the camera's that decide this clause too, and that no table of defects then judges.
+        takes: Option<Sight>,
     }
+}
+
+/// What a camera can see of a clause that is otherwise a person's.
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Sight {
+    Crack,
+    /// Each gives the rows a `share`: that of the active area which it covers.
+    NewtonRings,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -77,7 +88,12 @@ impl ChecklistItem {
             .collect();
         let summable = self.add_up.as_ref().is_none_or(|symbol| dimensions.contains_key(symbol));
         problems.at("add_up").require(summable, "must be a symbol that the rows use and a person enters");
-        let rule = ChecklistRule { rows, add_up: self.add_up.clone(), drawing: file.drawing.clone() };
+        let rule = ChecklistRule {
+            rows,
+            add_up: self.add_up.clone(),
+            drawing: file.drawing.clone(),
+            takes: self.takes,
+        };
         let usual = Clause::new(id, Decider::Person, Severity::Minor, self.text(), Rule::Checklist(rule));
         self.describe(Clause { dimensions, ..usual })
     }
@@ -96,6 +112,7 @@ pub(crate) struct ChecklistRule {
     rows: Vec<(Row, Vec<Condition>)>,
     add_up: Option<String>,
     drawing: BTreeMap<String, f64>,
+    takes: Option<Sight>,
 }
 
 enum Fit {
@@ -106,6 +123,43 @@ enum Fit {
 }
 
 impl ChecklistRule {
+    pub(crate) fn takes(&self, defect: &Defect) -> bool {
+        matches!(
+            (self.takes, &defect.kind),
+            (Some(Sight::Crack), DefectKind::Crack { .. })
+                | (Some(Sight::NewtonRings), DefectKind::NewtonRings { .. })
+        )
+    }
+
+    /// The worse of a person's answer and what the camera saw. `is_shining` is given a defect's position.
+    pub(crate) fn judge_with_camera(
+        &self,
+        answer: Option<&Answer>,
+        defects: &[Defect],
+        is_shining: impl Fn(usize) -> bool,
+        panel: &PanelGeometry,
+    ) -> Finding {
+        let by_person = self.judge(answer);
+        let taken = (0..defects.len()).filter(|&index| self.takes(&defects[index]));
+        let (shining, own): (Vec<_>, Vec<_>) = taken.partition(|&index| is_shining(index));
+        let dimensions = |&index: &usize| {
+            let area_mm2 = defects[index].kind.diameter_mm().map(|mm| FRAC_PI_4 * mm * mm);
+            let share = area_mm2.map(|area| (area / panel.width_mm() / panel.height_mm()).min(1.0));
+            share.map(|share| ("share".into(), share)).into_iter().collect()
+        };
+        let mut seen = Answer::new(true);
+        seen.findings = own.iter().map(dimensions).collect();
+        let (outcome, sentence) = match self.judge(Some(&seen)).outcome {
+            _ if by_person.outcome == Outcome::Fail => return by_person,
+            Outcome::Fail => (Outcome::Fail, "which is outside the limits"),
+            _ if !shining.is_empty() => return Finding::to_wipe(shining),
+            Outcome::Missing if answer.is_none() => (Outcome::Review, "and a person must judge the rest"),
+            _ => return by_person,
+        };
+        let explanation = format!("the camera saw {}, {sentence}", words::counted(own.len(), "finding"));
+        Finding { defects: own, ..Finding::new(outcome, explanation) }
+    }
+
     pub(crate) fn judge(&self, answer: Option<&Answer>) -> Finding {
         let Some(answer) = answer else { return Finding::new(Outcome::NotTested, "not answered") };
         let findings = &answer.findings;

@@ -14,7 +14,7 @@ pub(super) fn extent(defect: &Defect) -> f64 {
     match defect.kind {
         BrightDot(dot) | DarkDot(dot) => dot.fraction,
         Line(line) => line.fraction.unwrap_or(1.0),
-        Scratch { length_mm, .. } => length_mm,
+        Scratch { length_mm, .. } | Crack { length_mm, .. } => length_mm,
         Mura { semu, .. } => semu,
         ref other => other.diameter_mm().unwrap_or(0.0),
     }
@@ -90,6 +90,12 @@ impl Record {
     pub fn carry_over(&mut self, earlier: &Self, judge: impl Fn(&mut Self)) {
         let mut earlier = earlier.clone();
         earlier.complete_log();
+        if earlier.findings().iter().any(|finding| finding.found.stayed) {
+            // These frames were taken after a wipe, which they cannot show by themselves.
+            let mut wiped = earlier.as_inspected();
+            wiped.checks.clear();
+            self.after_wiping(&wiped);
+        }
         self.repeat_log(&earlier);
         // An earlier release's record does not say whose failure it was until it is judged.
         let mut was_rejected = earlier.is_rejected_by_person();

@@ -63,9 +63,8 @@ pub fn turned(rotation_deg: f64, mirrored: bool) -> Mount {
 impl Bench {
     /// The panel takes the spec's size and typical values.
     pub fn new(name: &'static str, coarseness: f64, panel: Panel, camera: Camera) -> Self {
-        let spec = spec();
-        let panel =
-            Panel { aperture: panel.aperture, backlight: panel.backlight, ..Panel::typical_of(&spec) };
+        let (spec, Panel { aperture, backlight, structure, subpixel_variation, .. }) = (spec(), panel);
+        let panel = Panel { aperture, backlight, structure, subpixel_variation, ..Panel::typical_of(&spec) };
         let simulator = Simulator::new(Rig { seed: 1, panel, camera }).unwrap();
         let (frames, readings) = simulator.calibration();
         let calibration = calibrate(&spec, "REFERENCE", frames, &readings)

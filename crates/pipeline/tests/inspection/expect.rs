@@ -47,6 +47,10 @@ fn is_same(truth: &Defect, found: &Defect, coarseness: f64) -> bool {
         (Mura { area_mm2, semu: a, .. }, Mura { semu: b, .. }) => {
             within(area_mm2.sqrt() / 2.0) && close(b / a, 1.0, 0.2)
         }
+        (Crack { length_mm: a, .. }, Crack { length_mm: b, .. }) => within(1.0) && (a - b).abs() < 1.0,
+        (NewtonRings { diameter_mm: a, .. }, NewtonRings { diameter_mm: b, .. }) => {
+            within(0.5) && (b / a - 1.0).abs() < 0.25
+        }
         (LightLeak { .. }, LightLeak { .. }) => within(3.0),
         _ => false,
     }

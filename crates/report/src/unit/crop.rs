@@ -26,7 +26,10 @@ pub(super) fn is_drawable(crop: &Crop) -> bool {
 /// The crop, over a strip with its scale bar and pattern.
 pub(super) fn magnified(record: &Record, entry: &Entry, crop: &Crop) -> Markup {
     let (height, width, _) = crop.pixels.dim();
-    let is_faint = matches!(entry.defect.kind, DefectKind::Mura { .. } | DefectKind::DimSpot { .. });
+    let is_faint = matches!(
+        entry.defect.kind,
+        DefectKind::Mura { .. } | DefectKind::DimSpot { .. } | DefectKind::NewtonRings { .. }
+    );
     let stretch = is_faint.then(|| Stretched::new(crop, record.panel.map_or(0.0, |panel| panel.pitch_x_mm)));
     let address = png_address((width, height), |x, y| {
         [0, 1, 2].map(|c| stretch.as_ref().map_or(crop.pixels[[y, x, c]], |stretch| stretch.level(x, y, c)))

@@ -62,9 +62,10 @@ fn place(plot: &Plot, entry: &Entry) -> (f64, f64) {
 fn radius(plot: &Plot, entry: &Entry) -> f64 {
     let radius_mm = match entry.defect.kind {
         DefectKind::Mura { area_mm2, .. } => (area_mm2 / PI).sqrt(),
-        DefectKind::Scratch { length_mm, .. } => length_mm / 2.0,
+        DefectKind::Scratch { length_mm, .. } | DefectKind::Crack { length_mm, .. } => length_mm / 2.0,
         DefectKind::Spot { diameter_mm, .. }
         | DefectKind::DimSpot { diameter_mm }
+        | DefectKind::NewtonRings { diameter_mm, .. }
         | DefectKind::Dust { diameter_mm }
         | DefectKind::Bubble { diameter_mm }
         | DefectKind::Dent { diameter_mm }

@@ -136,6 +136,7 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
 fn tally(kind: &str, count: usize) -> String {
     match kind {
         "dust" | "touch_dirt" => format!("{} of {}", counted(count, "speck"), kind.replace('_', " ")),
+        "newton_rings" => format!("{} of Newton rings", counted(count, "set")),
         _ => counted(count, &kind.replace('_', " ")),
     }
 }
@@ -152,7 +153,7 @@ fn table(record: &Record, entries: &[&Entry]) -> Markup {
                 td { (entry.name()) }
                 td.number { (format!("{:.2}", entry.defect.centre.x_mm)) }
                 td.number { (format!("{:.2}", entry.defect.centre.y_mm)) }
-                td { (details(&entry.defect.kind)) }
+                td { (details(entry.defect)) }
                 td { (clause_link(record, entry)) }
             } } }
         }
@@ -166,7 +167,7 @@ fn card(record: &Record, entry: &Entry) -> Markup {
             @if let Some(crop) = entry.crop { (magnified(record, entry, crop)) }
             figcaption {
                 (pin(entry)) " " b { (entry.name()) }
-                p { (details(&entry.defect.kind)) }
+                p { (details(entry.defect)) }
                 p { (format!("At {:.2}, {:.2} mm", centre.x_mm, centre.y_mm)) }
                 p { (clause_link(record, entry)) }
             }
@@ -194,7 +195,18 @@ fn polarity(polarity: Polarity) -> &'static str {
     }
 }
 
-fn details(kind: &DefectKind) -> String {
+fn details(defect: &Defect) -> String {
+    let on_gray =
+        matches!(defect.kind, DefectKind::BrightDot(dot) | DefectKind::DarkDot(dot) if dot.on_gray_only);
+    let remarks = [
+        (on_gray, "; on gray only"),
+        (defect.shines, "; shines in side light"),
+        (defect.stayed, "; did not wipe off"),
+    ];
+    remarks.iter().filter(|(holds, _)| *holds).fold(sizes(&defect.kind), |text, (_, remark)| text + remark)
+}
+
+fn sizes(kind: &DefectKind) -> String {
     match kind {
         DefectKind::BrightDot(dot) | DefectKind::DarkDot(dot) => {
             let state = if matches!(kind, DefectKind::BrightDot(_)) { "on" } else { "off" };
@@ -211,11 +223,12 @@ fn details(kind: &DefectKind) -> String {
             format!("{}, Φ {diameter_mm:.3} mm", polarity(*side))
         }
         DefectKind::DimSpot { diameter_mm }
+        | DefectKind::NewtonRings { diameter_mm, .. }
         | DefectKind::Dust { diameter_mm }
         | DefectKind::Bubble { diameter_mm }
         | DefectKind::Dent { diameter_mm }
         | DefectKind::TouchDirt { diameter_mm } => format!("Φ {diameter_mm:.3} mm"),
-        DefectKind::Scratch { length_mm, width_mm } => {
+        DefectKind::Scratch { length_mm, width_mm } | DefectKind::Crack { length_mm, width_mm } => {
             format!("{length_mm:.2} mm long, {width_mm:.3} mm wide")
         }
         DefectKind::Mura { area_mm2, contrast_percent, semu } => {

@@ -17,7 +17,7 @@ const REACH_SIGMAS: f64 = 3.5;
 const PHASES_ACROSS: usize = 2 * CELLS_STRIPE;
 const PHASES_DOWN: usize = 2 * CELLS_DOWN;
 
-/// The light of a point along one axis: the lens's Gaussian, taken in over a sensor pixel's width.
+/// The light of a point along one axis: the lens's Gaussian, taken in over a sensor pixel's width and any defocus.
 struct Spread {
     /// In panel pixels.
     reach: f64,
@@ -28,12 +28,13 @@ struct Spread {
 impl Spread {
     const STEPS: usize = 512;
 
-    fn new(sigma_px: f64, scale: f64) -> Self {
+    fn new(sigma_px: f64, defocus_px: f64, scale: f64) -> Self {
         const SLICES: usize = 32;
-        let reach_px = REACH_SIGMAS * sigma_px.hypot(12_f64.sqrt().recip());
+        let width_px = 1.0 + defocus_px;
+        let reach_px = REACH_SIGMAS * sigma_px.hypot(12_f64.sqrt().recip()) + defocus_px / 2.0;
         let density = |step: usize| -> f64 {
             let px = reach_px * (2.0 * (step as f64 + 0.5) / Self::STEPS as f64 - 1.0);
-            let slices = (0..SLICES).map(|slice| (slice as f64 + 0.5) / SLICES as f64 - 0.5);
+            let slices = (0..SLICES).map(|slice| width_px * ((slice as f64 + 0.5) / SLICES as f64 - 0.5));
             slices.map(|offset| (-0.5 * ((px + offset) / sigma_px).powi(2)).exp()).sum()
         };
         let mut sums = vec![0.0];
@@ -110,8 +111,8 @@ impl Blur {
         let spreads = [1.0, camera.lens.corner_blur].map(|factor| {
             let sigma_px = camera.lens.blur_px * camera.lens.colour_blur[colour] * factor;
             PointSpread {
-                across: Spread::new(sigma_px, camera.scale),
-                down: Spread::new(sigma_px, scale_down),
+                across: Spread::new(sigma_px, camera.defocus_px, camera.scale),
+                down: Spread::new(sigma_px, camera.defocus_px, scale_down),
             }
         });
         let widest = &spreads[usize::from(camera.lens.corner_blur > 1.0)];

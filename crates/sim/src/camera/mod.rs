@@ -37,6 +37,8 @@ pub struct Camera {
     pub long_black: f64,
     /// Room light that the panel and its surroundings reflect, as a share of white.
     pub stray_light: f64,
+    /// The width of an even spread on top of the lens's Gaussian, as when the panel lies a little out of focus.
+    pub defocus_px: f64,
     pub mount: Mount,
     pub lens: Lens,
     pub sensor: Sensor,
@@ -54,6 +56,7 @@ impl Default for Camera {
             white_level: 0.7,
             long_black: 120.0,
             stray_light: 0.0,
+            defocus_px: 0.0,
             mount: Mount::default(),
             lens: Lens::default(),
             sensor: Sensor::default(),
@@ -140,6 +143,10 @@ pub struct Sensor {
     pub dust_specks: u32,
     /// What a colour filter passes of a neighbouring primary, as a share of its own.
     pub crosstalk: f64,
+    /// The light is raised to this power before the stated transfer curve, as by a tone curve that is not stated.
+    pub tone_exponent: f64,
+    /// The share of an exposure of over 100 ms that really takes place.
+    pub long_exposure_share: f64,
 }
 
 impl Default for Sensor {
@@ -153,6 +160,8 @@ impl Default for Sensor {
             hot_pixels_per_million: 40.0,
             dust_specks: 2,
             crosstalk: 0.15,
+            tone_exponent: 1.0,
+            long_exposure_share: 1.0,
         }
     }
 }
@@ -214,6 +223,7 @@ impl Camera {
         within("white_level", self.white_level, 0.001..=100.0)?;
         within("long_black", self.long_black, 1.0..=10_000.0)?;
         within("stray_light", self.stray_light, 0.0..=10.0)?;
+        within("defocus_px", self.defocus_px, 0.0..=self.scale)?;
         self.mount.check()?;
         self.lens.check(self.scale)?;
         self.sensor.check()?;
@@ -256,6 +266,8 @@ impl Sensor {
         within("gain_variation", self.gain_variation, 0.0..=0.2)?;
         within("hot_pixels_per_million", self.hot_pixels_per_million, 0.0..=1e5)?;
         within("dust_specks", self.dust_specks, 0.0..=1000.0)?;
+        within("tone_exponent", self.tone_exponent, 0.05..=3.0)?;
+        within("long_exposure_share", self.long_exposure_share, 0.01..=2.0)?;
         within("crosstalk", self.crosstalk, 0.0..=0.6)
     }
 }

@@ -9,6 +9,7 @@ use crate::seed::{Seed, normal};
 
 /// The exposure that takes green to full scale, in cd/m² × µs: 10 ms for a field of 500 cd/m².
 const FULL_SCALE_EXPOSURE: f64 = 5e6;
+const LONG_EXPOSURE_US: f64 = 1e5;
 /// Hot pixels gain from a twentieth to ten times full scale in a second.
 const HOT_RATE_DECADES: std::ops::Range<f32> = -1.3..1.0;
 
@@ -76,7 +77,10 @@ impl Chip {
         light: impl Fn(usize, usize) -> f32 + Sync,
     ) -> Result<Frame, FrameError> {
         let (sensor, format) = (&camera.sensor, camera.format());
-        let (seconds, per_light) = ((exposure_us / 1e6) as f32, (exposure_us / FULL_SCALE_EXPOSURE) as f32);
+        let real_us =
+            exposure_us * if exposure_us > LONG_EXPOSURE_US { sensor.long_exposure_share } else { 1.0 };
+        let (seconds, per_light) = ((real_us / 1e6) as f32, (real_us / FULL_SCALE_EXPOSURE) as f32);
+        let exponent = Some(sensor.tone_exponent as f32).filter(|&exponent| exponent != 1.0);
         let electron = sensor.full_well_e.recip() as f32;
         let dark = sensor.dark_current_e_per_s as f32 * electron * seconds;
         let read_variance = (sensor.read_noise_e as f32 * electron).powi(2);
@@ -94,6 +98,7 @@ impl Chip {
             for (sample, charge) in row.iter_mut().zip(charges) {
                 let noise = (charge * electron + read_variance).sqrt() * normal(&mut random);
                 let level = (charge + noise + black_level).clamp(0.0, 1.0);
+                let level = exponent.map_or(level, |exponent| level.powf(exponent));
                 *sample = (format.transfer.encode(level) * full_scale + 0.5) as u16;
             }
         });

@@ -51,7 +51,7 @@ impl Field {
 
 /// One unit as it lies under the camera.
 pub(crate) struct View {
-    pub(super) field: Field,
+    pub field: Field,
     distortion: f64,
     chromatic: f64,
     keystone: [f64; 2],

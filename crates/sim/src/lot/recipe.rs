@@ -12,12 +12,14 @@ use crate::{Camera, Panel};
 
 const RECIPE_FORMAT: i64 = 1;
 /// The first lies under every other.
-pub(super) const BUILT_IN: [(&str, &str); 6] = [
+pub(super) const BUILT_IN: [(&str, &str); 8] = [
     ("mixed", include_str!("../../../../datasets/mixed.toml")),
     ("bayer12", include_str!("../../../../datasets/bayer12.toml")),
     ("mono5", include_str!("../../../../datasets/mono5.toml")),
     ("webcam", include_str!("../../../../datasets/webcam.toml")),
     ("ladder", include_str!("../../../../datasets/ladder.toml")),
+    ("realistic", include_str!("../../../../datasets/realistic.toml")),
+    ("yield", include_str!("../../../../datasets/yield.toml")),
     ("mishaps", include_str!("../../../../datasets/mishaps.toml")),
 ];
 

@@ -89,6 +89,19 @@ impl Blemish {
             Fault::Dust { diameter_mm, .. } => {
                 Self { shine: DUST_SHINE, ..disc(diameter_mm, DefectKind::Dust { diameter_mm }) }
             }
+            Fault::Fibre { length_mm, width_mm, angle_deg, depth, .. } => {
+                let plain = disc(length_mm, DefectKind::Scratch { length_mm, width_mm });
+                let mut fibre = Self {
+                    outline: Outline::Stroke { bend_deg: 0.0 },
+                    width_mm,
+                    angle_deg,
+                    depth,
+                    shine: DUST_SHINE,
+                    ..plain
+                };
+                fibre.truth.shines = true;
+                fibre
+            }
             _ => return None,
         })
     }

@@ -82,6 +82,31 @@ pub enum Fault {
     },
     /// An opaque grain on the surface, which shades the panel and shines in side light.
     Dust { x_mm: f64, y_mm: f64, diameter_mm: f64 },
+    /// Lint or a groove on the surface, which shines in side light. A clear groove has a `depth` of 0.
+    Fibre {
+        x_mm: f64,
+        y_mm: f64,
+        length_mm: f64,
+        width_mm: f64,
+        #[serde(default)]
+        angle_deg: f64,
+        #[serde(default = "whole")]
+        depth: f64,
+    },
+    /// A hairline that shades a little and glints, with a branch from its middle.
+    Crack {
+        x_mm: f64,
+        y_mm: f64,
+        length_mm: f64,
+        #[serde(default)]
+        angle_deg: f64,
+    },
+    /// Fringes of a film that sags, which have faded at `diameter_mm`.
+    NewtonRings { x_mm: f64, y_mm: f64, diameter_mm: f64, peak_percent: f64 },
+    /// A subpixel that is wrong on grays only, by this share of its full light: negative when dark.
+    GrayDot { column: u32, row: u32, channel: Channel, fraction: f64 },
+    /// Columns that are this much brighter and darker by turns, on grays only.
+    Banding { period_mm: f64, percent: f64 },
     /// Uneven light on every pattern, negative when dark. `tint` scales it for red, green and blue.
     Mura { x_mm: f64, y_mm: f64, shape: MuraShape, peak_percent: f64, tint: Option<[f64; 3]> },
     /// A Gaussian patch where black stands `peak_percent` above its surroundings.
@@ -141,6 +166,9 @@ impl Fault {
             | Self::DimSpot { x_mm, y_mm, .. }
             | Self::Scratch { x_mm, y_mm, .. }
             | Self::Dust { x_mm, y_mm, .. }
+            | Self::Fibre { x_mm, y_mm, .. }
+            | Self::Crack { x_mm, y_mm, .. }
+            | Self::NewtonRings { x_mm, y_mm, .. }
             | Self::Mura { x_mm, y_mm, .. }
             | Self::LightLeak { x_mm, y_mm, .. } => Some(PointMm { x_mm, y_mm }),
             _ => None,
@@ -189,6 +217,27 @@ impl Fault {
                     .and(within("width_mm", width_mm, 0.001..=1.0))
                     .and(angle("angle_deg", angle_deg))
                     .and(angle("bend_deg", bend_deg))
+            }
+            Self::Fibre { length_mm, width_mm, angle_deg, depth, .. } => {
+                within("length_mm", length_mm, 0.01..=200.0)
+                    .and(within("width_mm", width_mm, 0.001..=1.0))
+                    .and(angle("angle_deg", angle_deg))
+                    .and(share("depth", depth))
+            }
+            Self::Crack { length_mm, angle_deg, .. } => {
+                within("length_mm", length_mm, 1.0..=200.0).and(angle("angle_deg", angle_deg))
+            }
+            Self::NewtonRings { diameter_mm, peak_percent, .. } => within(
+                "diameter_mm",
+                diameter_mm,
+                1.0..=200.0,
+            )
+            .and(within("peak_percent", peak_percent, 0.0..=50.0)),
+            Self::GrayDot { column, row, fraction, .. } => index("column", column, panel.columns)
+                .and(index("row", row, panel.rows))
+                .and(within("fraction", fraction, -1.0..=1.0)),
+            Self::Banding { period_mm, percent } => {
+                within("period_mm", period_mm, 0.1..=200.0).and(within("percent", percent, 0.0..=50.0))
             }
             Self::Dust { diameter_mm, .. } => size("diameter_mm", diameter_mm),
             Self::Mura { shape, peak_percent, tint, .. } => shape

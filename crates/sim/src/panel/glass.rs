@@ -1,6 +1,9 @@
 //! One unit, subpixel by subpixel.
 
-use std::collections::HashMap;
+use std::{
+    collections::HashMap,
+    f64::consts::{FRAC_2_PI, FRAC_PI_4, TAU},
+};
 
 use panelsight_model::{
     Channel, Defect, DefectKind, Dot, Line, Orientation, Pattern, PointMm, Polarity, align_marks,
@@ -10,7 +13,7 @@ use rand::RngExt;
 use super::{
     DeadLook, Fault, Panel, Unit,
     blemish::{Blemish, Detail},
-    mura::bell,
+    mura::{bell, semu},
 };
 use crate::{
     DrawnPixel, Screen,
@@ -53,6 +56,8 @@ pub(crate) struct Glass {
     /// By position in `subpixels`.
     pub details: HashMap<usize, Detail>,
     pub defects: Vec<Defect>,
+    /// The shares of their full light that some subpixels gain on a mid-gray, by position.
+    on_gray: HashMap<usize, f32>,
     /// The panel is dead or scrambled.
     pub is_abnormal: bool,
 }
@@ -61,6 +66,10 @@ impl Glass {
     /// The unit must have been checked against the model.
     pub fn new(model: &Panel, unit: &Unit, seed: Seed) -> Self {
         let mut glass = Self::healthy(unit.as_built(model), seed.branch("variation"));
+        for dot in model.structure.touch_dots(&model.geometry, seed.branch("touch")) {
+            glass.add(&dot, seed);
+        }
+        glass.defects.clear();
         for (index, fault) in unit.faults.iter().enumerate() {
             glass.add(fault, seed.branch("fault").nth(index as u64));
         }
@@ -75,7 +84,7 @@ impl Glass {
         row as usize * self.stripes() + 3 * column as usize + channel.index()
     }
 
-    /// The light that a screen's dots add to its pattern, by position in `subpixels`.
+    /// The light that a screen's dots, and faults of gray alone, add to its pattern, by position in `subpixels`.
     pub fn drawn(&self, screen: &Screen) -> HashMap<usize, f32> {
         let (geometry, signal) = (self.panel.geometry, self.panel.signal(screen.pattern));
         let seen = screen.dots.iter().filter(|dot| dot.column < geometry.columns && dot.row < geometry.rows);
@@ -87,7 +96,12 @@ impl Glass {
             let step = self.panel.signal_of(dot.levels[channel.index()]) - under;
             (index, subpixel.light()[1] * (step * screen.backlight.max(0.0)) as f32)
         };
-        seen.flat_map(|dot| Channel::ALL.map(|channel| change(dot, channel))).collect()
+        let is_gray = matches!(screen.pattern, Pattern::Gray(1..=254));
+        let misdriven = self.on_gray.iter().filter(|_| is_gray).map(|(&index, &gain)| {
+            let gain = f64::from(gain).clamp(-signal[0], 1.0 - signal[0]);
+            (index, self.subpixels[index].light()[1] * (gain * screen.backlight.max(0.0)) as f32)
+        });
+        misdriven.chain(seen.flat_map(|dot| Channel::ALL.map(|channel| change(dot, channel)))).collect()
     }
 
     fn healthy(panel: Panel, seed: Seed) -> Self {
@@ -96,14 +110,18 @@ impl Glass {
         let plain = Subpixel { full: 1.0, leak, stuck: 0.0, follows: 1.0, is_mark: false, has_detail: false };
         let subpixels = vec![plain; 3 * geometry.columns as usize * geometry.rows as usize];
         let (backlight, variation) = (panel.backlight, panel.subpixel_variation as f32);
-        let mut glass =
-            Self { panel, subpixels, details: HashMap::new(), defects: Vec::new(), is_abnormal: false };
+        let structure = panel.structure.clone();
+        let unevenness = structure.unevenness(geometry, seed.branch("backlight"));
+        let (details, on_gray, defects) = Default::default();
+        let mut glass = Self { panel, subpixels, details, on_gray, defects, is_abnormal: false };
         let mut random = seed.random();
         glass.each_pixel(|at, pixel| {
             let (u, v) =
                 (2.0 * at.x_mm / geometry.width_mm() - 1.0, 2.0 * at.y_mm / geometry.height_mm() - 1.0);
-            let level = backlight.level(u, v) as f32;
-            for subpixel in pixel {
+            let address = [at.x_mm / geometry.pitch_x_mm, at.y_mm / geometry.pitch_y_mm].map(|at| at as u32);
+            let level = backlight.level(u, v) * unevenness.level(at);
+            for (subpixel, channel) in pixel.iter_mut().zip(Channel::ALL) {
+                let level = (level * structure.past_spacers(address, channel)) as f32;
                 subpixel.full = level * (1.0 + variation * normal(&mut random)).max(0.0);
             }
         });
@@ -163,6 +181,20 @@ impl Glass {
                 let kind = DefectKind::LightLeak { contrast_percent: Some(peak_percent) };
                 self.defects.push(Defect::new(kind, centre));
             }
+            Fault::Crack { x_mm, y_mm, length_mm, angle_deg } => {
+                self.add_crack(PointMm { x_mm, y_mm }, length_mm, angle_deg)
+            }
+            Fault::NewtonRings { x_mm, y_mm, diameter_mm, peak_percent } => {
+                self.add_rings(PointMm { x_mm, y_mm }, diameter_mm, peak_percent);
+            }
+            Fault::GrayDot { column, row, channel, fraction } => {
+                self.on_gray.insert(self.index(column, row, channel), fraction as f32);
+                let mut dot = Dot::new(column, row, channel, fraction.abs());
+                dot.on_gray_only = true;
+                let kind = if fraction > 0.0 { DefectKind::BrightDot(dot) } else { DefectKind::DarkDot(dot) };
+                self.defects.push(Defect::new(kind, geometry.subpixel_centre(column, row, channel)));
+            }
+            Fault::Banding { period_mm, percent } => self.add_banding(period_mm, percent),
             Fault::Dead { look } => self.kill(look),
             Fault::Scrambled {} => self.scramble(seed),
             Fault::RandomDots { count } => self.add_random_dots(count, seed),
@@ -233,6 +265,54 @@ impl Glass {
             blemish.draw(&self.panel.geometry, (stripe, row), detail);
         }
         self.defects.push(blemish.truth);
+    }
+
+    fn add_crack(&mut self, centre: PointMm, length_mm: f64, angle_deg: f64) {
+        const WIDTH_MM: f64 = 0.04;
+        const DEPTH: f64 = 0.5;
+        /// The branch is this share as long, and leaves at this angle.
+        const BRANCH: (f64, f64) = (0.35, 50.0);
+        let mut stroke = |PointMm { x_mm, y_mm }, length_mm, angle_deg| {
+            let fibre = Fault::Fibre { x_mm, y_mm, length_mm, width_mm: WIDTH_MM, angle_deg, depth: DEPTH };
+            Blemish::of(&fibre).into_iter().for_each(|blemish| self.add_blemish(blemish));
+            self.defects.pop();
+        };
+        stroke(centre, length_mm, angle_deg);
+        let ((sin, cos), reach_mm) =
+            ((angle_deg + BRANCH.1).to_radians().sin_cos(), BRANCH.0 * length_mm / 2.0);
+        let middle = PointMm { x_mm: centre.x_mm + reach_mm * cos, y_mm: centre.y_mm + reach_mm * sin };
+        stroke(middle, 2.0 * reach_mm, angle_deg + BRANCH.1);
+        let mut crack = Defect::new(DefectKind::Crack { length_mm, width_mm: DEPTH * WIDTH_MM }, centre);
+        crack.shines = true;
+        self.defects.push(crack);
+    }
+
+    /// The gap under the film grows with the square of the radius, and each colour has its own wavelength.
+    fn add_rings(&mut self, centre: PointMm, diameter_mm: f64, peak_percent: f64) {
+        /// Fringes from the centre to the rim, of red, green and blue.
+        const FRINGES: [f64; 3] = [3.5, 4.0, 4.7];
+        self.each_pixel(|at, pixel| {
+            let gap = (2.0 * at.distance_mm(centre) / diameter_mm).powi(2);
+            for (one, fringes) in pixel.iter_mut().zip(FRINGES) {
+                let height = peak_percent / 100.0 * (1.0 - gap * gap).max(0.0);
+                one.full *= (1.0 + height * (TAU * fringes * gap).cos()) as f32;
+            }
+        });
+        let semu = semu(peak_percent * FRAC_2_PI, FRAC_PI_4 * diameter_mm * diameter_mm);
+        self.defects.push(Defect::new(DefectKind::NewtonRings { diameter_mm, semu }, centre));
+    }
+
+    fn add_banding(&mut self, period_mm: f64, percent: f64) {
+        let (panel, stripes) = (self.panel.geometry, self.stripes());
+        let step = self.panel.signal_of(128) * percent / 100.0;
+        for index in 0..self.subpixels.len() {
+            let phase = ((index % stripes / 3) as f64 + 0.5) * panel.pitch_x_mm / period_mm;
+            *self.on_gray.entry(index).or_default() += step.copysign(0.5 - phase.fract()) as f32;
+        }
+        let area_mm2 = panel.width_mm() * panel.height_mm() / 2.0;
+        let kind = DefectKind::Mura { area_mm2, contrast_percent: -percent, semu: semu(percent, area_mm2) };
+        self.defects
+            .push(Defect::new(kind, PointMm { x_mm: panel.width_mm() / 2.0, y_mm: panel.height_mm() / 2.0 }));
     }
 
     fn kill(&mut self, look: DeadLook) {

@@ -7,6 +7,7 @@ mod fault;
 mod glass;
 mod meter;
 mod mura;
+mod structure;
 
 use panelsight_judge::Spec;
 use panelsight_model::{
@@ -22,6 +23,7 @@ pub use fault::{DeadLook, Fault, HoleLayer};
 pub(crate) use glass::Glass;
 pub(crate) use meter::nine_points;
 pub use mura::MuraShape;
+pub use structure::Structure;
 
 use crate::{
     Mishap, Rig,
@@ -51,6 +53,7 @@ pub struct Panel {
     pub off_axis_loss: f64,
     /// The standard deviation of a subpixel's light, as a share of it.
     pub subpixel_variation: f64,
+    pub structure: Structure,
 }
 
 impl Default for Panel {
@@ -68,6 +71,7 @@ impl Default for Panel {
             backlight: Backlight::Bowl { droop: 0.12 },
             off_axis_loss: 0.06,
             subpixel_variation: 0.008,
+            structure: Structure::default(),
         }
     }
 }
@@ -112,6 +116,7 @@ impl Panel {
             let remedy = "use a white inside the triangle of `primaries_xy`";
             return Err(SettingError::new("white_xy", format!("{:?}", self.white_xy), remedy));
         }
+        self.structure.check()?;
         self.backlight.check()
     }
 }

@@ -52,8 +52,7 @@ impl MuraShape {
         let mean = |of: fn(&(PointMm, f64)) -> f64| inside.iter().map(of).sum::<f64>() / count;
         let area_mm2 = count * panel.pitch_x_mm * panel.pitch_y_mm;
         let contrast_percent = peak_percent * mean(|pixel| pixel.1);
-        // SEMI D31-1102.
-        let semu = contrast_percent.abs() / (1.97 / area_mm2.powf(0.33) + 0.72);
+        let semu = semu(contrast_percent, area_mm2);
         (count > 0.0).then(|| {
             Defect::new(
                 DefectKind::Mura { area_mm2, contrast_percent, semu },
@@ -97,4 +96,9 @@ pub(super) fn unbent((along, across): (f64, f64), length_mm: f64, bend_deg: f64)
     let radius = length_mm / bend_deg.abs().to_radians();
     let outward = radius - across * bend_deg.signum();
     (radius * along.atan2(outward), along.hypot(outward) - radius)
+}
+
+/// SEMI D31-1102's index.
+pub(super) fn semu(contrast_percent: f64, area_mm2: f64) -> f64 {
+    contrast_percent.abs() / (1.97 / area_mm2.powf(0.33) + 0.72)
 }

@@ -47,8 +47,11 @@ fn offness(truth: &Defect, finding: &Defect) -> f64 {
     let near_mm = match truth.kind {
         DefectKind::Spot { diameter_mm, .. }
         | DefectKind::DimSpot { diameter_mm }
+        | DefectKind::NewtonRings { diameter_mm, .. }
         | DefectKind::Dust { diameter_mm } => NEAR_MM + diameter_mm / 2.0,
-        DefectKind::Scratch { length_mm, .. } => NEAR_MM + length_mm / 2.0,
+        DefectKind::Scratch { length_mm, .. } | DefectKind::Crack { length_mm, .. } => {
+            NEAR_MM + length_mm / 2.0
+        }
         DefectKind::Mura { area_mm2, .. } => NEAR_MM + area_mm2.sqrt(),
         DefectKind::LightLeak { .. } => LEAK_NEAR_MM,
         DefectKind::AbnormalDisplay { .. } if finding.kind.name() == truth.kind.name() => return 0.0,

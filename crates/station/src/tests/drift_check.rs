@@ -67,7 +67,7 @@ fn a_station_with_no_meter_asks_for_each_reading_until_it_makes_sense() {
         )
     };
     site.station.calibrate("REF", None, &Cancel::default(), operator).unwrap();
-    assert!((site.test("A1").measurements["luminance"] - 300.0).abs() < 6.0);
+    assert!((site.test("REF").measurements["luminance"] - 300.0).abs() < 6.0);
 }
 
 #[test]
@@ -91,8 +91,9 @@ fn a_meter_is_calibrated_in_the_dark_and_again_if_that_lapses() {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../devices/tests/devices/spotread.sh");
     let surroundings = tempfile::tempdir().unwrap();
     let [cap, readings] = ["capped", "readings"].map(|name| surroundings.path().join(name));
-    let (white, primaries) = ("262.5 300 312.6\n", "111.9 66 8.6\n110.5 182 21.3\n65.5 52 322.4");
-    fs::write(readings, [white, "lapse\n", &white.repeat(8), primaries].concat()).unwrap();
+    let (white, others) =
+        ("262.5 300 312.6\n", "111.9 66 8.6\n110.5 182 21.3\n65.5 52 322.4\n57.9 66.2 69\n0.328 0.375 0.391");
+    fs::write(readings, [white, "lapse\n", &white.repeat(8), others].concat()).unwrap();
     let meter = format!(
         "[meter]\ndriver = 'spotread'\nprogram = 'sh'\narguments = ['{script}', {:?}]",
         surroundings.path()
@@ -108,7 +109,7 @@ fn a_meter_is_calibrated_in_the_dark_and_again_if_that_lapses() {
     };
     site.station.calibrate("REF", None, &Cancel::default(), operator).unwrap();
     assert!(asked.starts_with("Cap MakeSeatPut Put Cap MakePut Put "), "{asked}");
-    assert!((site.test("A1").measurements["luminance"] - 300.0).abs() < 6.0);
+    assert!((site.test("REF").measurements["luminance"] - 300.0).abs() < 6.0);
 }
 
 #[test]

@@ -104,7 +104,9 @@ fn a_photodiode_that_does_not_see_the_panel_neither_passes_nor_fails_it() {
 #[test]
 fn a_mono_station_takes_colour_from_its_meter() {
     let mut site = Site::new(&[("rggb", "mono"), ("\"response\"", "\"colour\", \"response\"")]);
-    queue(&site, |specimen| specimen.unit.white_xy = Some([0.32, 0.35]));
+    queue(&site, |specimen| {
+        (specimen.unit.white_xy, specimen.unit.primaries_xy) = (Some([0.32, 0.35]), None)
+    });
     let record = site.passes("A1");
     assert!(
         (record.measurements["white_x"] - 0.32).abs() < 5e-4

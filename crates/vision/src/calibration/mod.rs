@@ -2,6 +2,7 @@
 
 mod block_map;
 mod photometric;
+mod response;
 mod sensor;
 
 use std::collections::BTreeMap;
@@ -14,18 +15,21 @@ use serde::{Deserialize, Serialize};
 use self::photometric::Pair;
 pub(crate) use self::{
     photometric::Photometric,
+    response::Response,
     sensor::{DarkLevel, SensorCalibration, UNLIT_QUANTILE},
 };
 use crate::{
-    StageTimes, VisionError,
-    correct::{Camera, RawFrame},
-    detectors, health,
+    Explanation, StageTimes, VisionError,
+    correct::{Camera, Corrector, RawFrame},
+    health,
     inspection::{check_panel, is_of_the_sensor},
     photometry::SpotMeter,
-    sample::{Intake, RegisteredFrame, RegisteredFrames},
-    search::Search,
+    sample::{Intake, RegisteredFrame, RegisteredFrames, is_clipped},
+    signature::Signature,
 };
 
+pub(crate) const UNCHECKED_RESPONSE: &str =
+    "The camera's linearity was not checked; calibrate with flats at several exposures to check it.";
 /// White is read at nine points: enough to fit and to check a quadratic for off-axis dimming.
 const MIN_WHITE_READINGS: usize = 9;
 
@@ -42,6 +46,11 @@ pub struct Calibration {
     pub(crate) reference: Reference,
     pub(crate) photometric: Photometric,
     pub(crate) sensor: SensorCalibration,
+    /// Absent if it was not checked.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) response: Option<Response>,
+    #[serde(default)]
+    pub(crate) signature: Signature,
 }
 
 /// How the reference unit looked, so that a change in the station can be told from one in a panel.
@@ -71,7 +80,7 @@ pub struct ReferenceUnit<'a> {
 
 impl Calibration {
     /// The version of the stored form.
-    pub const FORMAT: u32 = 1;
+    pub const FORMAT: u32 = 2;
 
     pub fn measure(mut unit: ReferenceUnit, made_at: Timestamp) -> Result<Self, VisionError> {
         check_panel(&unit.panel)?;
@@ -79,21 +88,17 @@ impl Calibration {
         let camera = captured.iter().try_fold(None, |earlier, frame| Camera::of(frame, earlier).map(Some))?;
         let camera = camera.ok_or(VisionError::CalibrationLacks("frames"))?;
         let (mut of_sensor, of_panel): (Vec<_>, Vec<_>) =
-            captured.into_iter().map(RawFrame::new).partition(|raw| is_of_the_sensor(raw.pattern));
-        let sensor = measure_sensor(&mut of_sensor)?;
-
-        let (mut intake, times) = (Intake::new(unit.panel), &mut StageTimes::default());
-        for mut raw in of_panel {
+            captured.into_iter().partition(|frame| is_of_the_sensor(frame.pattern()));
+        of_sensor
+            .sort_by(|a, b| a.pattern().cmp(&b.pattern()).then(a.exposure_us().total_cmp(&b.exposure_us())));
+        let response = measure_response(&of_sensor)?;
+        let linear = |frame| RawFrame::through(frame, response.as_ref().unwrap_or(&Response::default()));
+        let sensor = measure_sensor(&mut of_sensor.into_iter().map(linear).collect::<Vec<_>>())?;
+        let corrected = of_panel.into_iter().map(linear).map(|mut raw| {
             sensor.correct_bad_pixels(&mut raw);
-            intake.push(raw, None, times)?;
-        }
-        let frames = intake
-            .finish(&sensor, times)?
-            .map_err(|unlocated| health::diagnose(&unlocated, &unit.panel, &sensor, None))?;
-        health::check(&frames, None)?;
-        if let Some(fault) = health::stray_light(&frames) {
-            return Err(health::Unfit::Station(fault).into());
-        }
+            raw
+        });
+        let frames = sound_frames(corrected, unit.panel, &sensor, None)?;
         let (white, green) = (required(&frames, Pattern::White)?, required(&frames, Pattern::Green)?);
         let reference = Reference {
             pitch_px: frames.mapping().middle().pitch_px()[0],
@@ -101,11 +106,9 @@ impl Calibration {
             white_light: white.light(),
             side_light: frames.of(Pattern::Sidelight).map(RegisteredFrame::light),
         };
-        let photometric = measure_photometric(
-            &unit,
-            &frames,
-            &detectors::resolved::detect(&frames, true, &Search::default(), times)?.covered,
-        )?;
+        let mut signature = Signature::default();
+        let covered = signature.learn(unit.serial, &frames)?;
+        let photometric = measure_photometric(&unit, &frames, &covered, response.is_some())?;
         let (model, reference_unit) = (unit.model.into(), unit.serial.into());
         Ok(Self {
             format: Self::FORMAT,
@@ -117,7 +120,50 @@ impl Calibration {
             reference,
             photometric,
             sensor,
+            response,
+            signature,
         })
+    }
+
+    /// The same, having learned what is normal for its model from the frames of one more good unit.
+    pub fn with_good_unit(
+        &self,
+        serial: &str,
+        panel: PanelGeometry,
+        frames: Vec<Frame>,
+    ) -> Result<Self, VisionError> {
+        check_panel(&panel)?;
+        let corrector = Corrector::new(Some(self));
+        frames.iter().try_for_each(|frame| corrector.check(frame).map(drop))?;
+        let of_panel = frames.into_iter().filter(|frame| !is_of_the_sensor(frame.pattern()));
+        let corrected = of_panel.zip(0..).map(|(frame, position)| corrector.correct(frame, position));
+        let frames = sound_frames(corrected, panel, &self.sensor, Some(&self.reference))?;
+        let mut signature = self.signature.clone();
+        signature.learn(serial, &frames)?;
+        if signature.serials().len() > Signature::MAX_UNITS {
+            return Err(VisionError::CalibrationUnusable(format!(
+                "the calibration has learned from {} units already; calibrate afresh to choose others",
+                Signature::MAX_UNITS
+            )));
+        }
+        Ok(Self { format: Self::FORMAT, signature, ..self.clone() })
+    }
+
+    /// What was checked of the camera and learned of the model, in lines for a person.
+    pub fn lessons(&self) -> Vec<String> {
+        let response = match &self.response {
+            None => UNCHECKED_RESPONSE,
+            Some(response) if response.is_as_stated() => {
+                "The camera's response is as its transfer curve states."
+            }
+            Some(_) => "The camera's response is not as its transfer curve states, and is corrected.",
+        };
+        [response.into(), self.photometric.lesson()].into_iter().chain(self.signature.lessons()).collect()
+    }
+
+    /// Pictures of what was learned of the model, whose grid is `panel`.
+    pub fn pictures(&self, panel: &PanelGeometry) -> Explanation {
+        self.signature.pictures(panel)
     }
 
     /// The panel model that it was made with.
@@ -151,10 +197,37 @@ impl Calibration {
     }
 }
 
+/// A good unit's frames, if the station was fit when it took them.
+fn sound_frames(
+    raws: impl Iterator<Item = RawFrame>,
+    panel: PanelGeometry,
+    sensor: &SensorCalibration,
+    reference: Option<&Reference>,
+) -> Result<RegisteredFrames, VisionError> {
+    let (mut intake, times) = (Intake::new(panel), &mut StageTimes::default());
+    raws.into_iter().try_for_each(|raw| intake.push(raw, None, times))?;
+    let frames = intake
+        .finish(sensor, times)?
+        .map_err(|unlocated| health::diagnose(&unlocated, &panel, sensor, reference))?;
+    health::check(&frames, reference)?;
+    health::stray_light(&frames).map_or(Ok(frames), |fault| Err(health::Unfit::Station(fault).into()))
+}
+
+/// From the darks and then the flats, each shortest first.
+fn measure_response(frames: &[Frame]) -> Result<Option<Response>, VisionError> {
+    let (darks, flats) = frames.split_at(frames.partition_point(|frame| frame.pattern() == Pattern::Dark));
+    let Some(dark) = darks.first().cloned().map(RawFrame::new) else { return Ok(None) };
+    Response::measure(&dark, &flats.iter().cloned().map(RawFrame::new).collect::<Vec<_>>())
+}
+
+/// From the same.
 fn measure_sensor(raws: &mut [RawFrame]) -> Result<SensorCalibration, VisionError> {
     /// Between closer exposures, noise would swamp the dark current.
     const MIN_DARK_RATIO: f32 = 2.0;
-    raws.sort_by(|a, b| a.pattern.cmp(&b.pattern).then(a.seconds.total_cmp(&b.seconds)));
+    // A series of flats may well end in clipped ones.
+    let usable = raws.iter().rposition(|raw| raw.pattern == Pattern::Flat && !is_clipped(raw));
+    let count = usable.map_or(raws.len(), |last| last + 1);
+    let raws = &mut raws[..count];
     match raws.split_at_mut(raws.partition_point(|raw| raw.pattern == Pattern::Dark)) {
         (_, []) => Err(VisionError::CalibrationLacks("`flat` frame (a uniform source)")),
         ([short, .., long], [.., flat]) if long.seconds > MIN_DARK_RATIO * short.seconds => {
@@ -176,6 +249,7 @@ fn measure_photometric(
     unit: &ReferenceUnit,
     frames: &RegisteredFrames,
     covered: &Array2<bool>,
+    is_linear: bool,
 ) -> Result<Photometric, VisionError> {
     let meter = SpotMeter { frames, covered, field_diameter_mm: unit.field_diameter_mm };
     let pair = |reading: &MeterReading| {
@@ -204,12 +278,23 @@ fn measure_photometric(
     if whites.len() < MIN_WHITE_READINGS {
         return Err(VisionError::CalibrationLacks("meter readings of white at nine points"));
     }
-    if required(frames, Pattern::White)?.raw.layout == Layout::Mono {
-        return Photometric::fit(&whites, None);
+    let mut photometric = if required(frames, Pattern::White)?.raw.layout == Layout::Mono {
+        Photometric::fit(&whites, None)?
+    } else {
+        let [red, green, blue] = Channel::ALL.map(|channel| {
+            let central = from_the_middle(Pattern::primary(channel))?.first().copied();
+            central
+                .ok_or(VisionError::CalibrationLacks("meter readings of red, green and blue at the centre"))
+        });
+        Photometric::fit(&whites, Some([red?, green?, blue?]))?
+    };
+    // Older folders may hold anything in readings that nothing used. A meter below its range reads zero.
+    let central = |pattern| from_the_middle(pattern).ok()?.first().copied();
+    if let Some(gray) = frames.gray().and_then(|gray| central(gray.raw.pattern)) {
+        photometric.check_gray(&gray)?;
     }
-    let [red, green, blue] = Channel::ALL.map(|channel| {
-        let central = from_the_middle(Pattern::primary(channel))?.first().copied();
-        central.ok_or(VisionError::CalibrationLacks("meter readings of red, green and blue at the centre"))
-    });
-    Photometric::fit(&whites, Some([red?, green?, blue?]))
+    if let Some((black, reading)) = frames.long_black().zip(central(Pattern::Black)) {
+        photometric.hold_to_black(&reading, black.raw.seconds, is_linear)?;
+    }
+    Ok(photometric)
 }

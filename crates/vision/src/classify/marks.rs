@@ -212,7 +212,9 @@ impl Classifier<'_> {
 
     pub(super) fn dot_marks(&self, dots: &[Dot]) -> Vec<Mark> {
         let mark = |dot: &Dot| {
-            let dot = Dot::new(dot.column, dot.row, dot.channel, dot.fraction.min(1.0));
+            // Of the light that this subpixel has on a sound unit.
+            let usual = f64::from(self.rois.excused.usual_loss(cell_of(dot), dot.channel));
+            let dot = Dot::new(dot.column, dot.row, dot.channel, (dot.fraction / (1.0 - usual)).min(1.0));
             let kind = if self.polarity == Polarity::Dark {
                 DefectKind::DarkDot(dot)
             } else {

@@ -3,17 +3,17 @@
 use std::f64::consts::FRAC_PI_4;
 
 use ndarray::Array2;
-use panelsight_model::{Defect, DefectKind, Feature, Pattern, PointMm, Polarity};
+use panelsight_model::{Defect, DefectKind, FaultKind, Feature, Pattern, PointMm, Polarity};
 
 use super::{marks::Mark, selection::WHOLE_FRACTION};
 use crate::{
-    correct::RawFrame,
+    correct::{RawFrame, total},
     detectors::Needs,
     health::{Unfit, moved},
-    imgproc::{BoundingBox, at, extent},
+    imgproc::{BoundingBox, Cell, at, extent},
     math::median,
     pictures::explanation::{Explainer, Map},
-    sample::Role,
+    sample::{RegisteredFrames, Role},
     search::{Search, share},
     segment::contrast::ContrastMap,
 };
@@ -27,9 +27,9 @@ pub(crate) const NEEDS: Needs = Needs {
 
 pub(crate) struct SideLight {
     /// Light above the panel's median.
-    shine: ContrastMap,
-    level: f32,
-    threshold: f32,
+    pub(super) shine: ContrastMap,
+    pub(super) level: f32,
+    pub(super) threshold: f32,
     cell_mm: [f64; 2],
 }
 
@@ -85,6 +85,49 @@ impl SideLight {
             return Err(moved(Pattern::Sidelight));
         }
         Ok(marks)
+    }
+
+    /// Fails if a bright mark is as bright with the backlight off. Then the glass mirrors something.
+    pub fn check_for_lamps(&self, marks: &[Mark], frames: &RegisteredFrames) -> Result<(), Unfit> {
+        /// In cells: the middle of a mark, and the distances at which its surroundings are tried.
+        const CORE: usize = 2;
+        const REACHES: [usize; 4] = [5, 10, 20, 40];
+        const MIN_SIGMAS: f32 = 2.0;
+        /// A camera may misstate black's exposure. Dust shines far more than anything leaks.
+        const RATIOS: std::ops::Range<f32> = 0.6..1.8;
+        let limit = extent(&self.shine.values);
+        for mark in marks {
+            let black = match mark.defect.kind {
+                DefectKind::LightLeak { .. } => frames.long_black(),
+                DefectKind::DimSpot { .. } if mark.depth < 0.0 => frames.long_black(),
+                DefectKind::Spot { polarity: Polarity::Bright, .. } => frames.short_black(),
+                _ => None,
+            };
+            let Some(black) = black else { continue };
+            let middle = BoundingBox::of_cell(self.in_cells(mark.defect.centre).map(|at| at as usize));
+            let excess = |light: &dyn Fn(Cell) -> f32, reach: usize| {
+                let core: Vec<f32> = middle.grown(CORE, limit).cells().map(light).collect();
+                core.iter().sum::<f32>() / core.len() as f32
+                    - median(middle.grown(reach, limit).border().map(light))
+            };
+            let is_mirrored = |reach: usize| {
+                let unlit = excess(&|cell| at(&self.shine.values, cell), reach);
+                unlit > MIN_SIGMAS * self.shine.noise
+                    && RATIOS.contains(&(unlit / excess(&|cell| total(black.map.at(cell)), reach)))
+            };
+            if REACHES.into_iter().any(is_mirrored) {
+                let PointMm { x_mm, y_mm } = mark.defect.centre;
+                let cause = format!(
+                    "the glass mirrors a light at {x_mm:.0}, {y_mm:.0} mm, which stays when the backlight is off"
+                );
+                return Err(Unfit::station(
+                    FaultKind::StrayLight,
+                    cause,
+                    "cover whatever glows in the enclosure, and test again",
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Whether a dark spot has a twin nearby that shines and casts no shadow of its own.
@@ -151,7 +194,7 @@ impl SideLight {
         (disc, median(ring.map(|cell| at(&self.shine.values, cell))))
     }
 
-    fn in_cells(&self, point: PointMm) -> [f64; 2] {
+    pub(super) fn in_cells(&self, point: PointMm) -> [f64; 2] {
         [point.x_mm / self.cell_mm[0], point.y_mm / self.cell_mm[1]]
     }
 

@@ -4,7 +4,7 @@ use panelsight_model::{DefectKind, PanelGeometry, Polarity};
 
 use super::{
     marks::{Classifier, MAX_DOTS, MAX_ROI_SIDE, Mark, cell_of},
-    selection::{Hypothesis, Selection},
+    selection::{Hypothesis, Selection, WHOLE_FRACTION},
 };
 use crate::{
     classify::roi::{fit_band, fit_dots},
@@ -104,9 +104,40 @@ impl Classifier<'_> {
             // No scratch takes more light than a third over its width's share, even on the open part of a stripe.
             let least_width_mm = MIN_WIDTH_SHARE * line.opaque_width * self.pitch_mm();
             let width_mm = widths[(count - 1) / 2].midpoint(widths[count / 2]).max(least_width_mm);
-            vec![scratch_mark(self.panel, line, width_mm)]
+            let mut marks = self.dots_along(region, &line, width_mm);
+            marks.insert(0, scratch_mark(self.panel, line, width_mm));
+            marks
         };
         self.explained(region, "a streak, fitted in sections that each have a vote", &selections, marks)
+    }
+
+    /// Dead subpixels beside a scratch, whose blur joins its own. A scratch that is harmless must not hide them.
+    fn dots_along(&self, region: &Region, line: &Centreline, width_mm: f64) -> Vec<Mark> {
+        /// A dead subpixel takes twice this of its colour from its cell.
+        const MIN_EXCESS: f32 = 0.25;
+        /// In cells: enough of the scratch to hold the band in its place.
+        const REACH: usize = 3;
+        /// More such places are the scratch's own ragged edge.
+        const MAX_TRIED: usize = 8;
+        let deepest = |cell| self.maps.losses.iter().map(|loss| at(&loss.values, cell)).fold(0.0, f32::max);
+        let limit = extent(self.contrast);
+        let around =
+            |point: [f64; 2]| BoundingBox::of_cell(point.map(|at| at as usize)).grown(1, limit).cells();
+        let usual = median(line.points.iter().map(|&point| around(point).map(deepest).fold(0.0, f32::max)));
+        let is_suspect = |cell: &&Cell| {
+            self.polarity == Polarity::Dark && line.covers(**cell) && deepest(**cell) > usual + MIN_EXCESS
+        };
+        let dots_at = |&cell: &Cell| {
+            let (point, heading) = line.at(line.project_point(cell.map(|i| i as f64 + 0.5), 0.0).0);
+            let roi = self.roi(BoundingBox::of_cell(cell).grown(REACH, limit), &|_| true);
+            let angle = (heading[1] * self.panel.pitch_y_mm).atan2(heading[0] * self.panel.pitch_x_mm);
+            let band = fit_band(&roi, self.panel.point(point[0], point[1]), angle, width_mm);
+            let dots = fit_dots(&roi, &band.residuals, 2).dots.into_iter();
+            dots.filter(move |dot| cell_of(dot) == cell && dot.fraction > WHOLE_FRACTION)
+        };
+        self.dot_marks(
+            &region.cells.iter().filter(is_suspect).take(MAX_TRIED).flat_map(dots_at).collect::<Vec<_>>(),
+        )
     }
 
     pub(super) fn is_mura_crest(&self, width_mm: f64, depth: f64) -> bool {

@@ -49,7 +49,10 @@ impl<'a> Corrector<'a> {
 
     /// `position` is the frame's place among the unit's.
     pub fn correct(&self, frame: Frame, position: usize) -> RawFrame {
-        let mut raw = RawFrame::new(frame);
+        let mut raw = match self.calibration.and_then(|calibration| calibration.response.as_ref()) {
+            Some(response) => RawFrame::through(frame, response),
+            None => RawFrame::new(frame),
+        };
         raw.position = position;
         if let Some(sensor) = self.sensor() {
             if raw.pattern == Pattern::Black && sensor.is_of_another_camera(&raw) {

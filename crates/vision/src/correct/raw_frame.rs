@@ -4,6 +4,8 @@ use std::{ops::Range, sync::OnceLock};
 
 use panelsight_model::{Frame, Layout, Pattern, Transfer};
 
+use crate::calibration::Response;
+
 /// A value for each of the sensor's colours. A mono sensor fills only the first.
 pub(crate) type Colours = [f32; 3];
 
@@ -43,25 +45,34 @@ pub(crate) struct RawFrame {
 }
 
 impl RawFrame {
+    /// By the transfer curve that the frame states.
     pub fn new(frame: Frame) -> Self {
+        Self::through(frame, &Response::default())
+    }
+
+    pub fn through(frame: Frame, response: &Response) -> Self {
         let (format, (width, height)) = (frame.format(), frame.size());
         let (pattern, seconds) = (frame.pattern(), (frame.exposure_us() * 1e-6) as f32);
         let stored_scale = f32::from(format.full_scale());
         let mut samples = frame.into_samples();
-        let full_scale = if format.transfer == Transfer::Linear && format.layout != Layout::Rgb {
-            stored_scale
-        } else {
-            let full_scale = f32::from(u16::MAX);
-            let decode = |stored| format.transfer.decode(f32::from(stored) / stored_scale) * full_scale;
-            let mut table = Box::new([u16::MAX; 1 << 16]);
-            (0..=format.full_scale())
-                .for_each(|stored| table[usize::from(stored)] = decode(stored).round() as u16);
-            match format.layout {
-                Layout::Rgb => decode_rgb(&mut samples, width, &table),
-                _ => samples.iter_mut().for_each(|sample| *sample = table[usize::from(*sample)]),
-            }
-            full_scale
-        };
+        let full_scale =
+            if format.transfer == Transfer::Linear && format.layout != Layout::Rgb && response.is_as_stated()
+            {
+                stored_scale
+            } else {
+                let full_scale = f32::from(u16::MAX);
+                let decode = |stored| {
+                    response.linear(format.transfer.decode(f32::from(stored) / stored_scale)) * full_scale
+                };
+                let mut table = Box::new([u16::MAX; 1 << 16]);
+                (0..=format.full_scale())
+                    .for_each(|stored| table[usize::from(stored)] = decode(stored).round() as u16);
+                match format.layout {
+                    Layout::Rgb => decode_rgb(&mut samples, width, &table),
+                    _ => samples.iter_mut().for_each(|sample| *sample = table[usize::from(*sample)]),
+                }
+                full_scale
+            };
         let (interpolated, probes) = Default::default();
         Self {
             position: 0,

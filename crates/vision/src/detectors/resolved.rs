@@ -12,8 +12,9 @@ use super::Needs;
 use crate::{
     Stage, StageTimes,
     classify::{
+        gray_dots,
         marks::{self, Classifier, Mark, cell_of},
-        merge,
+        merge, rings,
         roi::RoiSampler,
         side_light::{self, SideLight},
         soft,
@@ -21,13 +22,15 @@ use crate::{
     health::Unfit,
     imgproc::{BoundingBox, Region, extent},
     mura::station,
+    pictures::explanation::Candidate,
     sample::{RegisteredFrame, RegisteredFrames, Role},
     search::{Search, share},
     segment::{
-        candidates,
+        candidates::{self, DARK_MAP},
         contrast::ContrastMaps,
         lines::{self, FoundLine},
     },
+    signature::{Excused, Signature},
 };
 
 /// More lines than this are a block, or a scrambled picture.
@@ -48,11 +51,14 @@ pub(crate) struct Detection {
     /// Cells under dots, lines, spots, scratches and dust.
     pub covered: Array2<bool>,
     pub looked_for: BTreeSet<Feature>,
+    /// What the model's signature excused, in a sentence.
+    pub excused: Option<String>,
 }
 
 pub(crate) fn detect(
     frames: &RegisteredFrames,
     has_flat_field: bool,
+    signature: &Signature,
     search: &Search,
     times: &mut StageTimes,
 ) -> Result<Detection, Unfit> {
@@ -60,9 +66,15 @@ pub(crate) fn detect(
     let [columns, rows] = frames.mapping().cells();
     let mut on_lines = Array2::from_elem((rows, columns), false);
     let Some(primaries) = frames.primaries() else {
-        return Ok(Detection { defects: Vec::new(), covered: on_lines, looked_for: BTreeSet::new() });
+        return Ok(Detection {
+            defects: Vec::new(),
+            covered: on_lines,
+            looked_for: BTreeSet::new(),
+            excused: None,
+        });
     };
-    let (maps, levels, lines) = times.time(Stage::Search, || maps_without_lines(frames, primaries, settings));
+    let ((maps, levels, mut excused), lines) =
+        times.time(Stage::Search, || maps_without_lines(frames, primaries, signature, settings));
     if lines.len() > MAX_LINES {
         return Err(Unfit::Panel(format!("{} rows and columns are driven wrongly", lines.len())));
     }
@@ -71,14 +83,26 @@ pub(crate) fn detect(
         explainer.candidate(|| line.candidate(panel));
     }
     let mean_loss = times.time(Stage::Search, || maps.mean_loss());
+    let mut covered = on_lines.clone();
     let candidates = times.time(Stage::Search, || {
-        let candidates = candidates::find(&maps, &mean_loss, frames.cell_mm(), search)?;
-        candidates::check_bounded(&candidates, &maps, primaries).map(|()| candidates)
+        let mut candidates = candidates::find(&maps, &mean_loss, frames.cell_mm(), search)?;
+        for dot in signature.take_dots(&mut candidates.dark, &maps, &mean_loss)? {
+            dot.mark(&mut covered, 0);
+            excused.lattice_dots += 1;
+            explainer.candidate(|| {
+                Candidate::new(DARK_MAP, dot.bounds, frames.cell_mm(), "a dot of the model's lattice")
+            });
+        }
+        candidates::check_bounded(&candidates, &maps, primaries, excused.spread.is_some())
+            .map(|()| candidates)
     })?;
 
-    let mut busy = on_lines.clone();
+    let mut busy = covered.clone();
     candidates.dark.iter().chain(&candidates.bright).for_each(|region| region.mark(&mut busy, 1));
-    let rois = RoiSampler::new(frames, primaries, levels.each_ref(), &busy, share(settings.dot_percent));
+    // Under a matt polariser a fainter dot is one of the usual sparkles.
+    let faintest_dot =
+        share(settings.dot_percent).max(settings.candidate_sigmas as f32 * excused.spread.unwrap_or(0.0));
+    let rois = RoiSampler::new(frames, primaries, levels.each_ref(), &busy, faintest_dot, &excused);
     let dark = Classifier {
         search,
         rois: &rois,
@@ -90,12 +114,23 @@ pub(crate) fn detect(
         black: frames.short_black(),
         bright_dots: &[],
     };
-    let mut covered = on_lines.clone();
     let mut marks = times.time(Stage::Examine, || find_marks(&dark, &candidates, &mut covered))?;
+    if let Some(gray) = &maps.gray {
+        marks.extend(
+            times.time(Stage::Examine, || gray_dots::find(frames, gray, &rois, &mut covered, search))?,
+        );
+    }
     let explained = explained(&marks, panel, &covered);
     marks.extend(
         times.time(Stage::Search, || soft::find_dim_spots(&maps, panel, &explained, &mut covered, search))?,
     );
+    let is_usual = |mark: &Mark| {
+        let usual = || station::usual_depth(signature, panel, mark.defect.centre, mark.depth.signum() as f32);
+        matches!(mark.defect.kind, DefectKind::DimSpot { .. })
+            && mark.depth.abs() - usual() < settings.dim_spot_percent / 100.0
+    };
+    let step = "A dim spot must be deep enough without what the model's backlight adds to it.";
+    marks = explainer.revise(step, marks, |marks| marks.into_iter().filter(|mark| !is_usual(mark)).collect());
     if !has_flat_field {
         let step = "Without a calibration, a faint dim spot may be dust on the sensor.";
         marks = explainer.revise(step, marks, |marks| {
@@ -103,45 +138,74 @@ pub(crate) fn detect(
         });
     }
 
-    let wide_faults =
-        times.time(Stage::Mura, || station::find_wide_faults(frames, &covered, has_flat_field, search));
+    let wide_faults;
+    (wide_faults, excused.backlight) = times
+        .time(Stage::Mura, || station::find_wide_faults(frames, &covered, has_flat_field, signature, search));
     marks = soft::with_wide_faults(marks, &wide_faults, explainer);
+    let as_mark = |line: &FoundLine| Mark {
+        defect: line.defect(panel),
+        depth: 0.0,
+        centreline: Some(line.centreline()),
+    };
+    marks.splice(0..0, lines.iter().map(as_mark));
     if let Some(side) = frames.of(Pattern::Sidelight) {
         marks = times.time(Stage::Examine, || {
             let side_light =
                 SideLight::new(side.map.totals(), side.light(), &side.raw, frames.cell_mm(), search);
-            side_light.review(marks, &mean_loss.values, explainer)
+            side_light.check_for_lamps(&marks, frames)?;
+            let marks = side_light.review(marks, &mean_loss.values, explainer)?;
+            Ok::<_, Unfit>(explainer.try_revise(SideLight::SURFACE_STEP, marks, |marks| {
+                side_light.read_surface(marks, panel, primaries[1].grid.psf_sigma(0.5))
+            })?)
         })?;
     }
-    let defects =
-        lines.iter().map(|line| line.defect(panel)).chain(marks.into_iter().map(|mark| mark.defect));
-    Ok(Detection { defects: defects.collect(), covered, looked_for: looked_for(frames, has_flat_field) })
+    let gather = |marks| rings::gather(marks, &maps.losses[1].values, panel);
+    marks = times.time(Stage::Examine, || {
+        explainer.try_revise("Fringes that close around one place are Newton rings.", marks, gather)
+    })?;
+    let defects = marks.into_iter().map(|mark| mark.defect);
+    Ok(Detection {
+        defects: defects.collect(),
+        covered,
+        looked_for: looked_for(frames, has_flat_field),
+        excused: excused.note(),
+    })
 }
 
 fn may_be_sensor_dust(mark: &Mark) -> bool {
     matches!(mark.defect.kind, DefectKind::DimSpot { .. }) && mark.depth.abs() <= soft::DEEPEST_SENSOR_DUST
 }
 
-/// The maps, each primary's background, and the lines that were blanked in them.
+/// The maps, each primary's background, and what the signature took out.
+type Maps = (ContrastMaps, [Array2<f32>; 3], Excused);
+
+/// The maps, and the lines that were blanked in them.
 fn maps_without_lines(
     frames: &RegisteredFrames,
     primaries: [&RegisteredFrame; 3],
+    signature: &Signature,
     settings: &DetectionSettings,
-) -> (ContrastMaps, [Array2<f32>; 3], Vec<FoundLine>) {
-    let (mut maps, mut levels) = ContrastMaps::new(frames, primaries, &[]);
+) -> (Maps, Vec<FoundLine>) {
+    let without = |bands: &[BoundingBox]| {
+        let (mut maps, mut levels) = ContrastMaps::new(frames, primaries, bands);
+        let excused =
+            signature.take_out(&mut maps, &mut levels, primaries[1].grid.psf_sigma(0.5), !bands.is_empty());
+        (maps, levels, excused)
+    };
+    let (mut maps, mut levels, mut excused) = without(&[]);
     let (mut settled, mut found) = (Vec::new(), lines::take_lines(&mut maps, settings));
     // Strong lines drag the background along, bright ones most. The rest is judged as if they were not there.
     for is_strong in [FoundLine::is_glaring, FoundLine::is_strong] {
         if (1..=MAX_LINES).contains(&found.iter().filter(|line| is_strong(line)).count()) {
             settled.extend(found.into_iter().filter(is_strong));
             let bands: Vec<_> = settled.iter().map(|line| line.bounds(frames.mapping().cells())).collect();
-            (maps, levels) = ContrastMaps::new(frames, primaries, &bands);
+            (maps, levels, excused) = without(&bands);
             lines::blank(&mut maps, &settled);
             found = lines::take_lines(&mut maps, settings);
         }
     }
     settled.extend(found);
-    (maps, levels, settled)
+    ((maps, levels, excused), settled)
 }
 
 /// Bright marks first, since their light lies on the frames that show the dark ones.

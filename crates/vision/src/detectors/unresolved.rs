@@ -100,6 +100,7 @@ pub(crate) fn detect(
         let review = |mut seen: Observation| {
             seen.mark.defect =
                 side_light.review_one(seen.mark.defect.clone(), seen.mark.depth, loss_of(&seen)?)?;
+            seen.mark.defect.shines = side_light.glints_along(&seen.mark);
             Some(seen)
         };
         faults = search
@@ -134,7 +135,7 @@ fn wide_faults(
     let (cell_mm, size) = ([grid.pitch_x_mm, grid.pitch_y_mm], extent(covered));
     let rim = (SHADED_RIM_MM / cell_mm[0]).min(MAX_RIM_SHARE * size[0].min(size[1]) as f64) as f32;
     let ignored = &frame.depths.mapv(|depth| depth < rim) | covered;
-    let on_frame = MuraSearch { source: Source::Photograph, frame: name, ignored: &ignored, cell_mm, search };
+    let on_frame = MuraSearch::new(Source::Photograph, name, &ignored, cell_mm, search);
     let is_white =
         frame.has_colour() && frame.typical.iter().all(|light| *light > MIN_COLOUR_SHARE * frame.level());
     let (patches, as_defect): (_, fn(&Patch) -> _) = match frame.showing {

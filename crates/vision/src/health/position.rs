@@ -95,17 +95,28 @@ fn largest_shift(frame: &RegisteredFrame, stuck: Option<&RegisteredFrame>) -> f3
     let light = |cell: [usize; 2]| {
         total(frame.map.with_margin(cell)) - stuck.map_or(0.0, |stuck| total(stuck.map.with_margin(cell)))
     };
-    let shift_of = |axis: usize, half: usize| {
+    // A lost packet moves only what follows it.
+    const STRETCHES: usize = 4;
+    let overhangs = |axis: usize, stretch: usize| {
         let (depth, length) = if axis == 0 { (rows, columns) } else { (columns, rows) };
         let line = |index: usize| {
-            let along = (half * length / 2..(half + 1) * length / 2).step_by(3);
+            let along = (stretch * length / STRETCHES..(stretch + 1) * length / STRETCHES).step_by(3);
             median(along.map(|along| light(if axis == 0 { [index, along] } else { [along, index] })))
         };
         let near = overhang(std::array::from_fn(line), frame.light());
         let far = overhang(std::array::from_fn(|index| line(depth - 1 - index)), frame.light());
-        if near * far < 0.0 { near.abs().min(far.abs()) } else { 0.0 }
+        [near, far]
     };
-    (0..4).map(|i| shift_of(i / 2, i % 2)).fold(0.0, f32::max)
+    let all = [0, 1].map(|axis| std::array::from_fn::<_, STRETCHES, _>(|stretch| overhangs(axis, stretch)));
+    let shifts = [0, 1].into_iter().flat_map(|axis| {
+        // A bright rim overhangs on every side, and the other two show by how much.
+        let rim = median(all[1 - axis].iter().map(|[near, far]| near.min(*far))).max(0.0);
+        all[axis].map(|sides| sides.map(|overhang| overhang - rim))
+    });
+    shifts
+        .filter(|[near, far]| near * far < 0.0)
+        .map(|[near, far]| near.abs().min(far.abs()))
+        .fold(0.0, f32::max)
 }
 
 /// How many pixels the light reaches beyond where the first row should begin.

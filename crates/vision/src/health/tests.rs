@@ -53,6 +53,7 @@ fn frames(
     );
     let sampler = Sampler::new(mapping.unwrap(), &SensorCalibration::ideal());
     RegisteredFrames {
+        row_phase: None,
         panel: PANEL,
         sampler,
         sampled: SOUND.into_iter().enumerate().map(frame).collect(),

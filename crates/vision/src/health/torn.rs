@@ -2,7 +2,7 @@
 //!
 //! Whatever is wrong with a panel, its primaries add up to its white in every place.
 
-use panelsight_model::Pattern;
+use panelsight_model::{FaultKind, Pattern};
 
 use super::{Unfit, patterns::wrong_pattern};
 use crate::{
@@ -18,6 +18,8 @@ const BLOCK: usize = 8;
 const MAX_ERROR: f32 = 0.08;
 /// No mura halves or doubles gray without showing on white.
 const GRAY_RANGE: std::ops::Range<f32> = 0.55..1.8;
+/// Of its usual share of white. Whatever stops the light that leaks on black stops white too.
+const MIN_BLACK_SHARE: f32 = 0.25;
 /// A tear runs across the panel, so it spoils more blocks than this.
 const MAX_BLOCKS: usize = 3;
 
@@ -55,7 +57,15 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
     let on_primaries = primaries.map(blocks);
     for colour in 0..white.raw.colour_count() {
         let sum = |i: usize| on_primaries.iter().map(|blocks| blocks[i][colour]).sum::<f32>();
-        if is_torn(&|i| (sum(i) - on_white[i][colour]) / white.typical[colour], &adds_up) {
+        let error = |i: usize| (sum(i) - on_white[i][colour]) / white.typical[colour];
+        if is_banded(&plain, error, [columns, rows]) {
+            return Err(Unfit::station(
+                FaultKind::WrongPattern,
+                "bands lie across the frames, in another place in each",
+                "run the backlight without dimming, or expose for a whole number of its periods, and test again",
+            ));
+        }
+        if is_torn(&error, &adds_up) {
             return torn("white, red, green or blue");
         }
     }
@@ -64,8 +74,22 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
     {
         return torn("black");
     }
+    let is_lit = |i: usize| total(on_white[i]) > MIN_LIT_SHARE * white.light();
+    // After a lost packet the rest of a frame slides, which brings the dark around the panel into it.
+    if let Some(long) = frames.long_black().map(blocks)
+        && is_torn(
+            &|i| {
+                total(long[i]) / total(on_white[i]).max(MIN_LIT_SHARE * white.light())
+                    + if is_lit(i) { 0.0 } else { 1.0 }
+            },
+            &|share, typical| share > MIN_BLACK_SHARE * typical,
+        )
+    {
+        return Err(wrong_pattern(
+            "a part of the long black frame is not the panel's, as when a packet is lost".into(),
+        ));
+    }
     if let Some(gray) = frames.gray().map(blocks) {
-        let is_lit = |i: usize| total(on_white[i]) > MIN_LIT_SHARE * white.light();
         let share = |i: usize| if is_lit(i) { total(gray[i]) / total(on_white[i]) } else { f32::NAN };
         if is_torn(&share, &|share, typical| {
             (share / typical).is_nan() || GRAY_RANGE.contains(&(share / typical))
@@ -74,6 +98,24 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
         }
     }
     Ok(())
+}
+
+/// Whether the `error` of some blocks waves along either axis, as when a dimmed backlight meets a rolling shutter.
+fn is_banded(blocks: &[usize], error: impl Fn(usize) -> f32, [columns, rows]: [usize; 2]) -> bool {
+    /// Of white, as a deviation. Lower bands make no mura that counts.
+    const MAX_WAVE: f32 = 0.008;
+    /// A tear is one step, and a wave turns more often than this.
+    const MAX_TURNS: usize = 2;
+    [(columns, 1), (rows, columns)].into_iter().any(|(count, stride)| {
+        let mut lanes = vec![Vec::new(); count];
+        blocks.iter().for_each(|&i| lanes[i / stride % count].push(error(i)));
+        let profile: Vec<f32> = lanes.into_iter().filter(|lane| !lane.is_empty()).map(median).collect();
+        let middle = median(profile.iter().copied());
+        let high: Vec<f32> =
+            profile.iter().map(|error| error - middle).filter(|wave| wave.abs() > MAX_WAVE).collect();
+        3 * high.len() > profile.len()
+            && high.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count() > MAX_TURNS
+    })
 }
 
 /// The mean light of each whole block.

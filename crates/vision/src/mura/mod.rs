@@ -4,29 +4,37 @@
 //! into patches at half of each peak. `docs/mura.md` gives the method and its limits.
 
 mod backlight;
+mod banding;
+mod bell;
 mod bins;
+mod leaks;
 mod patches;
 mod photograph;
 mod ripple;
 pub(crate) mod station;
 #[cfg(test)]
 mod tests;
+pub(crate) mod usual;
 mod wide;
+
+use std::cell::Cell;
 
 use ndarray::Array2;
 use panelsight_model::DetectionSettings;
 
 use crate::{
-    imgproc::{SHADING_DEGREE, filters, robust_deviation, sampled, shading},
+    imgproc::{SHADING_DEGREE, filters, robust_deviation, sampled},
     math::quantile,
     pictures::explanation::Map,
     search::{Search, share},
+    signature::Signature,
 };
 use backlight::Shading;
 use bins::BinnedMap;
 pub(crate) use patches::Patch;
 use patches::find_patches;
 pub(crate) use ripple::without_ripple;
+use usual::{Expected, UsualShape};
 
 /// Anything smaller across is a dim spot.
 pub(crate) const MIN_MURA_MM: f64 = 1.5;
@@ -55,8 +63,8 @@ const PLAIN_PEAK: f32 = 0.04;
 const PHOTOGRAPH_PLAIN_PEAK: f32 = 0.12;
 /// Sampling by the panel's own pixels leaves less moiré than this.
 const MAX_MOIRE: f32 = 0.03;
-/// The median and the fitted surroundings take up to a tenth off its peak.
-const LEAK_SHARE_SEEN: f32 = 0.9;
+/// A model's shape is learned from this share of what would be reported, since other units show it more strongly.
+const NOTABLE_SHARE: f32 = 0.8;
 
 const SHOWS: &str = "coarse bins against the backlight's smooth shading";
 
@@ -112,35 +120,93 @@ pub(crate) struct MuraSearch<'a> {
     pub ignored: &'a Array2<bool>,
     pub cell_mm: [f64; 2],
     pub search: &'a Search,
+    pub signature: Option<&'a Signature>,
+    /// The height of the model's own shape that has been taken out.
+    pub excused: Cell<f32>,
 }
 
-impl MuraSearch<'_> {
+impl<'a> MuraSearch<'a> {
+    pub fn new(
+        source: Source,
+        frame: &'a str,
+        ignored: &'a Array2<bool>,
+        cell_mm: [f64; 2],
+        search: &'a Search,
+    ) -> Self {
+        Self { source, frame, ignored, cell_mm, search, signature: None, excused: Cell::default() }
+    }
+
     /// Mura, strongest first. `colours` are searched too if they are the camera's three.
     pub fn mura(&self, luminance: &Array2<f32>, colours: &[Array2<f32>]) -> Vec<Patch> {
+        let maps = self.binned(luminance, colours);
+        let shading = maps.first().filter(|_| self.source == Source::Photograph);
+        let shading =
+            shading.map(|(_, light)| light.with(crate::imgproc::shading(&light.values, SHADING_DEGREE)));
+        distinct(maps.iter().flat_map(|(name, map)| self.noticeable(name, map, shading.as_ref())).collect())
+    }
+
+    /// The maps that are searched for mura, by name. The luminance comes first.
+    fn binned(&self, luminance: &Array2<f32>, colours: &[Array2<f32>]) -> Vec<(String, BinnedMap)> {
         let bin = |map, bin_mm| BinnedMap::bin(map, self.ignored, self.cell_mm, bin_mm);
         let Some(light) = bin(luminance, BIN_MM) else { return Vec::new() };
-        let shading =
-            (self.source == Source::Photograph).then(|| light.with(shading(&light.values, SHADING_DEGREE)));
-        let mut patches = self.noticeable("mura", &light, shading.as_ref());
+        let mut maps = vec![(format!("{}-mura", self.frame), light)];
         if let [Some(red), Some(green), Some(blue)] =
             &colours.iter().map(|map| bin(map, COLOUR_BIN_MM)).collect::<Vec<_>>()[..]
         {
             // The root shares a change of ratio between its two channels: 3% more red with 3% less green
             // counts as a contrast of 3%.
-            for (name, other) in [("mura-red", red), ("mura-blue", blue)] {
-                patches.extend(self.noticeable(
-                    name,
-                    &green.with((&other.values / &green.values).mapv(f32::sqrt)),
-                    shading.as_ref(),
-                ));
+            for (name, other) in [("red", red), ("blue", blue)] {
+                let ratio = green.with((&other.values / &green.values).mapv(f32::sqrt));
+                maps.push((format!("{}-mura-{name}", self.frame), ratio));
             }
         }
-        distinct(patches)
+        maps
+    }
+
+    /// What a good unit's gray shows of its model, by the name of each map.
+    fn learn_gray(&self, luminance: &Array2<f32>, colours: &[Array2<f32>]) -> Vec<(String, UsualShape)> {
+        let learn = |(name, map): (String, BinnedMap)| {
+            let shape = UsualShape::learn(
+                &map,
+                &self.uneven(&name, &map, None),
+                NOTABLE_SHARE * MIN_PEAK,
+                Shading::Droop,
+            )?;
+            Some((name, shape))
+        };
+        self.binned(luminance, colours).into_iter().filter_map(learn).collect()
+    }
+
+    fn shapes(&self, name: &str) -> Vec<&UsualShape> {
+        self.signature.map(|signature| signature.backlights(name)).unwrap_or_default()
+    }
+
+    /// The patches that `find` gives of a map, once the model's own shape is out of it.
+    fn beyond_usual(
+        &self,
+        name: &str,
+        binned: &BinnedMap,
+        find: impl FnOnce(&BinnedMap, Option<&Expected>) -> Vec<Patch>,
+    ) -> Vec<Patch> {
+        let Some(expected) = usual::expected(binned, &self.shapes(name)) else { return find(binned, None) };
+        self.excused.set(self.excused.get().max(expected.unevenness));
+        let mut patches = find(&binned.with(&binned.values / &expected.level), Some(&expected));
+        patches.retain(|patch| {
+            let is_ghost = expected.is_ghost(patch, &binned.values);
+            if is_ghost {
+                self.search
+                    .explainer
+                    .candidate(|| patch.candidate(name, "it only lacks what a good unit had here"));
+            }
+            !is_ghost
+        });
+        patches
     }
 
     fn noticeable(&self, name: &str, binned: &BinnedMap, shading: Option<&BinnedMap>) -> Vec<Patch> {
-        let (name, min_semu) = (format!("{}-{name}", self.frame), self.search.settings.mura_semu);
-        let mut patches = self.uneven(&name, binned);
+        let min_semu = self.search.settings.mura_semu;
+        let mut patches =
+            self.beyond_usual(name, binned, |binned, expected| self.uneven(name, binned, expected));
         patches.retain(|patch| {
             let is_doubtful =
                 shading.is_some_and(|shading| photograph::may_be_shading(patch, binned, shading));
@@ -150,43 +216,15 @@ impl MuraSearch<'_> {
                     true => "the shading is steep here, or most of it was not seen".into(),
                     false => format!("mura is {MIN_MURA_MM} mm and SEMU {min_semu} or more"),
                 };
-                patch.candidate(&name, &rule).found(is_mura.then(|| patch.mura()))
+                patch.candidate(name, &rule).found(is_mura.then(|| patch.mura()))
             });
             is_mura
         });
         patches
     }
 
-    /// Light leaks on black, strongest first.
-    pub fn light_leaks(&self, black: &Array2<f32>) -> Vec<Patch> {
-        let contrast = || {
-            let binned = BinnedMap::bin(black, self.ignored, self.cell_mm, BIN_MM)?;
-            // The median drops the glow around a bright dot or line, which is narrow and may be very strong.
-            let binned = binned.with(filters::median_filtered(&binned.values));
-            Some(binned.with(binned.contrast(&backlight::fit(
-                &binned.values,
-                Shading::Plain,
-                self.source,
-            )?)?))
-        };
-        let Some(contrast) = contrast() else { return Vec::new() };
-        let (Search { settings, explainer }, name) = (self.search, format!("{}-leaks", self.frame));
-        let lowest = (LEAK_SHARE_SEEN * share(settings.leak_percent))
-            .max(SIGNIFICANCE * bins::white_noise(&contrast.values));
-        explainer.map(|| Map::new(&name, SHOWS, contrast.values.clone(), lowest, contrast.geometry.bin_mm));
-        let mut patches = find_patches(&contrast, 1.0, 0.0, |_| lowest);
-        patches.retain(|patch| {
-            let is_leak = patch.diameter_mm() >= MIN_MURA_MM;
-            let rule = || format!("a leak is {MIN_MURA_MM} mm or more");
-            explainer
-                .candidate(|| patch.candidate(&name, &rule()).found(is_leak.then(|| patch.light_leak())));
-            is_leak
-        });
-        patches
-    }
-
     /// The patches of either polarity that stand out from the shading and the noise.
-    fn uneven(&self, name: &str, binned: &BinnedMap) -> Vec<Patch> {
+    fn uneven(&self, name: &str, binned: &BinnedMap, expected: Option<&Expected>) -> Vec<Patch> {
         let (source, sensitivity) = (self.source, self.source.sensitivity(&self.search.settings));
         let Some(level) = backlight::fit(&binned.values, Shading::Droop, source) else { return Vec::new() };
         let Some(contrast) = binned.contrast(&level) else { return Vec::new() };
@@ -195,16 +233,18 @@ impl MuraSearch<'_> {
         let averaging = 2.0 * std::f32::consts::PI.sqrt();
         let blur_bins = (noise / WANTED_NOISE / averaging).clamp(SMOOTHING_BINS[0], SMOOTHING_BINS[1]);
         // A photograph's lens may shade it in any wide shape.
-        let wide = |contrast: &Array2<f32>| match source {
-            Source::Station => wide::find_wide_patch(&binned.with((contrast + 1.0) * &level)),
-            Source::Photograph => None,
+        let shapes = self.shapes(name);
+        let droop = shapes.iter().map(|shape| shape.values()).find(|shape| shape.dim() == level.dim());
+        let with_wide = |patches, contrast: &Array2<f32>| match source {
+            Source::Station => wide::with_wide_patch(patches, &binned.with((contrast + 1.0) * &level), droop),
+            Source::Photograph => patches,
         };
         let rippled = filters::blurred(&contrast, blur_bins);
         if rippled.iter().all(|value| value.abs() < MIN_PEAK) {
             self.search.explainer.map(|| {
                 Map::new(name, SHOWS, rippled.clone(), sensitivity.faintest_peak, binned.geometry.bin_mm)
             });
-            return wide(&rippled).into_iter().collect();
+            return with_wide(Vec::new(), &rippled);
         }
         let cleared = filters::blurred(&without_ripple(&contrast), blur_bins);
         let ripple = &rippled - &cleared;
@@ -227,6 +267,7 @@ impl MuraSearch<'_> {
             let dimness = (typical / level[at]).sqrt().max(1.0);
             let fringes = fringes.as_ref().map_or(0.0, |fringes| FRINGE_SIGNIFICANCE * fringes[at]);
             (dimness * clutter.min(sensitivity.plain_peak).max(faintest).max(noise_floor)).max(fringes)
+                + expected.map_or(0.0, |usual| usual.margin[at])
         };
         self.search.explainer.map(|| {
             let thresholds = Array2::from_shape_fn(level.dim(), lowest_at);
@@ -234,7 +275,7 @@ impl MuraSearch<'_> {
         });
         let patches =
             [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&smooth, sign, blur_bins, lowest_at));
-        patches.chain(wide(&smooth.values)).collect()
+        with_wide(patches.collect(), &smooth.values)
     }
 }
 

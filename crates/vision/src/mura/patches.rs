@@ -38,6 +38,7 @@ pub(crate) struct Patch {
     /// The rows and columns that it covers, in order, on `geometry`'s bins.
     pub(super) bins: Vec<(usize, usize)>,
     geometry: BinGeometry,
+    map_size: (usize, usize),
 }
 
 impl Patch {
@@ -58,6 +59,11 @@ impl Patch {
     pub fn light_leak(&self) -> Defect {
         let contrast_percent = Some(100.0 * self.peak_contrast);
         Defect::new(DefectKind::LightLeak { contrast_percent }, self.centre)
+    }
+
+    /// Whether its bins are those of this map, and not coarser ones.
+    pub(super) fn lies_on(&self, map: &Array2<f32>) -> bool {
+        self.map_size == map.dim()
     }
 
     /// Its bins, as columns and rows.
@@ -200,6 +206,7 @@ fn measure(contrast: &BinnedMap, bins: Vec<(usize, usize)>, summit: (usize, usiz
         mean_contrast: sharpening * peak * bins.iter().map(|&at| share(at)).sum::<f64>() / count,
         peak_contrast: sharpening * peak,
         geometry: contrast.geometry,
+        map_size: contrast.values.dim(),
         bins,
     }
 }

@@ -1,15 +1,22 @@
 //! The search for mura and leaks in frames that are registered to the pixel grid.
 
-use ndarray::{Array2, Zip};
-use panelsight_model::{Defect, Feature, Pattern};
+use std::collections::BTreeMap;
 
-use super::{MuraSearch, Patch, Source};
+use ndarray::{Array2, Zip};
+use panelsight_model::{Defect, DefectKind, Feature, PanelGeometry, Pattern, PointMm};
+
+use super::{MuraSearch, Patch, Source, banding::take_banding, usual::UsualShape};
 use crate::{
     detectors::Needs,
     sample::{RegisteredFrame, RegisteredFrames, Role, copied, mixed},
     search::Search,
     segment::contrast::{LUMINANCE, pixel_map},
+    signature::Signature,
 };
+
+/// What explanations and signatures call the frames.
+const GRAY: &str = "gray";
+const BLACK: &str = "black";
 
 pub(crate) const MURA_NEEDS: Needs =
     Needs { finds: &[Feature::Mura], maps: &[Role::Primaries, Role::Gray], samples: &[], flat_field: true };
@@ -20,28 +27,68 @@ pub(crate) const LEAK_NEEDS: Needs = Needs {
     flat_field: false,
 };
 
-/// Mura, if `has_flat_field`, and light leaks.
+/// Mura, if `has_flat_field`, and light leaks; and the height of what the signature excused on gray and on black.
 pub(crate) fn find_wide_faults(
     frames: &RegisteredFrames,
     covered: &Array2<bool>,
     has_flat_field: bool,
+    signature: &Signature,
     search: &Search,
-) -> Vec<Defect> {
+) -> (Vec<Defect>, [f32; 2]) {
     let on = |frame| MuraSearch {
-        source: Source::Station,
-        frame,
-        ignored: covered,
-        cell_mm: frames.cell_mm(),
-        search,
+        signature: Some(signature),
+        ..MuraSearch::new(Source::Station, frame, covered, frames.cell_mm(), search)
     };
     let mura = || {
-        let planes = without_leak(frames, frames.gray().filter(|_| has_flat_field)?);
-        let luminance = mixed(&planes.iter().map(|plane| plane.view()).collect::<Vec<_>>(), LUMINANCE);
-        Some(on("gray").mura(&luminance, &planes))
+        let (mut luminance, planes) = gray_maps(frames).filter(|_| has_flat_field)?;
+        let white = frames.of(Pattern::White)?;
+        let on_white = || pixel_map(mixed(&white.map.planes(), LUMINANCE));
+        let (mut found, on_gray) = (take_banding(&mut luminance, on_white, covered, &frames.panel), on(GRAY));
+        found.retain(|banding| matches!(banding.kind, DefectKind::Mura { semu, .. } if semu >= search.settings.mura_semu));
+        found.extend(on_gray.mura(&luminance, &planes).iter().map(Patch::mura));
+        Some((found, on_gray.excused.get()))
     };
-    let leaks = || Some(on("black").light_leaks(&pixel_map(frames.long_black()?.map.totals())));
+    let leaks = || {
+        let on_black = on(BLACK);
+        let found: Vec<_> = on_black.light_leaks(&black_map(frames)?).iter().map(Patch::light_leak).collect();
+        Some((found, on_black.excused.get()))
+    };
     let (mura, leaks) = rayon::join(mura, leaks);
-    mura.iter().flatten().map(Patch::mura).chain(leaks.iter().flatten().map(Patch::light_leak)).collect()
+    let [(mura, on_gray), (leaks, on_black)] = [mura, leaks].map(Option::unwrap_or_default);
+    ([mura, leaks].concat(), [on_gray, on_black])
+}
+
+/// The most that a good unit's backlight adds to the depth of a soft mark of this sign, at a place.
+pub(crate) fn usual_depth(signature: &Signature, panel: &PanelGeometry, at: PointMm, sign: f32) -> f64 {
+    let (shapes, place) = (
+        signature.backlights(&format!("{GRAY}-mura")),
+        [at.x_mm / panel.width_mm(), at.y_mm / panel.height_mm()],
+    );
+    shapes.iter().map(|shape| shape.dip_near(place, sign)).fold(0.0, f32::max).into()
+}
+
+/// What a good unit shows of its model's backlight, by the name of each search.
+pub(crate) fn learn_backlight(
+    frames: &RegisteredFrames,
+    covered: &Array2<bool>,
+) -> BTreeMap<String, UsualShape> {
+    let search = Search::default();
+    let on = |frame| MuraSearch::new(Source::Station, frame, covered, frames.cell_mm(), &search);
+    let gray = gray_maps(frames).map(|(luminance, planes)| on(GRAY).learn_gray(&luminance, &planes));
+    gray.into_iter()
+        .flatten()
+        .chain(black_map(frames).and_then(|black| on(BLACK).learn_black(&black)))
+        .collect()
+}
+
+/// The luminance, and each colour.
+fn gray_maps(frames: &RegisteredFrames) -> Option<(Array2<f32>, Vec<Array2<f32>>)> {
+    let planes = without_leak(frames, frames.gray()?);
+    Some((mixed(&planes.iter().map(|plane| plane.view()).collect::<Vec<_>>(), LUMINANCE), planes))
+}
+
+fn black_map(frames: &RegisteredFrames) -> Option<Array2<f32>> {
+    Some(pixel_map(frames.long_black()?.map.totals()))
 }
 
 /// Gray in each colour. A leak shines through gray too, where it would be found a second time as mura.

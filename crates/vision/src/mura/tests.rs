@@ -46,7 +46,7 @@ fn find_light_leaks(black: &Array2<f32>, ignored: &Array2<bool>) -> Vec<Defect> 
 }
 
 fn on_station<'a>(ignored: &'a Array2<bool>, search: &'a Search) -> MuraSearch<'a> {
-    MuraSearch { source: Source::Station, frame: "gray", ignored, cell_mm: CELL_MM, search }
+    MuraSearch::new(Source::Station, "gray", ignored, CELL_MM, search)
 }
 
 fn mura_in(map: &Array2<f32>) -> Vec<Defect> {

@@ -7,6 +7,7 @@ use nalgebra::{SMatrix, SVector};
 use ndarray::Array2;
 
 use super::{
+    bell,
     bins::BinnedMap,
     patches::{Patch, find_patches},
 };
@@ -24,6 +25,8 @@ const MIN_DEVIATION: f32 = 0.002;
 const FAULTLESS_RESIDUAL: f32 = 0.008;
 /// So stiff a surface misses a sound backlight by up to SEMU 1, so only distinct mura counts.
 const MIN_SEMU: f64 = 2.0;
+/// It also follows most of a wide fault, so one that is seen this faintly is graded again.
+const MIN_SEEN_SEMU: f64 = 1.0;
 /// As a share of the map. The supple surface grades anything smaller better.
 const MIN_AREA_SHARE: f64 = 0.05;
 /// Within this share of the map from an edge, misfit may be a backlight's own steep fall.
@@ -31,9 +34,41 @@ const EDGE_SHARE: f32 = 0.125;
 
 type Terms = SVector<f64, { POWERS.len() }>;
 
-/// The strongest wide patch in a map of light. Any others may be the fit's answer to that one.
-pub(super) fn find_wide_patch(light: &BinnedMap) -> Option<Patch> {
-    let coarse = light.coarsened((light.values.len() as f64 / BINS).sqrt())?;
+/// The `patches` of a map of light, with any wide one. `droop` is the model's own shape, where that is known.
+pub(super) fn with_wide_patch(
+    mut patches: Vec<Patch>,
+    light: &BinnedMap,
+    droop: Option<&Array2<f32>>,
+) -> Vec<Patch> {
+    /// As a share of the map. From here on the supple surface follows a part of a patch.
+    const FOLLOWED_AREA_SHARE: f64 = 0.02;
+    let coarsened = |map: &BinnedMap| map.coarsened((light.values.len() as f64 / BINS).sqrt());
+    let Some(coarse) = coarsened(light) else { return patches };
+    let wide = find_wide_patch(&coarse);
+    let is_large = |patch: &&Patch| patch.area_mm2 > FOLLOWED_AREA_SHARE * area_mm2(&coarse);
+    let strongest = patches.iter().filter(is_large).chain(&wide).max_by(|a, b| a.semu().total_cmp(&b.semu()));
+    let graded = strongest
+        .zip(droop)
+        .and_then(|(patch, droop)| bell::fit(&coarse, &coarsened(&light.with(droop.clone()))?.values, patch));
+    match graded.filter(|(patch, _)| patch.semu() >= MIN_SEMU) {
+        // The others are then the supple surface's answer to it, unless they are too small for these bins to show.
+        Some((patch, left)) => {
+            patches.retain(|other| {
+                left > FAULTLESS_RESIDUAL || other.diameter_mm() < 2.0 * coarse.geometry.bin_mm[0]
+            });
+            patches.push(patch);
+        }
+        None => patches.extend(wide.filter(|patch| patch.semu() >= MIN_SEMU)),
+    }
+    patches
+}
+
+fn area_mm2(map: &BinnedMap) -> f64 {
+    map.values.len() as f64 * map.geometry.bin_mm[0] * map.geometry.bin_mm[1]
+}
+
+/// The strongest wide patch. Any others may be the fit's answer to that one.
+fn find_wide_patch(coarse: &BinnedMap) -> Option<Patch> {
     let contrast = coarse.with(residuals(&coarse.values)?.mapv(f32::exp_m1));
     let (rows, columns) = contrast.values.dim();
     let is_inner = |bin: usize, bins: usize| {
@@ -44,10 +79,10 @@ pub(super) fn find_wide_patch(light: &BinnedMap) -> Option<Patch> {
             patch.bins.iter().filter(|&&(row, column)| is_inner(row, rows) && is_inner(column, columns));
         2 * inner.count() > patch.bins.len()
     };
-    let map_mm2 = (rows * columns) as f64 * contrast.geometry.bin_mm[0] * contrast.geometry.bin_mm[1];
     let patches = [-1.0, 1.0].into_iter().flat_map(|sign| find_patches(&contrast, sign, 0.0, |_| 0.0));
     let strongest = patches.filter(is_central).max_by(|a, b| a.semu().total_cmp(&b.semu()));
-    strongest.filter(|patch| patch.area_mm2 >= MIN_AREA_SHARE * map_mm2 && patch.semu() >= MIN_SEMU)
+    strongest
+        .filter(|patch| patch.area_mm2 >= MIN_AREA_SHARE * area_mm2(coarse) && patch.semu() >= MIN_SEEN_SEMU)
 }
 
 /// The logarithm of each bin's ratio to the surface, or nothing if all are near it.

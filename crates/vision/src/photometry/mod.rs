@@ -78,12 +78,11 @@ impl SpotMeter<'_> {
         let reading = |frame| self.xyz(photometric, frame, &plan.reading_points).map(|all| mean(&all));
         let across_panel = |frame| self.xyz(photometric, frame, &plan.uniformity_points);
         let luminance = reading(white).map(|xyz| xyz[1]);
+        let black_gain = black.and_then(|black| photometric.black_gain(black.raw.seconds));
+        let on_black = reading(black).zip(black_gain).map(|(xyz, gain)| gain * xyz[1]);
         let mut values = vec![
             (measurement::LUMINANCE, luminance),
-            (
-                measurement::CONTRAST_RATIO,
-                luminance.zip(reading(black)).map(|(white, black)| white / black[1]),
-            ),
+            (measurement::CONTRAST_RATIO, luminance.zip(on_black).map(|(white, black)| white / black)),
             (measurement::UNIFORMITY_PERCENT, across_panel(white).map(|all| uniformity_percent(&all))),
             (measurement::BLACK_UNIFORMITY_PERCENT, across_panel(black).map(|all| uniformity_percent(&all))),
         ];

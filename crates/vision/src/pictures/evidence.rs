@@ -117,6 +117,8 @@ fn best_frames<'a>(
     let lit = |polarity| if polarity == Polarity::Bright { frames.short_black() } else { Some(white) };
     let alone = |frame: Option<&'a RegisteredFrame>| frame.map(|frame| (frame, frame));
     match defect.kind {
+        _ if defect.shines => alone(frames.of(Pattern::Sidelight)),
+        DefectKind::BrightDot(dot) | DefectKind::DarkDot(dot) if dot.on_gray_only => alone(frames.gray()),
         DefectKind::BrightDot(_) => Some((lit(Polarity::Bright)?, white)),
         DefectKind::DarkDot(dot) => Some((frames.of(Pattern::primary(dot.channel))?, white)),
         DefectKind::Line(line) if line.fraction.is_none() => alone(frames.gray()),
@@ -141,7 +143,10 @@ impl View<'_> {
                 margin + 2.0 * diameter_mm
             }
             DefectKind::DimSpot { diameter_mm } => margin + 4.0 * diameter_mm,
-            DefectKind::Scratch { length_mm, .. } => margin + 1.2 * length_mm,
+            DefectKind::Scratch { length_mm, .. } | DefectKind::Crack { length_mm, .. } => {
+                margin + 1.2 * length_mm
+            }
+            DefectKind::NewtonRings { diameter_mm, .. } => margin + 1.2 * diameter_mm,
             DefectKind::Mura { area_mm2, .. } => 4.0 * area_mm2.sqrt(),
             DefectKind::LightLeak { .. } => 0.5 * self.grid.height_mm(),
             DefectKind::AbnormalDisplay { .. } => self.grid.width_mm(),

@@ -1,6 +1,9 @@
 //! Why each mark was named as it was, or missed: the maps that were searched, and every candidate's fate.
 
-use std::sync::{Mutex, PoisonError};
+use std::{
+    convert::Infallible,
+    sync::{Mutex, PoisonError},
+};
 
 use ndarray::{Array2, Array3};
 use opencv::core::{Point, Scalar, Vector};
@@ -156,9 +159,19 @@ impl Explainer {
         before: Vec<T>,
         work: impl FnOnce(Vec<T>) -> Vec<T>,
     ) -> Vec<T> {
+        let Ok(after) = self.try_revise(step, before, |before| Ok::<_, Infallible>(work(before)));
+        after
+    }
+
+    pub fn try_revise<T: AsRef<Defect>, E>(
+        &self,
+        step: &'static str,
+        before: Vec<T>,
+        work: impl FnOnce(Vec<T>) -> Result<Vec<T>, E>,
+    ) -> Result<Vec<T>, E> {
         let defects = |items: &[T]| items.iter().map(|item| item.as_ref().clone()).collect::<Vec<_>>();
         let Some(old) = self.0.as_ref().map(|_| defects(&before)) else { return work(before) };
-        let after = work(before);
+        let after = work(before)?;
         let new = defects(&after);
         let only_in = |these: &[Defect], others: &[Defect]| {
             these.iter().filter(|defect| !others.contains(defect)).cloned().collect::<Vec<_>>()
@@ -167,7 +180,7 @@ impl Explainer {
         if !(removed.is_empty() && added.is_empty()) {
             self.add(|all| &mut all.revisions, || Revision { step, removed, added });
         }
-        after
+        Ok(after)
     }
 
     /// In an order that does not depend on the threads.

@@ -115,6 +115,23 @@ impl GridPhase {
         correspondences
     }
 
+    /// Where the rows' light is centred within a pixel, if the gaps between them show all over the panel.
+    pub fn row_phase(&self) -> Option<f32> {
+        /// With less modulation, the beat of a mosaic can pass for rows.
+        const MIN_MODULATION: f32 = 0.03;
+        let modulation = median(self.0.iter().map(|site| site.modulation[1]));
+        (self.is_locked() && modulation > MIN_MODULATION && self.scatter(1) < MAX_SCATTER / 2.0)
+            .then(|| self.common_phase(1))
+    }
+
+    /// How far a hum has moved this frame down, from one whose [`Self::row_phase`] is given.
+    pub fn shake_from(&self, row_phase: Option<f32>) -> f64 {
+        /// In pixels. The colours' apertures differ by less, and more is a slip, which the edges must show.
+        const SHAKES: std::ops::Range<f32> = 0.06..0.3;
+        let shift = self.row_phase().zip(row_phase).map(|(own, other)| wrapped(own - other));
+        shift.filter(|shift| SHAKES.contains(&shift.abs())).map_or(0.0, f64::from)
+    }
+
     /// The shift and magnification of one colour's picture against the mapping.
     pub fn chromatic_shift(&self, channel: Channel, mapping: &Mapping) -> ChromaticShift {
         let nominal = ChromaticShift::stripe(channel);

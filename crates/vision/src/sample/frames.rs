@@ -7,6 +7,7 @@ use crate::{
     VisionError,
     calibration::SensorCalibration,
     correct::{Colours, RawFrame, total},
+    imgproc::flat,
     math::median,
     register::{ChromaticShift, GridPhase, LocatingFrames, Mapping, RegistrationFailure, SPARSE, locate},
     sample::{CellMap, Sampler},
@@ -52,6 +53,8 @@ pub(crate) struct RegisteredFrames {
     pub sampled: Vec<RegisteredFrame>,
     /// Frames that are not sampled: `align`, and clipped ones.
     pub others: Vec<RawFrame>,
+    /// Of the white frame, whose edges placed the rows.
+    pub row_phase: Option<f32>,
 }
 
 /// A frame and its map.
@@ -91,7 +94,10 @@ impl RegisteredFrames {
         sensor: &SensorCalibration,
     ) -> Result<Result<Self, RegistrationFailure>, VisionError> {
         let sampler = locate(&panel, locating, sensor)?.map(|mapping| Sampler::new(mapping, sensor));
-        Ok(sampler.map(|sampler| Self { panel, sampler, sampled: Vec::new(), others: Vec::new() }))
+        Ok(sampler.map(|sampler| {
+            let row_phase = GridPhase::measure(locating.white, sensor, &sampler.mapping, SPARSE).row_phase();
+            Self { panel, sampler, sampled: Vec::new(), others: Vec::new(), row_phase }
+        }))
     }
 
     pub(super) fn add(&mut self, raws: Vec<RawFrame>, sensor: &SensorCalibration) {
@@ -166,6 +172,22 @@ impl RegisteredFrames {
         }
     }
 
+    /// Whether a frame is of gray, and has a pixel that stands out of it and not of white.
+    pub fn shows_specks(&self, frame: &RegisteredFrame) -> bool {
+        /// Less than any dot that is reported on gray alone.
+        const MIN_CONTRAST: f32 = 0.04;
+        let Some(white) = self.of(Pattern::White).filter(|_| Role::Gray.shows(frame.raw.pattern)) else {
+            return false;
+        };
+        let shares = frame.map.totals() / white.map.totals();
+        // Two away is clear of a dot's blur, and has the same polarity under any inversion.
+        let stands_out =
+            |row: &[f32]| (2.0 * row[2] - row[0] - row[4]).abs() > MIN_CONTRAST * (row[0] + row[4]);
+        flat(&shares)
+            .chunks(shares.ncols())
+            .any(|row| row.windows(5).fold(false, |any, cells| any | stands_out(cells)))
+    }
+
     /// In the colour that has most.
     pub(super) fn white_light(&self) -> f32 {
         self.of(Pattern::White).map_or(0.0, RegisteredFrame::brightest_light)
@@ -175,7 +197,11 @@ impl RegisteredFrames {
         let grid = GridPhase::measure(&raw, sensor, self.mapping(), SPARSE);
         let chromatic_shift =
             match Channel::ALL.into_iter().find(|&channel| Pattern::primary(channel) == raw.pattern) {
-                Some(channel) if grid.is_locked() => grid.chromatic_shift(channel, self.mapping()),
+                Some(channel) if grid.is_locked() => {
+                    let mut own = grid.chromatic_shift(channel, self.mapping());
+                    own.shift[1] += grid.shake_from(self.row_phase);
+                    own
+                }
                 Some(channel) => ChromaticShift::stripe(channel),
                 None => ChromaticShift::PIXEL,
             };

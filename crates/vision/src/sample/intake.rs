@@ -3,6 +3,7 @@
 use panelsight_model::{PanelGeometry, Pattern};
 use rayon::prelude::*;
 
+use super::frames::Taken;
 use super::frames::{RegisteredFrames, Role, is_clipped};
 use crate::{
     Stage, StageTimes, VisionError,
@@ -85,7 +86,10 @@ impl Intake {
         frames.raws_mut().for_each(spare);
         let taken = in_order(positions, |position| {
             let mut taken = frames.take(read(position)?, sensor);
-            spare(taken.raw_mut());
+            // Few units have a dot on gray alone, and only its samples can name and size it.
+            if !matches!(&taken, Taken::Sampled(frame) if frames.shows_specks(frame)) {
+                spare(taken.raw_mut());
+            }
             Ok(taken)
         })?;
         frames.file(taken);

@@ -16,7 +16,7 @@ const FITTED_BLOCKS: f32 = 600.0;
 ///
 /// The median follows a large dark patch as readily as it follows mura. Where it falls below
 /// `least_share` of the surface it is held there, so that such a patch still stands out.
-pub(super) fn background(map: &Array2<f32>, least_share: f32) -> Array2<f32> {
+pub(crate) fn background(map: &Array2<f32>, least_share: f32) -> Array2<f32> {
     let blocks = block_averages::<BLOCK>(map.view());
     let mut levels = fit_surface(&blocks);
     let flattened = Array2::from_shape_fn(blocks.dim(), |block| blocks[block] / levels[block]);

@@ -86,6 +86,7 @@ pub(crate) fn check_bounded(
     candidates: &Candidates,
     maps: &ContrastMaps,
     primaries: [&RegisteredFrame; 3],
+    is_spread_normal: bool,
 ) -> Result<(), Unfit> {
     /// A frame exposed this well is not noisy enough to look like a faulty panel.
     const GOOD_LEVEL: f32 = 0.03;
@@ -93,7 +94,8 @@ pub(crate) fn check_bounded(
         |map: &ContrastMap, level: f32| map.values.iter().filter(|&&value| value > level).count();
     let strong_dark: usize = maps.losses.iter().map(|loss| count_above(loss, STRONG)).sum();
     let strong_bright = maps.glow.as_ref().map_or(0, |glow| count_above(glow, STRONG * maps.least_share()));
-    let noisy = maps.losses.iter().zip(primaries).find(|(loss, _)| loss.noise > MAX_NOISE);
+    let noisy =
+        maps.losses.iter().zip(primaries).find(|(loss, _)| loss.noise > MAX_NOISE && !is_spread_normal);
     let count = candidates.dark.len() + candidates.bright.len();
     let is_overrun = count > MAX_CANDIDATES || strong_dark + strong_bright > MAX_STRONG_CELLS;
     let is_strongly_faulty = strong_dark + strong_bright > MAX_CANDIDATES / 2;

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     detectors::Needs,
-    imgproc::{BoundingBox, Cell, cells_where, extent},
+    imgproc::{BoundingBox, Cell, Centreline, cells_where, extent},
     math::{mad_sigma, median},
     pictures::explanation::Candidate,
     sample::Role,
@@ -150,6 +150,16 @@ impl FoundLine {
         let bounds = self.run.bounds(0, [panel.columns, panel.rows].map(|pixels| pixels as usize));
         Candidate::new(DARK_MAP, bounds, [panel.pitch_x_mm, panel.pitch_y_mm], reason)
             .found([self.defect(panel)])
+    }
+
+    /// From end to end, in cells.
+    pub fn centreline(&self) -> Centreline {
+        let end = |along: usize| {
+            let mut place = [along as f64; 2];
+            place[self.run.axis] = self.run.index as f64 + 0.5;
+            place
+        };
+        Centreline::straight([self.run.along.start, self.run.along.end].map(end), 1.0)
     }
 
     pub fn defect(&self, panel: &PanelGeometry) -> Defect {

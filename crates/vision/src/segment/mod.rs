@@ -1,6 +1,6 @@
 //! Turns the maps into contrasts, takes the lines out, and thresholds the rest into candidates.
 
-mod background;
+pub(crate) mod background;
 pub(crate) mod candidates;
 pub(crate) mod contrast;
 pub(crate) mod lines;

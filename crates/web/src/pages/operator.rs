@@ -7,7 +7,7 @@ use axum::{
     response::{Html, IntoResponse, Redirect, Response},
 };
 use maud::{Markup, html};
-use panelsight_model::{DefectKind, FaultKind, Record, Verdict};
+use panelsight_model::{Defect, FaultKind, Record, Verdict};
 use panelsight_store::Uuid;
 
 use super::{
@@ -122,6 +122,6 @@ fn tested(app: &App, run: Uuid, caller: &Caller, lang: Language) -> Result<Marku
 }
 
 fn is_dusty(record: &Record) -> bool {
-    record.defects.iter().any(|defect| matches!(defect.kind, DefectKind::Dust { .. }))
+    record.defects.iter().any(Defect::may_wipe_off)
         || record.station_faults.iter().any(|fault| fault.kind == FaultKind::Soiled)
 }

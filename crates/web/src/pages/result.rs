@@ -95,13 +95,16 @@ pub(super) fn description(defect: &Defect, lang: Language) -> Markup {
         },
         Spot { diameter_mm, .. }
         | DimSpot { diameter_mm }
+        | NewtonRings { diameter_mm, .. }
         | Dust { diameter_mm }
         | Bubble { diameter_mm }
         | Dent { diameter_mm }
         | TouchDirt { diameter_mm } => {
             format!("Ø {diameter_mm:.2} mm")
         }
-        Scratch { length_mm, width_mm } => format!("{length_mm:.2} × {width_mm:.2} mm"),
+        Scratch { length_mm, width_mm } | Crack { length_mm, width_mm } => {
+            format!("{length_mm:.2} × {width_mm:.2} mm")
+        }
         Mura { area_mm2, contrast_percent, semu } => {
             format!("{area_mm2:.1} mm², {contrast_percent:+.1}%, SEMU {semu:.1}")
         }

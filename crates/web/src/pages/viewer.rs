@@ -66,11 +66,14 @@ fn best_view(kind: &DefectKind, panel: &PanelGeometry, patterns: &[Pattern]) -> 
     let (black, gray) =
         (first(Pattern::Black), patterns.iter().position(|own| matches!(own, Pattern::Gray(_))));
     let (frame, size_mm) = match *kind {
+        BrightDot(dot) | DarkDot(dot) if dot.on_gray_only => (gray, 0.0),
         BrightDot(_) | Line(self::Line { polarity: Polarity::Bright, .. }) => (black, 0.0),
         Spot { diameter_mm, polarity: Polarity::Bright } => (black, diameter_mm),
         Spot { diameter_mm, .. } | Dust { diameter_mm } => (None, diameter_mm),
         DimSpot { diameter_mm } => (gray, 2.0 * diameter_mm),
         Scratch { length_mm, .. } => (None, length_mm),
+        Crack { length_mm, .. } => (first(Pattern::Sidelight), length_mm),
+        NewtonRings { diameter_mm, .. } => (None, diameter_mm),
         Mura { area_mm2, .. } => (gray, 2.0 * area_mm2.sqrt()),
         LightLeak { .. } => (patterns.iter().rposition(|own| *own == Pattern::Black), panel.width_mm() / 4.0),
         AbnormalDisplay { .. } => (None, panel.width_mm()),

@@ -64,6 +64,38 @@ fn a_review_does_not_excuse_a_missing_measurement_or_follow_other_rules() {
 }
 
 #[test]
+fn a_station_judges_what_is_still_there_at_the_units_next_sound_test() {
+    let text = "model = 'TINY'\npanel = { columns = 96, rows = 64, pitch_mm = 0.2 }\ndefects.marks.kinds = ['scratch']";
+    let (spec, folder) = (Spec::from_toml(text).unwrap(), tempfile::tempdir().unwrap());
+    let (store, mut seconds) = (Store::open(folder.path()).unwrap(), 1_800_000_000..);
+    let mut test = |serial: &str, x_mm: f64, is_spoilt: bool| {
+        let lint = json!([{"kind": "scratch", "length_mm": 4, "width_mm": 0.1, "x_mm": x_mm, "y_mm": 5, "shines": true}]);
+        let mut record = Record::new(serial, "TINY");
+        match is_spoilt {
+            true => record.station_faults.push(StationFault::new(FaultKind::Moved, "it slipped", "clamp it")),
+            false => record.defects = serde_json::from_value(lint).unwrap(),
+        }
+        spec.judge(&mut record);
+        crate::line::judge_as_retest(&store, &mut record, &spec).unwrap();
+        let mut run = Run::new("a", record);
+        run.finished_at = jiff::Timestamp::from_second(seconds.next().unwrap()).unwrap();
+        store.add_run(&run, None).unwrap();
+        run.record.verdict.unwrap()
+    };
+    let verdicts = [
+        test("U1", 5.0, false),
+        test("U2", 5.0, false),
+        test("U1", 9.0, false),
+        test("U1", 0.0, true),
+        test("u1", 9.1, false),
+    ];
+    assert_eq!(
+        verdicts,
+        [Verdict::Review, Verdict::Review, Verdict::Review, Verdict::Incomplete, Verdict::Fail]
+    );
+}
+
+#[test]
 fn a_stored_spec_has_the_clauses_of_its_files() {
     let site =
         "extends = 'MI0430J1T'\nremove = ['luminance']\nrequire = ['person']\nlimits.contrast_ratio.min = 9";

@@ -155,6 +155,8 @@ pub(crate) struct Item {
     pub(crate) sources: Vec<usize>,
     /// A person has added, confirmed or reclassified it.
     pub(crate) is_vouched_for: bool,
+    /// It may be lint, and nobody has said otherwise.
+    pub(crate) shines: bool,
 }
 
 impl Item {
@@ -171,7 +173,7 @@ impl Item {
             }
             DefectKind::Spot { diameter_mm, polarity: Polarity::Dark } => round(Kind::DarkSpot, diameter_mm),
             DefectKind::DimSpot { diameter_mm } => round(Kind::DimSpot, diameter_mm),
-            DefectKind::Scratch { length_mm, width_mm } => {
+            DefectKind::Scratch { length_mm, width_mm } | DefectKind::Crack { length_mm, width_mm } => {
                 (Kind::Scratch, [length_mm.midpoint(width_mm), width_mm, length_mm, 0.0], None)
             }
             DefectKind::Mura { semu, area_mm2, contrast_percent }
@@ -179,6 +181,7 @@ impl Item {
             {
                 (Kind::Mura, [0.0, 0.0, 0.0, semu], None)
             }
+            DefectKind::NewtonRings { semu, .. } => (Kind::Mura, [0.0, 0.0, 0.0, semu], None),
             DefectKind::LightLeak { .. } => round(Kind::LightLeak, 0.0),
             DefectKind::Dust { diameter_mm } => round(Kind::Dust, diameter_mm),
             DefectKind::Bubble { diameter_mm } => round(Kind::Bubble, diameter_mm),
@@ -197,6 +200,7 @@ impl Item {
             dot,
             sources: vec![index],
             is_vouched_for: false,
+            shines: defect.shines,
         };
         (is_near(defect.centre, panel) && item.is_possible(panel)).then_some(item)
     }
@@ -204,6 +208,7 @@ impl Item {
     pub(crate) fn note_history(&mut self, finding: Option<&Finding>) {
         let Some(finding) = finding else { return };
         self.is_vouched_for = finding.last_change.is_some();
+        self.shines &= !self.is_vouched_for;
         let was_bubble = matches!(finding.found.kind, DefectKind::Bubble { .. });
         if self.kind == Kind::Bubble && finding.is_machines && !was_bubble {
             self.kind = Kind::VisibleBubble;

@@ -87,6 +87,7 @@ fn boxed(kind: Kind, members: &[&Item], panel: &PanelGeometry) -> Item {
         spread_mm: [0.0; 2],
         dot: None,
         is_vouched_for: members.iter().any(|dot| dot.is_vouched_for),
+        shines: false,
         sources: members.iter().flat_map(|dot| &dot.sources).copied().collect(),
     }
 }

@@ -41,7 +41,9 @@ type Breach<'a> = (String, Vec<&'a Item>);
 impl DefectRule {
     /// `handed_on` holds what other tables judge as spots.
     pub(crate) fn judge(&self, items: &[Item], handed_on: &[Item], panel: &PanelGeometry) -> Finding {
-        let taken = || items.iter().chain(handed_on).filter(|item| self.takes(item));
+        let (shining, taken): (Vec<_>, Vec<_>) =
+            items.iter().chain(handed_on).filter(|item| self.takes(item)).partition(|item| item.shines);
+        let taken = || taken.iter().copied();
         let finding = self.count(taken(), panel);
         if finding.outcome == Outcome::Fail && self.only_doubts {
             let is_dust = self.kinds == [Kind::Dust];
@@ -63,7 +65,20 @@ impl DefectRule {
                 format!("a person must look, since faint bright dots would fail it: {explanation}");
             return Finding { outcome: Outcome::Review, explanation, defects, ..finding };
         }
+        let doubtful = shining.into_iter().filter(|item| self.would_matter(item));
+        let defects: Vec<usize> = doubtful.flat_map(|item| item.sources.clone()).collect();
+        if finding.outcome != Outcome::Fail && !defects.is_empty() {
+            return Finding { value: finding.value, ..Finding::to_wipe(defects) };
+        }
         finding
+    }
+
+    /// Whether a mark that may be lint would count if it were damage, or is long enough to hide a defect.
+    fn would_matter(&self, item: &Item) -> bool {
+        /// Assumed; no datasheet speaks of lint.
+        const MAX_HARMLESS_MM: f64 = 3.0;
+        let is_free = |band: usize| self.bands[band].allow == Allow::Uncounted(Uncounted::Any);
+        !at_most(item.size(Size::Length), MAX_HARMLESS_MM) || !self.band_of(item).is_some_and(is_free)
     }
 
     /// A datasheet's share is of a dot's area, and a camera's of its light: a dim dot may be wholly stuck.

@@ -83,13 +83,15 @@ fn best_addition(
 ) -> Option<(usize, f32)> {
     /// Of the best-seen subpixel of its colour.
     const MIN_NORM_SHARE: f32 = 0.2;
+    const MIN_CLIPPED_NORM_SHARE: f32 = 0.005;
     /// Of the faintest dot. A fraction may grow when its neighbours are fitted again.
     const TRIAL_SHARE: f32 = 0.5;
     let mut overlaps: Vec<f32> = roi.subpixels.iter().map(|subpixel| subpixel.overlap(residuals)).collect();
     chosen.iter().for_each(|dot| overlaps[dot.subpixel] = 0.0);
     // A subpixel that few samples see could explain their noise with any fraction.
     let least_norm = |subpixel: usize| {
-        MIN_NORM_SHARE * norms.iter().skip(subpixel % 3).step_by(3).copied().fold(0.0, f32::max)
+        let share = if roi.may_be_clipped { MIN_CLIPPED_NORM_SHARE } else { MIN_NORM_SHARE };
+        share * norms.iter().skip(subpixel % 3).step_by(3).copied().fold(0.0, f32::max)
     };
     let least_norms = [0, 1, 2].map(least_norm);
     let gains = overlaps.iter().zip(norms).enumerate().filter_map(|(subpixel, (&overlap, &norm))| {

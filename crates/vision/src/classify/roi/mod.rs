@@ -12,7 +12,7 @@ mod stripe;
 use std::sync::OnceLock;
 
 use ndarray::Array2;
-use panelsight_model::{Channel, Polarity};
+use panelsight_model::{Channel, Dot, Polarity};
 
 use self::stripe::{PhaseBins, Stripe};
 pub(crate) use self::{
@@ -21,9 +21,11 @@ pub(crate) use self::{
     shapes::{ShapeFit, ShapeKind, fit_band, fit_shape},
 };
 use crate::{
-    correct::{Colours, RawFrame, Sample, strongest},
+    correct::{Colours, RawFrame, Sample, strongest, total},
     imgproc::{BoundingBox, Cell, at},
+    math::median,
     sample::{RegisteredFrame, RegisteredFrames},
+    signature::Excused,
 };
 
 /// Cells that share one measurement of aperture and blur.
@@ -45,6 +47,7 @@ pub(crate) struct RoiSampler<'a> {
     /// Cells at or near anything that stands out.
     busy: &'a Array2<bool>,
     min_dot_fraction: f32,
+    pub excused: &'a Excused,
     tiles: Array2<OnceLock<[Stripe; 3]>>,
 }
 
@@ -63,9 +66,18 @@ impl<'a> RoiSampler<'a> {
         levels: [&'a Array2<f32>; 3],
         busy: &'a Array2<bool>,
         min_dot_fraction: f32,
+        excused: &'a Excused,
     ) -> Self {
         let [columns, rows] = frames.mapping().cells().map(|cells| cells.div_ceil(TILE));
-        Self { frames, primaries, levels, busy, min_dot_fraction, tiles: Array2::default((rows, columns)) }
+        Self {
+            frames,
+            primaries,
+            levels,
+            busy,
+            min_dot_fraction,
+            excused,
+            tiles: Array2::default((rows, columns)),
+        }
     }
 
     /// The light missing from the three primaries. `black` is first taken off, to cancel stuck subpixels.
@@ -99,6 +111,17 @@ impl<'a> RoiSampler<'a> {
                 roi.end_sample(predicted - (seen.light - stuck) / normal / stripe.misfit);
             });
         }
+        let usual = |cell: Cell| {
+            Channel::ALL.map(|channel| {
+                Dot::new(
+                    cell[0] as u32,
+                    cell[1] as u32,
+                    channel,
+                    self.excused.usual_loss(cell, channel).into(),
+                )
+            })
+        };
+        roi.subtract(&bounds.cells().flat_map(usual).filter(|dot| dot.fraction != 0.0).collect::<Vec<_>>());
         roi
     }
 
@@ -109,10 +132,34 @@ impl<'a> RoiSampler<'a> {
         keep: &dyn Fn(Cell) -> bool,
         black: &RegisteredFrame,
     ) -> Roi {
+        self.roi_above(bounds, keep, (black, self.leak(black)))
+    }
+
+    /// The light on gray beyond that of the pixels around. Gray changes too much with the angle to go by its median.
+    pub fn gray_roi(&self, bounds: BoundingBox, keep: &dyn Fn(Cell) -> bool, gray: &RegisteredFrame) -> Roi {
+        let of_white =
+            |cell| total(gray.map.at(cell)) / self.levels.iter().map(|level| at(level, cell)).sum::<f32>();
+        let around = bounds.grown(1, self.frames.mapping().cells()).border();
+        let mut roi = self.roi_above(bounds, keep, (gray, median(around.map(of_white))));
+        roi.may_be_clipped = true;
+        roi
+    }
+
+    fn roi_above(
+        &self,
+        bounds: BoundingBox,
+        keep: &dyn Fn(Cell) -> bool,
+        dim: (&RegisteredFrame, f32),
+    ) -> Roi {
         let hues = self.primaries.map(hue);
         let normal =
             |c: usize, seen: &PlacedSample| at(self.levels[c], seen.cell) * hues[c][seen.sample.colour];
-        self.roi_on_black(bounds, keep, black, self.stripes(bounds), normal)
+        self.roi_on_black(bounds, keep, dim, self.stripes(bounds), normal)
+    }
+
+    /// As a share of white.
+    fn leak(&self, black: &RegisteredFrame) -> f32 {
+        black.light() / self.primaries.iter().map(|frame| frame.light()).sum::<f32>()
     }
 
     /// The same samples, to be explained by white light through a hole in the filters and the black matrix.
@@ -122,7 +169,7 @@ impl<'a> RoiSampler<'a> {
             (0..3).map(|c| at(self.levels[c], seen.cell) * hues[c][seen.sample.colour]).sum::<f32>() / 3.0
         };
         let open = Channel::ALL.map(|channel| stripes[channel.index()].without_matrix(channel));
-        self.roi_on_black(bounds, keep, black, &open, normal)
+        self.roi_on_black(bounds, keep, (black, self.leak(black)), &open, normal)
     }
 
     /// `normal` is what a sample would read of each colour's stripes, were they all on and blurred evenly.
@@ -130,7 +177,7 @@ impl<'a> RoiSampler<'a> {
         &self,
         bounds: BoundingBox,
         keep: &dyn Fn(Cell) -> bool,
-        black: &RegisteredFrame,
+        (black, leak): (&RegisteredFrame, f32),
         stripes: &[Stripe; 3],
         normal: impl Fn(usize, &PlacedSample) -> f32,
     ) -> Roi {
@@ -138,7 +185,7 @@ impl<'a> RoiSampler<'a> {
         let displacements =
             self.primaries.map(|frame| frame.map.chromatic_shift.displacement(bounds.centre()));
         let white: f32 = self.primaries.iter().map(|frame| frame.light()).sum();
-        let (stride, leak) = (self.stride(bounds, 1.0), black.light() / white);
+        let stride = self.stride(bounds, 1.0);
         self.visit(&black.raw, bounds, [true; 3], |seen| {
             if !(is_chosen(seen.sample, stride) && keep(seen.cell)) {
                 return;

@@ -25,6 +25,8 @@ pub(crate) struct Roi {
     pub psf_sigma_mm: f64,
     /// A subpixel that is less wrong than this is sound.
     pub(super) min_dot_fraction: f32,
+    /// Its dots outshine the exposure, and show only in the fringe of their blur.
+    pub(super) may_be_clipped: bool,
     /// What there is to explain, a value for each sample.
     values: Vec<f32>,
     panel_cells: [usize; 2],
@@ -75,6 +77,7 @@ impl Roi {
             cell_mm,
             psf_sigma_mm: sigmas.fold(f64::MAX, f64::min),
             min_dot_fraction: rois.min_dot_fraction,
+            may_be_clipped: false,
             values: Vec::new(),
             panel_cells: frames.mapping().cells(),
             subpixels: subpixels.collect(),
@@ -90,6 +93,7 @@ impl Roi {
             cell_mm: [1.0; 2],
             psf_sigma_mm: 0.0,
             min_dot_fraction: 0.0,
+            may_be_clipped: false,
             values,
             panel_cells: [1; 2],
             subpixels: Vec::new(),

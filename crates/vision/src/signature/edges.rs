@@ -1,0 +1,69 @@
+//! What runs along the whole of an edge: a bright rim, or a bezel that shades or mirrors the outermost pixels.
+
+use ndarray::{Array2, s};
+
+use super::table::{Table, within_envelope};
+use crate::math::median;
+
+/// Cells from the edge. Further in, the background follows the light.
+const DEPTH: usize = 12;
+/// The fit of the panel's position leaves as much.
+const MIN_CONTRAST: f32 = 0.008;
+/// A row that lacks more of its light is a fault, even on the reference unit.
+const MAX_LOSS: f32 = 0.25;
+
+/// The median loss of a row or column. The sides are top, bottom, left and right.
+fn loss_along(map: &Array2<f32>, side: usize, depth: usize) -> f32 {
+    let lane = match side {
+        0 => map.row(depth),
+        1 => map.row(map.nrows() - 1 - depth),
+        2 => map.column(depth),
+        _ => map.column(map.ncols() - 1 - depth),
+    };
+    median(lane.slice(s![..;3]).iter().copied())
+}
+
+/// The loss at each side and depth, if any is notable.
+pub(super) fn learn(map: &Array2<f32>) -> Option<Table> {
+    let is_notable = |loss: &f32| loss.abs() > MIN_CONTRAST && *loss < MAX_LOSS;
+    let notable = |(side, depth)| Some(loss_along(map, side, depth)).filter(is_notable).unwrap_or(0.0);
+    Some(Table::new(&Array2::from_shape_fn((4, DEPTH), notable))).filter(|edges| edges.height() > 0.0)
+}
+
+/// Moves as much of a map's own edges as good units have had into its background `level`. Gives the most.
+///
+/// What they had up to `slack` cells further in or out counts too.
+pub(super) fn take_out(
+    map: &mut Array2<f32>,
+    mut level: Option<&mut Array2<f32>>,
+    seen: &[&Table],
+    slack: usize,
+) -> f32 {
+    if seen.is_empty() {
+        return 0.0;
+    }
+    let usual = Array2::from_shape_fn((4, DEPTH), |(side, depth)| {
+        let depths = || depth.saturating_sub(slack)..=depth + slack;
+        let seen = || {
+            seen.iter()
+                .flat_map(|edges| depths().filter_map(|depth| edges.values().get((side, depth)).copied()))
+        };
+        if seen().all(|loss| loss == 0.0) {
+            return 0.0;
+        }
+        within_envelope(loss_along(map, side, depth), seen()).min(MAX_LOSS)
+    });
+    let (rows, columns) = map.dim();
+    for row in 0..rows {
+        let is_inner = (DEPTH..rows - DEPTH).contains(&row);
+        let (left, right) = if is_inner { (DEPTH, columns - DEPTH) } else { (0, 0) };
+        for column in (0..left).chain(right..columns) {
+            let depths = [row, rows - 1 - row, column, columns - 1 - column];
+            let side = (0..4).min_by_key(|&side| depths[side]).unwrap_or(0);
+            let share = 1.0 - usual[[side, depths[side]]];
+            map[[row, column]] = 1.0 - (1.0 - map[[row, column]]) / share;
+            level.iter_mut().for_each(|level| level[[row, column]] *= share);
+        }
+    }
+    usual.fold(0.0, |most, loss| most.max(loss.abs()))
+}
