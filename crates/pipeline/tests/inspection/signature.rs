@@ -83,6 +83,9 @@ fn mura_on_clouds_and_scallops_keeps_its_grade() {
     excuses(&bench, "backlight's shape on gray");
     bench.finds([mura(9.0, 6.0, -8.0)]);
     bench.finds([mura(17.0, 7.0, 8.0)]);
+    // In the trough between two LEDs.
+    let over_a_trough = bench.inspect(bench.scene(&Unit::with_faults(7, [mura(13.1, 14.2, 10.0)])).frames());
+    assert_eq!(over_a_trough.verdict, Some(Verdict::Fail), "{:?}", over_a_trough.defects);
 }
 
 #[test]

@@ -5,11 +5,13 @@ use panelsight_model::{Defect, DefectKind, PanelGeometry};
 
 use super::marks::Mark;
 use crate::{
-    imgproc::{Blob, at, hysteresis_threshold},
-    mura::{MIN_MURA_MM, semu},
+    imgproc::{Blob, at, hysteresis_threshold, ridge_height},
+    math::median,
+    mura::{MIN_MURA_MM, semu, station::usual_depth},
     pictures::explanation::{Candidate, Explainer, Map},
     search::{Search, share},
     segment::contrast::{ContrastMap, ContrastMaps},
+    signature::Signature,
 };
 
 /// From this size on, a soft mark may be the tip of a mura, so the mura search sees it too.
@@ -75,6 +77,32 @@ pub(crate) fn find_dim_spots(
         }
     }
     Ok(marks)
+}
+
+/// Whether a dim spot or a faint streak is too shallow once the model's own backlight is allowed for.
+///
+/// The trough between two LEDs is narrower than the background follows. `loss` is the share of light that is missing.
+pub(crate) fn is_backlights_own(
+    mark: &Mark,
+    loss: &Array2<f32>,
+    signature: &Signature,
+    panel: &PanelGeometry,
+    search: &Search,
+) -> bool {
+    /// A shallower trough cannot pass for a scratch, and excuses none.
+    const MIN_TROUGH: f64 = 0.02;
+    let least = search.settings.dim_spot_percent / 100.0;
+    let usual = || usual_depth(signature, panel, mark.defect.centre, mark.depth.signum() as f32);
+    match (&mark.defect.kind, &mark.centreline) {
+        (DefectKind::DimSpot { .. }, _) => mark.depth.abs() - usual() < least,
+        (DefectKind::Scratch { .. }, Some(line)) => {
+            let ridge = f64::from(median(line.points.iter().map(|&point| ridge_height(loss, point))));
+            // A bright scratch takes no light.
+            let usual = usual();
+            usual > MIN_TROUGH && (MIN_TROUGH..least + usual).contains(&ridge)
+        }
+        _ => false,
+    }
 }
 
 /// Marks in their final form, and then the mura and leaks. A soft mark that is a part of one of those is dropped.

@@ -124,12 +124,8 @@ pub(crate) fn detect(
     marks.extend(
         times.time(Stage::Search, || soft::find_dim_spots(&maps, panel, &explained, &mut covered, search))?,
     );
-    let is_usual = |mark: &Mark| {
-        let usual = || station::usual_depth(signature, panel, mark.defect.centre, mark.depth.signum() as f32);
-        matches!(mark.defect.kind, DefectKind::DimSpot { .. })
-            && mark.depth.abs() - usual() < settings.dim_spot_percent / 100.0
-    };
-    let step = "A dim spot must be deep enough without what the model's backlight adds to it.";
+    let is_usual = |mark: &Mark| soft::is_backlights_own(mark, &mean_loss.values, signature, panel, search);
+    let step = "A soft mark must be deep enough without what the model's backlight adds to it.";
     marks = explainer.revise(step, marks, |marks| marks.into_iter().filter(|mark| !is_usual(mark)).collect());
     if !has_flat_field {
         let step = "Without a calibration, a faint dim spot may be dust on the sensor.";

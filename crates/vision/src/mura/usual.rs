@@ -177,6 +177,10 @@ impl Expected {
         let Some(region) = patch.region().filter(|_| patch.lies_on(light)) else { return false };
         let [columns, rows] = region.bounds.size();
         let ring = region.bounds.grown((columns.min(rows) / 2).max(2), extent(light));
+        // A ring that the edge cuts short runs through the patch, and can clear nothing.
+        if (0..2).any(|axis| region.bounds.start[axis] < 2 || region.bounds.end[axis] + 2 > ring.end[axis]) {
+            return false;
+        }
         let standing = |map: &Array2<f32>| {
             let [inside, around] = [region.cells.clone(), ring.border().collect()]
                 .map(|bins| bins.iter().map(|&bin| at(map, bin)).sum::<f32>() / bins.len() as f32);
