@@ -88,6 +88,9 @@ fn origin(check: &Check) -> String {
 }
 
 pub fn defect_text(defect: &Defect) -> String {
+    if let Some(words) = defect.kind.malfunction() {
+        return words;
+    }
     let detail = match &defect.kind {
         DefectKind::BrightDot(dot) | DefectKind::DarkDot(dot) => {
             format!(", column {}, row {}, {}, {:.0}%", dot.column, dot.row, dot.channel, 100.0 * dot.fraction)
@@ -107,7 +110,6 @@ pub fn defect_text(defect: &Defect) -> String {
             format!(", {length_mm:.2} × {width_mm:.3} mm")
         }
         DefectKind::Mura { semu, area_mm2, .. } => format!(", SEMU {semu:.2}, {area_mm2:.1} mm²"),
-        DefectKind::AbnormalDisplay { description } => return description.clone(),
         _ => String::new(),
     };
     let name = defect.kind.name().replace('_', " ");

@@ -1,10 +1,14 @@
 //! `calibrate`: a calibration folder to a station's calibration file.
 
-use std::{path::PathBuf, process::ExitCode, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    process::ExitCode,
+    sync::Arc,
+};
 
-use panelsight_model::Outcome;
+use panelsight_model::{Outcome, Record};
 use panelsight_pipeline::{
-    Inspector, add_good_unit, calibrate_set, read_calibration, spec_for, write_calibration,
+    Calibration, Inspector, add_good_unit, calibrate_set, read_calibration, spec_for, write_calibration,
 };
 
 use super::{
@@ -48,22 +52,22 @@ impl Arguments {
         });
         let record = Inspector::new(spec.clone(), Some(calibration.clone())).record_of(&set)?;
         write_calibration(&self.out, &calibration)?;
-        output::print(&format!(
-            "{}: {} on a {}",
-            self.out.display(),
-            calibration.model(),
-            calibration.describe()
-        ))?;
-        output::print(&calibration.lessons().join("\n"))?;
-        for check in
-            record.checks.iter().filter(|check| matches!(check.outcome, Outcome::Fail | Outcome::Review))
-        {
-            output::remark(&format!(
-                "warning: {} would not pass `{}`: {}. That was not learned as normal.",
-                record.serial, check.clause, check.explanation
-            ));
-        }
+        tell_lessons(&self.out, &calibration, Some(&record))?;
         pictures.write(wants_pictures.then(|| calibration.pictures(&spec.geometry())).as_ref())?;
         Ok(ExitCode::SUCCESS)
     }
+}
+
+/// Says what a calibration has learned, and what the spec holds against the unit that it learned from.
+pub fn tell_lessons(file: &Path, calibration: &Calibration, unit: Option<&Record>) -> anyhow::Result<()> {
+    output::print(&format!("{}: {} on a {}", file.display(), calibration.model(), calibration.describe()))?;
+    output::print(&calibration.lessons().join("\n"))?;
+    let Some(Record { serial, checks, .. }) = unit else { return Ok(()) };
+    for check in checks.iter().filter(|check| matches!(check.outcome, Outcome::Fail | Outcome::Review)) {
+        output::remark(&format!(
+            "warning: {serial} would not pass `{}`: {}. That was not learned as normal.",
+            check.clause, check.explanation
+        ));
+    }
+    Ok(())
 }

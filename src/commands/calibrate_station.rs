@@ -5,7 +5,11 @@ use std::{path::PathBuf, process::ExitCode};
 use anyhow::Context;
 use panelsight_station::Station;
 
-use super::live::{USUAL_STATION, operator, unused_folder};
+use super::{
+    calibrate::tell_lessons,
+    explain::ExplainFlag,
+    live::{USUAL_STATION, operator, unused_folder},
+};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]
@@ -18,6 +22,12 @@ pub struct Arguments {
     /// The folder under which the unit's capture set and readings are saved, for `calibrate` [default: none]
     #[arg(long, value_name = "DIR")]
     captures: Option<PathBuf>,
+    /// Keep the calibration and its reference, and add this good unit to what it has learned of the model
+    #[arg(long, conflicts_with = "captures")]
+    add: bool,
+    /// Write pictures of what was learned of the model
+    #[arg(long, value_name = "DIR")]
+    pictures: Option<PathBuf>,
 }
 
 impl Arguments {
@@ -28,14 +38,20 @@ impl Arguments {
         };
         let file = station.calibration_file().with_context(no_file)?.to_owned();
         let capture = self.captures.map(|parent| unused_folder(&parent, self.serial.trim()));
-        let calibration = station.calibrate(&self.serial, capture.as_deref(), &cancel, operator(&cancel))?;
-        output::print(&format!(
-            "{}: {} on a {}",
-            file.display(),
-            calibration.model(),
-            calibration.describe()
-        ))?;
-        output::print(&calibration.lessons().join("\n"))?;
+        let pictures = ExplainFlag::to(self.pictures);
+        let wants_pictures = pictures.is_wanted()?;
+        let (calibration, record) = if self.add {
+            station
+                .add_good_unit(&self.serial, &cancel)
+                .map(|(calibration, record)| (calibration, Some(record)))?
+        } else {
+            (
+                station.calibrate(&self.serial, capture.as_deref(), &cancel, operator(&cancel))?,
+                station.reference_record().cloned(),
+            )
+        };
+        tell_lessons(&file, &calibration, record.as_ref())?;
+        pictures.write(wants_pictures.then(|| calibration.pictures(&station.spec().geometry())).as_ref())?;
         if let Some(folder) = capture {
             output::print(&format!("Saved in {}", folder.display()))?;
         }

@@ -18,13 +18,16 @@ macro_rules! files {
 
 /// The first of each kind is its default.
 const KINDS: [(&str, Files); 4] = [
-    ("station", files!("fixtures/stations": "industrial", "mono", "webcam", "simulated")),
+    (
+        "station",
+        files!("fixtures/stations": "industrial", "mono", "webcam", "simulated", "generator", "monitor"),
+    ),
     ("board", files!("fixtures/boards": "raspberry-pi")),
     (
         "recipe",
-        files!("datasets": "mixed", "ladder", "mishaps", "realistic", "yield", "bayer12", "mono5", "webcam"),
+        files!("datasets": "mixed", "ladder", "functional", "mishaps", "realistic", "yield", "bayer12", "mono5", "webcam"),
     ),
-    ("spec", files!("fixtures/stations": "small-panel")),
+    ("spec", files!("fixtures/stations": "small-panel", "new-panel", "monitor-panel")),
 ];
 
 #[derive(clap::Args)]

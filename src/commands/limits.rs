@@ -1,13 +1,12 @@
 //! `limits`: the limits that part the samples that people accepted from those that they rejected.
 
 use std::{
-    fs,
     path::{Path, PathBuf},
     process::ExitCode,
 };
 
-use anyhow::{Context, ensure};
-use panelsight_capture::{CaptureSet, MANIFEST_FILE, write_atomic};
+use anyhow::ensure;
+use panelsight_capture::{CaptureSet, LooseOptions, MANIFEST_FILE, write_atomic};
 use panelsight_pipeline::{LimitSamples, read_calibration, spec_for};
 
 use super::flags::{JsonFlag, SpecFlag, spare};
@@ -53,25 +52,13 @@ impl Arguments {
 
 /// The capture sets in or under a folder. Never none.
 fn sets_in(root: &Path) -> anyhow::Result<Vec<CaptureSet>> {
-    /// Deeper than any archive, and it ends a loop of links.
-    const MAX_DEPTH: usize = 8;
-    let (mut sets, mut waiting) = (Vec::new(), vec![(root.to_path_buf(), 0)]);
-    while let Some((folder, depth)) = waiting.pop() {
-        if folder.join(MANIFEST_FILE).is_file() {
-            sets.push(CaptureSet::open(folder)?);
-        } else if depth < MAX_DEPTH {
-            let entries =
-                fs::read_dir(&folder).with_context(|| format!("cannot read {}", folder.display()))?;
-            let folders = entries.flatten().map(|entry| entry.path()).filter(|path| path.is_dir());
-            waiting.extend(folders.map(|folder| (folder, depth + 1)));
-        }
-    }
+    let sets: Vec<_> =
+        LooseOptions::default().find(root)?.into_iter().map(|(_, set)| set).collect::<Result<_, _>>()?;
     ensure!(
         !sets.is_empty(),
         "{}: no {MANIFEST_FILE} is in or under it; name a folder of capture sets",
         root.display()
     );
-    sets.sort_by(|a, b| a.folder().cmp(b.folder()));
     Ok(sets)
 }
 

@@ -50,6 +50,7 @@ pub fn show_progress(spinner: &ProgressBar, serial: &str, progress: Progress) {
         Progress::WarmingUp { left } => format!("warming up, {:.0} s left", left.as_secs_f64()),
         Progress::Measuring(what) => format!("measuring {what}"),
         Progress::Pattern { pattern, index, count } => format!("{pattern}, frame {} of {count}", index + 1),
+        Progress::Holding { pattern, left } => format!("holding {pattern}, {:.0} s left", left.as_secs_f64()),
         Progress::Judging => "judging".into(),
         _ => return,
     };

@@ -25,6 +25,7 @@ mod loose;
 mod lot;
 mod man;
 mod nats;
+mod patterns;
 mod qualify;
 mod records;
 mod reliability;
@@ -46,7 +47,7 @@ use std::process::ExitCode;
 pub enum Command {
     /// Test a few simulated panels, good and bad, from end to end
     Demo(demo::Arguments),
-    /// Give a station file, board file or recipe to start from
+    /// Give a spec, station file, board file or recipe to start from
     Example(example::Arguments),
     /// Build a station's calibration from a good unit's frames and meter readings
     Calibrate(calibrate::Arguments),
@@ -63,6 +64,8 @@ pub enum Command {
     /// Be a fixture, check one, or write a board's display timing
     #[command(subcommand)]
     Fixture(fixture::Arguments),
+    /// Export the test patterns, for a pattern generator
+    Patterns(patterns::Arguments),
     /// Inspect and judge one capture set
     Inspect(inspect::Arguments),
     /// Inspect and judge every capture set under a folder
@@ -124,6 +127,7 @@ impl Command {
             Self::Station(arguments) => arguments.run(),
             Self::User(arguments) => arguments.run(),
             Self::Fixture(arguments) => arguments.run(),
+            Self::Patterns(arguments) => arguments.run(),
             Self::Inspect(arguments) => arguments.run(),
             Self::Batch(arguments) => arguments.run(),
             Self::Worker(arguments) => arguments.run(),

@@ -15,7 +15,7 @@ pub struct Arguments {
     /// Recipe files or built-in recipes, each laid over those before it
     ///
     /// Built in are the cameras bayer12, mono5 and webcam, and the units of mixed (the default), ladder,
-    /// mishaps and yield; realistic gives the model what real ones show. `panelsight example recipe NAME` prints each.
+    /// functional, mishaps and yield; realistic gives the model what real ones show. `panelsight example recipe NAME` prints each.
     #[arg(required = true, value_name = "RECIPE")]
     recipes: Vec<String>,
     /// A new folder for calibration/, units/ and truth.json

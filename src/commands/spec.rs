@@ -8,6 +8,8 @@ use serde_json::json;
 
 use crate::output;
 
+const NEW_PANEL: &str = include_str!("../../fixtures/stations/new-panel.toml");
+
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(subcommand)]
@@ -34,6 +36,8 @@ enum Action {
         #[arg(value_name = "MODEL|FILE", required = true)]
         specs: Vec<String>,
     },
+    /// Print a full, commented spec to start a new panel from
+    New,
     /// Print the JSON Schema of spec files, for editors
     Schema,
 }
@@ -50,6 +54,7 @@ impl Arguments {
                 (value, if toml { spec.text().into() } else { show(&spec) })
             }
             Action::Check { specs } => check(&specs)?,
+            Action::New => (json!(NEW_PANEL), NEW_PANEL.into()),
             Action::Schema => (Spec::json_schema(), format!("{:#}", Spec::json_schema())),
         };
         if self.json { output::print_json(&value) } else { output::print(&text) }?;
@@ -109,9 +114,10 @@ fn facts(spec: &Spec) -> Vec<(&'static str, String)> {
         (
             "Panel",
             format!(
-                "{} × {} pixels on {size}, {} bits a colour",
+                "{} × {} {} pixels on {size}, {} bits a colour",
                 panel.columns,
                 panel.rows,
+                panel.subpixels,
                 spec.bits_per_colour()
             ),
         ),
@@ -126,6 +132,10 @@ fn facts(spec: &Spec) -> Vec<(&'static str, String)> {
             ),
         ),
     ];
+    facts.push((
+        "Sequence",
+        spec.sequence().iter().map(|step| step.pattern.to_string()).collect::<Vec<_>>().join(", "),
+    ));
     if let Some(lot) = spec.sampling() {
         let total = lot.total.map(|aql| format!(", {aql} total")).unwrap_or_default();
         facts.push((

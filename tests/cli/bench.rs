@@ -12,7 +12,10 @@ fn the_stages_of_a_simulated_unit_add_up_to_no_more_than_the_whole() {
     let figures = sandbox.run(&format!("{BENCH} --json")).exits(0).json();
     let (stages, number) = (figures["stages"].as_array().unwrap(), |value: &Value| value.as_f64().unwrap());
     let names: Vec<_> = stages.iter().map(|stage| stage["stage"].as_str().unwrap()).collect();
-    assert_eq!(names.join(" "), "read correct locate sample check search examine mura photometry judge");
+    assert_eq!(
+        names.join(" "),
+        "read correct locate sample check search examine mura photometry judge functional"
+    );
     assert!(stages.iter().map(|stage| number(&stage["ms"])).sum::<f64>() <= number(&figures["unit_ms"]));
     assert_eq!(number(&figures["units_per_hour"]), (3.6e6 / number(&figures["unit_ms"])).round());
     assert_eq!((&figures["work"]["defects"], &figures["computer"]["threads"]), (&json!(3), &json!(2)));

@@ -4,6 +4,10 @@ use std::fs;
 
 use serde_json::{Value, json};
 
+use panelsight_capture::{CaptureWriter, FrameFile, Manifest};
+use panelsight_model::Polarity;
+use panelsight_sim::{Camera, Fault, Rig, Simulator, Unit};
+
 use crate::{harness::Sandbox, simulate::small_rig};
 
 const INSPECT: &str = "inspect lot/units/S1-0001 --spec rig/spec.toml --calibration station.json";
@@ -108,9 +112,21 @@ fn an_explanation_replaces_the_last_one_and_nothing_else() {
 
 #[test]
 fn a_coarse_camera_fails_a_bad_unit_and_passes_none() {
-    let sandbox = small_rig(r#"units = [{}, { faults = [{ kind = "row", row = 17, polarity = "dark" }] }]"#);
+    let sandbox = small_rig("");
     sandbox.write("rig/small.toml", sandbox.read("rig/small.toml").replace("scale = 4.6", "scale = 1.6"));
-    sandbox.run("simulate rig/small.toml --out lot").exits(0);
+    sandbox.run("simulate rig/small.toml --out lot").refuses(&["too coarse", "1.60", "2 are needed"]);
+    assert!(!sandbox.path("lot").exists());
+    let camera = Camera { scale: 1.6, ..Camera::default() };
+    let simulator = Simulator::new(Rig { camera, ..Rig::default() }).unwrap();
+    let row = Fault::Row { row: 17, polarity: Polarity::Dark, channel: None, fraction: 1.0, columns: None };
+    for (serial, unit) in [("S1-0001", Unit::good(1)), ("S1-0002", Unit::with_faults(2, [row]))] {
+        let frames = simulator.scene(&unit).unwrap().frames();
+        let manifest = Manifest::new(serial, "SMALL", frames[0].format());
+        let mut set =
+            CaptureWriter::create(sandbox.path("lot/units").join(serial), manifest, FrameFile::Tiff).unwrap();
+        frames.iter().for_each(|frame| set.add_frame(frame).unwrap());
+        set.finish().unwrap();
+    }
     let inspect = |unit| {
         sandbox.run(&format!("inspect lot/units/{unit} --spec rig/spec.toml --json --report unit.html"))
     };

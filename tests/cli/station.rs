@@ -269,7 +269,7 @@ fn the_simulated_fixture_answers_by_hand_and_keeps_to_the_protocol() {
     sandbox.run(&check).refuses(&["no other program has the port open"]);
     drop(link);
     let results = sandbox.run(&check).exits(0).json();
-    assert_eq!(results.as_array().unwrap().iter().filter(|result| result["passed"] == true).count(), 14);
+    assert_eq!(results.as_array().unwrap().iter().filter(|result| result["passed"] == true).count(), 15);
     assert_eq!(fixture.stop("TERM"), Some(0));
 }
 

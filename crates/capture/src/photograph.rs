@@ -25,10 +25,11 @@ pub fn read_photograph(path: impl AsRef<Path>, transfer: Option<Transfer>) -> Re
         .map_err(|error| Error::new(path, error, "save the image as a gray or RGB TIFF or PNG"))
 }
 
-/// Writes interleaved sRGB as the PNG or JPEG that the path's ending names, whole or not at all.
+/// Writes interleaved sRGB as the PNG, BMP or JPEG that the path's ending names, whole or not at all.
 pub fn write_picture(path: impl AsRef<Path>, (width, height): (usize, usize), rgb: Vec<u8>) -> Result<()> {
     let path = path.as_ref();
-    let Ok(format @ (ImageFormat::Png | ImageFormat::Jpeg)) = ImageFormat::from_path(path) else {
+    let Ok(format @ (ImageFormat::Png | ImageFormat::Bmp | ImageFormat::Jpeg)) = ImageFormat::from_path(path)
+    else {
         return Err(Error::new(path, "no picture format has this ending", "use .png or .jpg"));
     };
     let picture = RgbImage::from_raw(width as u32, height as u32, rgb).ok_or_else(|| too_large(path))?;

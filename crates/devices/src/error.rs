@@ -21,6 +21,8 @@ pub enum Device {
     Fixture,
     Camera,
     Meter,
+    /// A source of patterns other than a fixture.
+    Generator,
 }
 
 impl Device {
@@ -31,7 +33,7 @@ impl Device {
 
 impl fmt::Display for Device {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["fixture", "camera", "meter"][*self as usize])
+        f.pad(["fixture", "camera", "meter", "generator"][*self as usize])
     }
 }
 

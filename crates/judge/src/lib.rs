@@ -29,6 +29,7 @@ mod range;
 mod reliability;
 mod rules;
 mod sampling;
+mod sequence;
 mod serial;
 mod source;
 mod spec;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use panelsight_model::{MeasuringPlan, PanelGeometry, PointMm};
+use panelsight_model::{MeasuringPlan, PanelGeometry, PointMm, Subpixels};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -23,12 +23,18 @@ pub(crate) struct Panel {
     row_pitch_mm: Option<f64>,
     /// 8 unless given.
     bits_per_colour: Option<u8>,
+    #[serde(default)]
+    subpixels: Subpixels,
 }
 
 impl Panel {
     pub(crate) fn geometry(&self) -> PanelGeometry {
         let pitch_y_mm = self.row_pitch_mm.unwrap_or(self.pitch_mm);
-        PanelGeometry::new(self.columns, self.rows, self.pitch_mm, pitch_y_mm)
+        PanelGeometry::new(self.columns, self.rows, self.pitch_mm, pitch_y_mm).with_subpixels(self.subpixels)
+    }
+
+    pub(crate) fn is_possible(&self) -> bool {
+        self.columns.max(self.rows) <= MAX_PIXELS_A_SIDE
     }
 
     pub(crate) fn bits_per_colour(&self) -> u8 {

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use panelsight_model::{DetectionSettings, MeasuringPlan, Outcome, PanelGeometry, Record, SpecStamp};
+use panelsight_model::{DetectionSettings, MeasuringPlan, Outcome, PanelGeometry, Record, SpecStamp, Step};
 use sha2::{Digest, Sha256};
 
 use crate::{
@@ -167,6 +167,11 @@ impl Spec {
 
     pub fn bits_per_colour(&self) -> u8 {
         self.0.file.panel.bits_per_colour()
+    }
+
+    /// The patterns of a test, in order.
+    pub fn sequence(&self) -> Vec<Step> {
+        self.0.file.sequence.steps(&self.geometry(), self.bits_per_colour())
     }
 
     pub fn measuring_plan(&self) -> MeasuringPlan {

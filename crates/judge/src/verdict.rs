@@ -1,8 +1,8 @@
 //! Holds a record against every clause of a spec.
 
 use panelsight_model::{
-    Answer, Check, Decider, FaultKind, LocatedBy, LogEntry, Outcome, PanelGeometry, Record, Severity,
-    Verdict,
+    Answer, Check, Decider, DefectKind, FaultKind, LocatedBy, LogEntry, Outcome, PanelGeometry, Record,
+    Severity, Subpixels, Verdict,
     measurement::{BLACK_UNIFORMITY_PERCENT, CONTRAST_RATIO, NTSC_PERCENT, ntsc_percent},
 };
 
@@ -56,7 +56,12 @@ impl Spec {
         };
         let words = |panel: PanelGeometry| {
             let size = format!("{:.2} × {:.2} mm", panel.width_mm(), panel.height_mm());
-            format!("{} × {} pixels on {size}", panel.columns, panel.rows)
+            let order = if panel.subpixels == Subpixels::Rgb {
+                String::new()
+            } else {
+                format!(" {}", panel.subpixels)
+            };
+            format!("{} × {}{order} pixels on {size}", panel.columns, panel.rows)
         };
         if own == other || words(own) == words(other) {
             return Ok(());
@@ -88,6 +93,12 @@ impl Spec {
         }
         let panel = self.geometry();
         let (mut items, impossible) = rules::items(&record.defects, &panel);
+        let is_untaken =
+            |kind: Kind| kind.is_functional() && !self.defect_rules().any(|(_, rule)| rule.takes_kind(kind));
+        items
+            .iter_mut()
+            .filter(|item| is_untaken(item.kind))
+            .for_each(|item| item.kind = Kind::AbnormalDisplay);
         if record.machine_result.is_some() {
             let findings: Vec<_> = record.standing_findings().collect();
             items.iter_mut().for_each(|item| item.note_history(findings.get(item.sources[0])));
@@ -293,6 +304,13 @@ impl Unit<'_> {
             Rule::Stress if answer.is_some() => Finding::new(Outcome::Pass, "accepted"),
             Rule::Stress => Finding::new(Outcome::NotTested, "not run"),
         };
+        if finding.outcome == Outcome::Fail {
+            let faults = finding.defects.iter().filter_map(|&index| self.record.defects.get(index));
+            let named = faults.filter(|defect| !matches!(defect.kind, DefectKind::AbnormalDisplay { .. }));
+            finding
+                .explanation
+                .extend(named.filter_map(|defect| Some(format!("; {}", defect.kind.malfunction()?))));
+        }
         let was_left_out = finding.outcome == Outcome::NotTested && !clause.required;
         let spoilt_by = self.record.station_faults.iter().find(|fault| spoils(fault.kind, clause));
         if spoilt_by.is_some()

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Channel, PointMm};
+use crate::{BitFault, Channel, PictureFault, PointMm};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -84,6 +84,10 @@ pub enum DefectKind {
     AbnormalDisplay {
         description: String,
     },
+    DataBit(BitFault),
+    /// A row or column that shows a neighbour's data, or a mix of that and its own.
+    Short(Orientation),
+    WrongPicture(PictureFault),
 }
 
 impl DefectKind {
@@ -117,8 +121,25 @@ impl DefectKind {
             | Self::Crack { .. }
             | Self::Mura { .. }
             | Self::LightLeak { .. }
-            | Self::AbnormalDisplay { .. } => None,
+            | Self::AbnormalDisplay { .. }
+            | Self::DataBit(_)
+            | Self::Short(_)
+            | Self::WrongPicture(_) => None,
         }
+    }
+
+    /// In words, if it is a fault in what the panel shows and no mark on it.
+    pub fn malfunction(&self) -> Option<String> {
+        Some(match self {
+            Self::AbnormalDisplay { description } => description.clone(),
+            Self::DataBit(fault) => fault.to_string(),
+            Self::Short(Orientation::Vertical { column }) => {
+                format!("column {column} is shorted to a neighbour")
+            }
+            Self::Short(Orientation::Horizontal { row }) => format!("row {row} is shorted to a neighbour"),
+            Self::WrongPicture(fault) => fault.to_string(),
+            _ => return None,
+        })
     }
 
     /// Absent unless the defect is a scratch or a crack.
@@ -147,6 +168,9 @@ impl DefectKind {
             Self::Dent { .. } => "dent",
             Self::TouchDirt { .. } => "touch_dirt",
             Self::AbnormalDisplay { .. } => "abnormal_display",
+            Self::DataBit(_) => "data_bit",
+            Self::Short(_) => "short",
+            Self::WrongPicture(_) => "wrong_picture",
         }
     }
 }

@@ -17,6 +17,18 @@ pub const BLACK_UNIFORMITY_PERCENT: &str = "black_uniformity_percent";
 /// The largest CIE 1976 Δu′v′ between two measuring points of white.
 pub const COLOUR_UNIFORMITY_DUV: &str = "colour_uniformity_duv";
 pub const NTSC_PERCENT: &str = "ntsc_percent";
+/// How much a white window changes the mid-gray above or below it, either way.
+pub const CROSSTALK_VERTICAL_PERCENT: &str = "crosstalk_vertical_percent";
+/// The same, to its left or right.
+pub const CROSSTALK_HORIZONTAL_PERCENT: &str = "crosstalk_horizontal_percent";
+/// The slope of log(L − black) against log(level).
+pub const GAMMA: &str = "gamma";
+/// How many steps of the gray scale are darker than the one below.
+pub const GRAY_REVERSALS: &str = "gray_reversals";
+/// The largest CIE 1976 Δu′v′ from white to a gray.
+pub const GRAY_SHIFT_DUV: &str = "gray_shift_duv";
+/// The contrast that a chessboard leaves on mid-gray.
+pub const STICKING_PERCENT: &str = "sticking_percent";
 /// The names of each pattern's CIE 1931 x and y.
 pub const CHROMATICITIES: [(Pattern, [&str; 2]); 4] = [
     (Pattern::White, ["white_x", "white_y"]),

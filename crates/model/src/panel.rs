@@ -1,8 +1,12 @@
-//! The geometry of an RGB vertical-stripe panel.
+//! The geometry of a stripe panel.
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+/// The fewest sensor pixels to a panel pixel with which a dot is found at its subpixel.
+pub const MIN_PITCH_PX: f64 = 2.0;
 
 /// A place on the panel, from the top-left corner of the active area.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,7 +21,7 @@ impl PointMm {
     }
 }
 
-/// A subpixel's colour, in stripe order from the left.
+/// A subpixel's colour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Channel {
@@ -33,7 +37,7 @@ impl Channel {
         self as usize
     }
 
-    /// Where the stripe's centre lies across its pixel, from 0 to 1.
+    /// Where the stripe's centre lies across its pixel, from 0 on red's side to 1 on blue's.
     pub fn stripe_centre(self) -> f64 {
         (self.index() as f64 + 0.5) / 3.0
     }
@@ -45,6 +49,45 @@ impl fmt::Display for Channel {
     }
 }
 
+/// The order of the subpixels in a pixel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Subpixels {
+    /// Red, green and blue from left to right.
+    #[default]
+    #[serde(alias = "RGB")]
+    Rgb,
+    /// Blue, green and red from left to right.
+    #[serde(alias = "BGR")]
+    Bgr,
+    /// Red, green and blue from the top down.
+    #[serde(alias = "VRGB")]
+    Vrgb,
+    /// Blue, green and red from the top down.
+    #[serde(alias = "VBGR")]
+    Vbgr,
+}
+
+impl Subpixels {
+    pub const ALL: [Self; 4] = [Self::Rgb, Self::Bgr, Self::Vrgb, Self::Vbgr];
+
+    /// The way from red to blue, to the right and down.
+    pub fn direction(self) -> [f64; 2] {
+        [[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]][self as usize]
+    }
+
+    fn is_usual(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl fmt::Display for Subpixels {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["rgb", "bgr", "vrgb", "vbgr"][*self as usize])
+    }
+}
+
 /// The pixel grid of the active area.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -53,11 +96,21 @@ pub struct PanelGeometry {
     pub rows: u32,
     pub pitch_x_mm: f64,
     pub pitch_y_mm: f64,
+    #[serde(default, skip_serializing_if = "Subpixels::is_usual")]
+    pub subpixels: Subpixels,
 }
 
 impl PanelGeometry {
     pub const fn new(columns: u32, rows: u32, pitch_x_mm: f64, pitch_y_mm: f64) -> Self {
-        Self { columns, rows, pitch_x_mm, pitch_y_mm }
+        Self { columns, rows, pitch_x_mm, pitch_y_mm, subpixels: Subpixels::Rgb }
+    }
+
+    pub const fn with_subpixels(self, subpixels: Subpixels) -> Self {
+        Self { subpixels, ..self }
+    }
+
+    pub fn centre(&self) -> PointMm {
+        self.point(f64::from(self.columns) / 2.0, f64::from(self.rows) / 2.0)
     }
 
     pub fn width_mm(&self) -> f64 {
@@ -74,6 +127,8 @@ impl PanelGeometry {
     }
 
     pub fn subpixel_centre(&self, column: u32, row: u32, channel: Channel) -> PointMm {
-        self.point(f64::from(column) + channel.stripe_centre(), f64::from(row) + 0.5)
+        let [across, down] =
+            self.subpixels.direction().map(|way| 0.5 + way * (channel.stripe_centre() - 0.5));
+        self.point(f64::from(column) + across, f64::from(row) + down)
     }
 }

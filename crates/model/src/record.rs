@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, de::IgnoredAny};
 
 use crate::{
-    Check, Defect, Hold, LogEntry, MachineResult, Measurements, NotTested, Outcome, PanelGeometry,
+    Check, Defect, GrayStep, Hold, LogEntry, MachineResult, Measurements, NotTested, Outcome, PanelGeometry,
     Registration, RunStamp, SpecStamp, Verdict,
 };
 
@@ -65,6 +65,9 @@ pub struct Record {
     pub notes: Vec<String>,
     pub measurements: Measurements,
     pub defects: Vec<Defect>,
+    /// From black to white, if it was measured.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gray_scale: Vec<GrayStep>,
     /// What people found, by clause id.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub checklist: BTreeMap<String, Answer>,
@@ -167,6 +170,7 @@ impl Record {
             notes: Vec::new(),
             measurements: Measurements::new(),
             defects: Vec::new(),
+            gray_scale: Vec::new(),
             checklist: BTreeMap::new(),
             review_log: Vec::new(),
             machine_result: None,
@@ -213,6 +217,9 @@ pub enum Feature {
     LightLeak,
     Dust,
     AbnormalDisplay,
+    DataBit,
+    Short,
+    WrongPicture,
 }
 
 /// The calibration that a record was measured with.
@@ -304,4 +311,8 @@ pub enum FaultKind {
     Soiled,
     /// The camera has changed since it was calibrated.
     StaleCalibration,
+    /// The subpixels are not in the order that the spec gives.
+    WrongSubpixels,
+    /// Unit after unit has the same functional fault, which may be the cable's or the fixture's.
+    RepeatedFault,
 }

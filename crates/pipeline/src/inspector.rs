@@ -130,6 +130,7 @@ impl Inspector {
         (record.finest_spot_mm, record.finest_scratch_mm) =
             rounded(&(findings.finest_spot_mm, findings.finest_scratch_mm))?;
         record.defects = rounded(&findings.defects)?;
+        record.gray_scale = rounded(&findings.gray_scale)?;
         record.measurements = rounded(&findings.measurements)?;
         record.measurements.extend(from_instruments);
         self.spec.judge(&mut record);

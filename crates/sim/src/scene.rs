@@ -3,12 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use panelsight_model::{
-    Defect, Frame, FrameError, Measurements, MeasuringPlan, MeterReading, Pattern, PointMm,
+    Channel, Defect, Frame, FrameError, Measurements, MeasuringPlan, MeterReading, PanelGeometry, Pattern,
+    PointMm,
 };
 
 use crate::{
-    Camera, Mishap, Rig, Screen, SettingError, Simulator, Unit,
-    camera::{Blur, Image, Layers, Tracer, View},
+    Camera, Mishap, Panel, Rig, Screen, SettingError, Simulator, Unit,
+    camera::{Blur, FIRST_PICTURE, Image, Layers, Tracer, View},
     panel::{Glass, nine_points},
     seed::Seed,
     simulator::Prepared,
@@ -38,7 +39,7 @@ struct Place {
 
 impl Scene {
     pub(crate) fn new(simulator: Simulator, unit: &Unit) -> Result<Self, SettingError> {
-        let Prepared { rig: Rig { panel, camera, seed }, blurs, .. } = &*simulator.0;
+        let Prepared { rig: Rig { panel, camera, seed }, blurs, .. } = &*simulator.prepared;
         unit.check(simulator.rig())?;
         let upset = unit.mishap.map_or_else(|| camera.clone(), |mishap| mishap.upset(camera));
         let seed = Seed(*seed).branch("unit").nth(unit.seed);
@@ -97,7 +98,7 @@ impl Scene {
         exposure_us: f64,
         shot: u64,
     ) -> Result<Frame, FrameError> {
-        let (Prepared { chip, white, .. }, camera) = (&*self.simulator.0, &self.camera);
+        let (Prepared { chip, white, pictures, .. }, camera) = (&*self.simulator.prepared, &self.camera);
         let seed = self.seed.branch(&label.to_string()).nth(exposure_us.to_bits()).nth(shot);
         let shot = (label, exposure_us);
         let screen = match self.mishap {
@@ -113,16 +114,21 @@ impl Scene {
         let tracer = Tracer::new(camera, &self.blurs, &self.glass, &place.view, *white);
         // Not `get_or_init`: a thread of the pool that waits in there can be handed a job that calls it again.
         if place.image.get().is_none() {
-            _ = place.image.set(tracer.image());
+            _ = place.image.set(tracer.image(pictures));
         }
-        let (image, amounts, glare) = (place.image.wait(), self.amounts(screen), camera.lens.glare as f32);
+        let (image, (amounts, changes), glare) =
+            (place.image.wait(), self.in_layers(screen), camera.lens.glare as f32);
         let sum =
             |layers: &Layers| layers.iter().zip(amounts).map(|(light, amount)| light * amount).sum::<f32>();
-        let veil = [0, 1, 2].map(|i| glare * sum(&image.means[i]) + camera.stray_light as f32 * white[i]);
-        let drawn = tracer.change(&self.glass.drawn(screen));
+        let means = image.means.each_ref().map(sum);
+        let veil = [0, 1, 2].map(|i| glare * means[i] + camera.stray_light as f32 * white[i]);
+        let drawn = changes.map(|changes| tracer.change(&changes)).unwrap_or_default();
         let frame = chip.expose(camera, shot, seed, |sample, colour| {
             let direct = sum(&image.samples[sample]) + drawn.get(sample).unwrap_or(&0.0);
-            (1.0 - glare) * direct + veil[colour] + self.lamp(sample) * white[colour]
+            (1.0 - glare) * direct
+                + veil[colour]
+                + self.lamp(sample) * white[colour]
+                + self.bezel(place, sample, colour) * means[colour]
         })?;
         match self.mishap {
             Some(Mishap::LostPacket { pattern, samples: lost }) if pattern == label => {
@@ -146,17 +152,52 @@ impl Scene {
         (share * (-((u - PLACE[0]).hypot(v - PLACE[1]) / RADIUS).powi(2)).exp()) as f32
     }
 
+    /// The light that the bezel mirrors to a sample, as a share of the frame's mean.
+    fn bezel(&self, place: &Place, sample: usize, colour: usize) -> f32 {
+        let Panel { structure, geometry, .. } = &self.glass.panel;
+        if structure.bezel_percent == 0.0 {
+            return 0.0;
+        }
+        let (field, pixel) = (&place.view.field, sample / self.camera.layout.samples_per_pixel());
+        let [column, row] = place.view.on_panel(field.at(pixel % field.width, pixel / field.width), colour);
+        structure.mirrored(geometry, geometry.point(column, row)) as f32
+    }
+
     fn has_slipped(&self, label: Pattern) -> bool {
         let Some(Mishap::Moved { before, .. }) = self.mishap else { return false };
         let turn = |pattern| self.simulator.plan().iter().position(|step| step.0 == pattern);
         label == before || turn(before).is_some_and(|slip| turn(label) > Some(slip))
     }
 
-    fn amounts(&self, screen: &Screen) -> Layers {
-        let [red, green, blue] = self.glass.panel.signal(screen.pattern);
-        let lit = [1.0, red, green, blue, f64::from(screen.pattern == Pattern::Align)];
-        let light = |layer: usize| lit.get(layer).map(|amount| amount * screen.backlight.max(0.0));
-        std::array::from_fn(|layer| light(layer).unwrap_or(f64::from(screen.sidelight)) as f32)
+    /// How much of each layer makes a screen, and what each subpixel's signal then still lacks.
+    fn in_layers(&self, screen: &Screen) -> (Layers, Option<Vec<f32>>) {
+        let (glass, panel, backlight) =
+            (&self.glass, &self.glass.panel.geometry, screen.backlight.max(0.0) as f32);
+        let (drawing, held) = (screen.drawing(panel), screen.held(panel));
+        let traced = self.simulator.prepared.pictures.iter().position(|picture| *picture == drawing);
+        let ground = glass.signal(drawing.ground).map(|signal| signal as f32);
+        let mut amounts = Layers::default();
+        (amounts[0], amounts[FIRST_PICTURE - 1]) = (backlight, screen.sidelight.into());
+        match traced {
+            Some(picture) => amounts[FIRST_PICTURE + picture] = backlight,
+            None => amounts[1..4].copy_from_slice(&ground.map(|signal| signal * backlight)),
+        }
+        let is_plain = drawing.blocks.is_empty() && glass.shows_evenly(drawing.ground, held.is_some());
+        if screen.dots.is_empty() && (is_plain || traced.is_some()) {
+            return (amounts, None);
+        }
+        let mut signals = glass.signals(&drawing, held.as_ref().filter(|_| traced.is_none()));
+        let in_layers = if traced.is_some() { signals.clone() } else { ground.repeat(signals.len() / 3) };
+        for dot in screen.dots.iter().filter(|dot| dot.column < panel.columns && dot.row < panel.rows) {
+            let first = glass.index(dot.column, dot.row, Channel::Red);
+            signals[first..first + 3].copy_from_slice(&glass.signal(dot.levels).map(|signal| signal as f32));
+        }
+        signals.iter_mut().zip(in_layers).for_each(|(signal, had)| *signal = (*signal - had) * backlight);
+        (amounts, Some(signals))
+    }
+
+    pub(crate) fn geometry(&self) -> PanelGeometry {
+        self.glass.panel.geometry
     }
 
     /// What a perfect inspection would find.
@@ -166,7 +207,14 @@ impl Scene {
 
     /// What an ideal meter would read, away from dots, lines and blemishes.
     pub fn measurements(&self, plan: &MeasuringPlan) -> Measurements {
-        self.glass.measurements(plan)
+        let mut values = self.glass.measurements(plan);
+        let functional = self
+            .simulator
+            .plan()
+            .into_iter()
+            .flat_map(|(pattern, _)| self.glass.functional_measurements(pattern));
+        values.extend(functional.map(|(name, value)| (name.into(), value)));
+        values
     }
 
     /// A spot meter's reading of a circle up to 10 mm across. Where there is no light, `xy` is zero.

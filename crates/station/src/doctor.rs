@@ -7,7 +7,7 @@ use std::{
 
 use panelsight_devices::{
     Cancel,
-    fixture::{DrawnPixel, Fill, Picture},
+    fixture::{DrawnPixel, Picture},
 };
 use panelsight_model::{Channel, DefectKind, FaultKind, Frame, PanelGeometry, Pattern, Record, align_marks};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
@@ -18,6 +18,7 @@ use crate::{
     exposure::Aim,
     instruments::Readings,
     session::{Progress, Session},
+    source::Source,
 };
 
 /// One in each cell of this grid, so that every part of the view is tried.
@@ -67,9 +68,10 @@ impl Station {
     ) -> Result<Vec<Checkup>> {
         // First, since how the camera is set depends on it.
         let calibration = self.examine_calibration();
-        let fixture = self
-            .set_up_fixture()
-            .map(|()| self.rack.fixture.iter().map(|fixture| fixture.identity()).collect());
+        let fixture =
+            self.set_up_source().map(|()| self.rack.source.iter().map(|source| source.identity()).collect());
+        let left_out =
+            self.steps().1.filter(|_| fixture.is_ok()).map(|why| Checkup::skipped("functional", &why));
         let camera = self.rack.connect_camera(&self.settings, cancel).map(|camera| {
             let seen = camera.description();
             format!("{}, {}×{} {}", seen.name, seen.size.0, seen.size.1, seen.format)
@@ -77,8 +79,12 @@ impl Station {
         let can_photograph = fixture.is_ok() && camera.is_ok();
         let settings =
             (camera.is_ok() && self.drift_check.is_some()).then(|| self.examine_camera_settings(cancel));
-        let mut checkups = vec![Checkup::of("fixture", fixture), Checkup::of("camera", camera), calibration];
-        checkups.extend(settings);
+        let mut checkups = vec![
+            Checkup::of(if self.settings.generator.is_some() { "generator" } else { "fixture" }, fixture),
+            Checkup::of("camera", camera),
+            calibration,
+        ];
+        checkups.extend(settings.into_iter().chain(left_out));
         if can_photograph {
             checkups.extend(
                 self.examine_view(cancel, progress)
@@ -152,6 +158,7 @@ impl Station {
         );
         let (mut linearity, mut photodiode) = (None, None);
         let prepare = |session: &mut Session| {
+            session.skip_sticking();
             session.power_on(Duration::ZERO)?;
             linearity = examine_linearity(session)?;
             if session.plan.measure.iter().any(|measure| measure.needs_photodiode()) {
@@ -162,7 +169,11 @@ impl Station {
             Ok(Readings::default())
         };
         let (inspected, frames, _) =
-            self.inspect(SERIAL, false, cancel, progress, prepare, |pattern| with_dots(pattern, &dots))?;
+            self.inspect(SERIAL, false, cancel, progress, prepare, |pattern, picture| {
+                if !pattern.is_functional() {
+                    add_dots(picture, &dots)
+                }
+            })?;
         let record = &inspected.record;
         let subject_of = |kind| match kind {
             FaultKind::OutOfView | FaultKind::TooCoarse | FaultKind::NotLocated | FaultKind::Moved => {
@@ -177,6 +188,13 @@ impl Station {
             Checkup::of(subject_of(fault.kind), Err(format!("{}; {}", fault.cause, fault.remedy)))
         });
         let mut checkups: Vec<_> = linearity.into_iter().chain(photodiode).chain(faults).collect();
+        let malfunctions: Vec<_> =
+            record.defects.iter().filter_map(|defect| defect.kind.malfunction()).collect();
+        if !malfunctions.is_empty() {
+            let found =
+                format!("{}; if the unit is good, check the cable and the wiring", malfunctions.join(", "));
+            checkups.push(Checkup::of("signals", Err(found)));
+        }
         // The inspection gives this size only once it has found the panel and its frames fit to judge.
         let Some(finest_mm) = record.finest_spot_mm else {
             checkups.push(Checkup::of(
@@ -195,7 +213,12 @@ impl Station {
                 checkups.push(Checkup::of(subject, outcome));
             }
         }
-        checkups.push(Checkup::of("drawn dots", compare_dots(&dots, record)));
+        checkups.push(match self.rack.source.as_ref().is_some_and(Source::draws_any_picture) {
+            true => Checkup::of("drawn dots", compare_dots(&dots, record)),
+            false => {
+                Checkup::skipped("drawn dots", "the generator shows only the patterns that it has stored")
+            }
+        });
         Ok(checkups)
     }
 }
@@ -281,16 +304,14 @@ fn random_dots(panel: &PanelGeometry, seed: u64) -> BTreeSet<Dot> {
     (0..across * down).filter_map(cell_dot).collect()
 }
 
-fn with_dots(pattern: Pattern, dots: &BTreeSet<Dot>) -> Picture {
-    let fill = Fill::from(pattern);
+fn add_dots(picture: &mut Picture, dots: &BTreeSet<Dot>) {
+    let fill = picture.fill;
     let draw = |&(row, column, channel, is_on): &Dot| {
         let mut levels = fill.levels_at(column, row);
         levels[channel.index()] = if is_on { u8::MAX } else { 0 };
         DrawnPixel { column, row, levels }
     };
-    let mut picture = Picture::from(fill);
     picture.pixels.extend(dots.iter().map(draw));
-    picture
 }
 
 fn compare_dots(drawn: &BTreeSet<Dot>, record: &Record) -> std::result::Result<String, String> {

@@ -72,6 +72,17 @@ impl DriftCheck {
         Ok(Self { calibration, settings: settings.cloned(), modified, first: Some(reference), latest: None })
     }
 
+    /// Saves the same calibration, after it has learned more.
+    pub fn replace(&mut self, calibration: Arc<Calibration>) -> Result<()> {
+        self.settings.iter().try_for_each(|settings| write_calibration(&settings.file, &calibration))?;
+        (self.calibration, self.modified) = (calibration, self.settings.as_ref().and_then(modified));
+        Ok(())
+    }
+
+    pub fn first(&self) -> Option<&Record> {
+        self.first.as_ref()
+    }
+
     pub fn is_replaced(&self) -> bool {
         self.settings.as_ref().and_then(modified) != self.modified
     }

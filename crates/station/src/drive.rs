@@ -35,9 +35,26 @@ fn lacks(spec: &Spec, table: &str) -> StationError {
 
 /// The spec's typical timing and supplies, and its power sequences.
 pub fn drive_for(spec: &Spec) -> Result<Drive> {
-    let timing = spec.timing().ok_or_else(|| lacks(spec, "timing"))?;
-    let electrical = spec.electrical().ok_or_else(|| lacks(spec, "electrical"))?;
-    let power = spec.power().ok_or_else(|| lacks(spec, "power"))?;
+    drive_from(spec, spec)
+}
+
+/// A drive for the simulator, which takes from a common panel what the spec does not give.
+fn simulated_drive(spec: &Spec) -> Result<Drive> {
+    const COMMON_MODEL: &str = "TAD94301HFR50C";
+    const FRAMES_A_SECOND: u32 = 60;
+    let mut drive = drive_from(spec, &Spec::built_in(COMMON_MODEL)?)?;
+    if spec.timing().is_none() {
+        drive.timing.clock_hz =
+            (drive.timing.horizontal.total() * drive.timing.vertical.total()).saturating_mul(FRAMES_A_SECOND);
+    }
+    Ok(drive)
+}
+
+/// Each table that `spec` lacks is taken from `stand_in`.
+fn drive_from(spec: &Spec, stand_in: &Spec) -> Result<Drive> {
+    let timing = spec.timing().or(stand_in.timing()).ok_or_else(|| lacks(spec, "timing"))?;
+    let electrical = spec.electrical().or(stand_in.electrical()).ok_or_else(|| lacks(spec, "electrical"))?;
+    let power = spec.power().or(stand_in.power()).ok_or_else(|| lacks(spec, "power"))?;
     // The spec has checked that these are there.
     let typical = |range: Range| range.typical.unwrap_or_default();
     let scan = |active, scan: judge::Scan| {
@@ -92,8 +109,8 @@ fn paired<A: PartialEq, B: Copy>(pairs: &[(A, B)], of_spec: A) -> Option<B> {
     pairs.iter().find(|(own, _)| *own == of_spec).map(|(_, other)| *other)
 }
 
-pub(crate) fn planned_drive(spec: &Spec, plan: &Plan) -> Result<Drive> {
-    let mut drive = drive_for(spec)?;
+pub(crate) fn planned_drive(spec: &Spec, plan: &Plan, is_simulated: bool) -> Result<Drive> {
+    let mut drive = if is_simulated { simulated_drive(spec) } else { drive_for(spec) }?;
     drive.supply_limit_ma = plan.supply_limit_ma.unwrap_or(drive.supply_limit_ma);
     drive.backlight_limit_ma = plan.backlight_limit_ma.unwrap_or(drive.backlight_limit_ma);
     drive.settle_ms = plan.settle_ms;

@@ -1,16 +1,16 @@
 //! A calibration in which the station takes the frames and readings, and tells a person what to do.
 
-use std::{fmt, path::Path, sync::Arc};
+use std::{fmt, path::Path, sync::Arc, time::Duration};
 
 use panelsight_capture::write_readings;
 use panelsight_devices::{Cancel, Device, DeviceError, fixture::Fill, meter::Light};
 use panelsight_judge::Spec;
 use panelsight_model::{Frame, Measurements, MeterReading, Pattern, PointMm, Record};
-use panelsight_pipeline::{Calibration, Inspector, calibrate};
+use panelsight_pipeline::{Calibration, Inspector, PipelineError, calibrate};
 use panelsight_sim::Bench;
 
 use crate::{
-    Station, drift_check::DriftCheck, error::Result, session::Session, station::checked_serial,
+    Station, StationError, drift_check::DriftCheck, error::Result, session::Session, station::checked_serial,
     tested::save_set,
 };
 
@@ -87,17 +87,9 @@ impl Station {
         let (frames, readings, camera_settings) =
             self.with_session(true, cancel, &mut |_| (), |session| {
                 guide.ask(Request::SeatUnit)?;
-                session.power_on(warm_up)?;
-                let mut frames = Vec::new();
-                session.photograph(
-                    |pattern| Fill::from(pattern).into(),
-                    |frame| {
-                        frames.push(frame);
-                        Ok(())
-                    },
-                )?;
+                let mut frames = photograph_good_unit(session, warm_up)?;
                 let readings = guide.read_points(session)?;
-                session.fixture.power_off()?;
+                session.source.power_off()?;
                 frames.extend(guide.photograph_sensor(session, &frames)?);
                 Ok((frames, readings, session.camera.settings(cancel)?))
             })?;
@@ -107,16 +99,46 @@ impl Station {
             write_readings(folder, &readings)?;
             save_set(folder, &unit, &frames, &camera_settings, &Measurements::new())?;
         }
-        let calibration = calibrate(&spec, serial, frames.clone(), &readings)?;
+        let of_unit = frames.iter().filter(|frame| !matches!(frame.pattern(), Pattern::Dark | Pattern::Flat));
+        let of_unit: Vec<Frame> = of_unit.cloned().collect();
+        let calibration = calibrate(&spec, serial, frames, &readings)?;
         let calibration = Arc::new(calibration.with_camera_settings(camera_settings));
-        let inspector = Inspector::new(spec.clone(), Some(calibration.clone()));
-        let mut unit = inspector.begin(serial)?;
-        frames.into_iter().try_for_each(|frame| unit.push(frame))?;
-        let mut reference = unit.finish(Measurements::new())?.record;
-        self.sign(&mut reference);
+        let reference = self.record_of(serial, of_unit, &calibration)?;
         self.drift_check =
             Some(DriftCheck::start(calibration.clone(), reference, self.settings.calibration.as_ref())?);
         Ok(calibration)
+    }
+
+    /// Learns what is normal for the model from the good unit in the fixture too, and writes the calibration file.
+    /// Gives the calibration, and the unit's record by it.
+    pub fn add_good_unit(&mut self, serial: &str, cancel: &Cancel) -> Result<(Arc<Calibration>, Record)> {
+        let (serial, warm_up) = (checked_serial(serial)?, self.warm_up());
+        self.read_calibration()?;
+        self.confirmed_camera_settings(cancel)?;
+        self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
+        let frames =
+            self.with_session(false, cancel, &mut |_| (), |session| photograph_good_unit(session, warm_up))?;
+        let none =
+            || StationError::Refused("the station has no calibration to add to; calibrate it first".into());
+        let drift_check = self.drift_check.as_mut().ok_or_else(none)?;
+        let learned = drift_check.calibration.with_good_unit(serial, self.spec.geometry(), frames.clone());
+        let calibration = Arc::new(learned.map_err(PipelineError::from)?);
+        drift_check.replace(calibration.clone())?;
+        Ok((calibration.clone(), self.record_of(serial, frames, &calibration)?))
+    }
+
+    /// The reference unit's record from when the calibration was made, if the station has it.
+    pub fn reference_record(&self) -> Option<&Record> {
+        self.drift_check.as_ref()?.first()
+    }
+
+    fn record_of(&self, serial: &str, frames: Vec<Frame>, calibration: &Arc<Calibration>) -> Result<Record> {
+        let inspector = Inspector::new(self.spec.clone(), Some(calibration.clone()));
+        let mut unit = inspector.begin(serial)?;
+        frames.into_iter().try_for_each(|frame| unit.push(frame))?;
+        let mut record = unit.finish(Measurements::new())?.record;
+        self.sign(&mut record);
+        Ok(record)
     }
 
     /// Guides the meter's own calibration, if it asks for one. `operator` is as for [`Self::calibrate`], which
@@ -135,6 +157,18 @@ impl Station {
     pub fn calibration_file(&self) -> Option<&Path> {
         self.settings.calibration.as_ref().map(|settings| settings.file.as_path())
     }
+}
+
+fn photograph_good_unit(session: &mut Session, warm_up: Duration) -> Result<Vec<Frame>> {
+    session.skip_sticking();
+    session.power_on(warm_up)?;
+    let mut frames = Vec::new();
+    let keep = |frame| {
+        frames.push(frame);
+        Ok(())
+    };
+    session.photograph(|_, _| (), keep)?;
+    Ok(frames)
 }
 
 impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
@@ -167,9 +201,10 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
                 Pattern::Gray(128),
                 Pattern::Black,
             ];
-            for pattern in
-                patterns.into_iter().take(if (across, down) == (3, 3) { patterns.len() } else { 1 })
-            {
+            let steps = session.steps.clone();
+            let taken =
+                patterns.into_iter().filter(|&pattern| steps.iter().any(|step| step.pattern == pattern));
+            for pattern in taken.take(if (across, down) == (3, 3) { patterns.len() } else { 1 }) {
                 let light = loop {
                     let light = self.read(session, pattern);
                     // A meter's calibration can lapse during a long warm-up.
@@ -193,14 +228,18 @@ impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {
     }
 
     fn place_meter(&mut self, session: &mut Session, ring: Fill, at: PointMm) -> Result<()> {
-        session.show(ring)?;
+        if session.source.draws_any_picture() {
+            session.show(ring)
+        } else {
+            session.show_pattern(Pattern::White, |_| ())
+        }?;
         self.ask(Request::PlaceMeter(at)).map(drop)
     }
 
     /// Nothing for a gray or black that is too dim for the meter, which leaves it unchecked.
     fn read(&mut self, session: &mut Session, pattern: Pattern) -> Result<Option<Light>> {
         let is_optional = matches!(pattern, Pattern::Black | Pattern::Gray(_));
-        session.show(Fill::from(pattern))?;
+        session.show_pattern(pattern, |_| ())?;
         if session.meter.is_some() {
             let too_dim = || {
                 Device::Meter.fault(

@@ -1,6 +1,6 @@
 //! What is measured without the camera: currents, colour, and what the photodiode sees.
 
-use panelsight_devices::{fixture::Fill, meter::Light};
+use panelsight_devices::meter::Light;
 use panelsight_judge::Spec;
 use panelsight_model::{
     Measurements,
@@ -79,7 +79,7 @@ impl Session<'_> {
 
     fn read_colours(&mut self, readings: &mut Readings) -> Result<()> {
         for (pattern, names) in CHROMATICITIES {
-            self.show(Fill::from(pattern))?;
+            self.show_pattern(pattern, |_| ())?;
             let light = self.read_meter()?.ok_or("it is too dim for the meter".to_string());
             (0..2).for_each(|axis| readings.put(names[axis], light.clone().map(|light| light.xy[axis])));
         }

@@ -25,9 +25,11 @@ mod guided;
 mod instruments;
 mod photodiode;
 mod rack;
+mod repeats;
 mod session;
 mod settings;
 mod simulation;
+mod source;
 mod station;
 mod tested;
 #[cfg(test)]

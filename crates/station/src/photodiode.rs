@@ -59,7 +59,7 @@ impl Session<'_> {
 
     fn sample(&mut self, rate_hz: u32, count: u32, swap_ms: Option<u32>) -> Result<Vec<f64>> {
         self.cancel.check()?;
-        let samples = self.fixture.trace(rate_hz, count, swap_ms)?;
+        let samples = self.source.fixture()?.trace(rate_hz, count, swap_ms)?;
         if samples.contains(&u16::MAX) {
             return Err(Device::Fixture.fault("the photodiode is clipped", "lower its gain").into());
         }
@@ -113,7 +113,7 @@ impl Session<'_> {
                 }),
             );
         }
-        Ok(self.fixture.tilt([0.0; 2])?)
+        Ok(self.source.fixture()?.tilt([0.0; 2])?)
     }
 
     /// Outwards from the normal, until contrast has gone or the stage is at its end.
@@ -121,7 +121,7 @@ impl Session<'_> {
         let mut sweep = Vec::new();
         loop {
             let angle_deg = (sweep.len() as f64 * TILT_STEP_DEG).min(self.plan.widest_tilt_deg);
-            self.fixture.tilt(direction.map(|part| part * angle_deg))?;
+            self.source.fixture()?.tilt(direction.map(|part| part * angle_deg))?;
             let [white, black] = self.white_and_black()?;
             sweep.push(AngleReading { angle_deg, white, black });
             if white / black < VIEWING_CONTRAST || angle_deg == self.plan.widest_tilt_deg {

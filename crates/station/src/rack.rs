@@ -5,12 +5,16 @@ use std::time::Duration;
 use panelsight_devices::{
     Cancel, Device, DeviceError,
     camera::Camera,
-    fixture::{Drive, Fixture, FixtureSettings, Timing},
+    fixture::{Drive, Fixture, FixtureSettings, Generator, GeneratorSettings, Timing},
     meter::{Ca410, Meter, Spotread},
 };
+use panelsight_judge::Spec;
 use panelsight_sim::Bench;
 
-use crate::settings::{CameraSettings, MeterSettings, Settings};
+use crate::{
+    settings::{CameraSettings, MeterSettings, Plan, Settings},
+    source::Source,
+};
 
 /// A colorimeter starts, zeroes and reads a dim patch well within this.
 const SPOTREAD_DEADLINE: Duration = Duration::from_secs(60);
@@ -20,7 +24,7 @@ type Opened<T> = Result<T, DeviceError>;
 #[derive(Default)]
 pub(crate) struct Rack {
     pub bench: Option<Bench>,
-    pub fixture: Option<Fixture>,
+    pub source: Option<Source>,
     pub camera: Option<Camera>,
     /// The camera is set for a calibration that states no settings.
     is_calibration_unstated: bool,
@@ -35,13 +39,21 @@ impl Rack {
     /// Connects the fixture and sets it up. Returns the timing that it makes.
     pub fn set_up_fixture(&mut self, settings: &FixtureSettings, drive: &Drive) -> Opened<Timing> {
         // It may have been unplugged and plugged in again since the last unit.
-        if let Some(Ok(timing)) = self.fixture.as_mut().map(|fixture| fixture.configure(drive)) {
+        if let Some(Ok(timing)) = self.source.as_mut().map(|source| source.fixture()?.configure(drive)) {
             return Ok(timing);
         }
-        self.fixture = None;
+        self.source = None;
         let mut settings = settings.clone();
         settings.port = self.bench.as_ref().map_or(settings.port, Bench::fixture_port);
-        self.fixture.insert(Fixture::open(&settings)?).configure(drive)
+        self.source.insert(Source::Fixture(Fixture::open(&settings)?)).fixture()?.configure(drive)
+    }
+
+    /// Opens it afresh, since a display's mode may have changed.
+    pub fn set_up_generator(&mut self, settings: &GeneratorSettings, spec: &Spec, plan: &Plan) -> Opened<()> {
+        let patterns: Vec<_> = spec.sequence().iter().map(|step| step.pattern).collect();
+        let generator = Generator::open(settings, spec.geometry(), spec.bits_per_colour(), &patterns)?;
+        self.source = Some(Source::Generator(generator, Duration::from_millis(plan.settle_ms.into())));
+        Ok(())
     }
 
     /// The camera is opened afresh if it was set for the other kind of calibration.
@@ -82,10 +94,11 @@ impl Rack {
                 self.bench.as_ref().ok_or_else(|| no_bench(Device::Meter))?.meter_port(),
                 cancel,
             )?),
-            MeterSettings::Spotread { program, arguments } => Box::new(
-                Spotread::new(program.as_deref().unwrap_or("spotread"), arguments, SPOTREAD_DEADLINE)
-                    .sparing(&settings.fixture.port),
-            ),
+            MeterSettings::Spotread { program, arguments } => {
+                let meter =
+                    Spotread::new(program.as_deref().unwrap_or("spotread"), arguments, SPOTREAD_DEADLINE);
+                Box::new(settings.fixture.iter().fold(meter, |meter, fixture| meter.sparing(&fixture.port)))
+            }
         });
         Ok(())
     }
@@ -93,7 +106,7 @@ impl Rack {
     /// A device that has failed is in no known state.
     pub fn forget_culprit(&mut self, error: &DeviceError) {
         match error {
-            DeviceError::Fault { device: Device::Fixture, .. } => self.fixture = None,
+            DeviceError::Fault { device: Device::Fixture | Device::Generator, .. } => self.source = None,
             DeviceError::Fault { device: Device::Camera, .. } => self.camera = None,
             DeviceError::Fault { .. } => self.meter = None,
             _ => {}

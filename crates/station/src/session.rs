@@ -8,18 +8,15 @@ use std::{
 use panelsight_devices::{
     Cancel,
     camera::Camera,
-    fixture::{Equipment, Fill, Fixture, Picture, Rail, Sensed},
+    fixture::{Equipment, Picture, Rail, Sensed},
     meter::Meter,
 };
-use panelsight_model::{Frame, Pattern};
+use panelsight_model::{Frame, PanelGeometry, Pattern, Step};
 
-use crate::{error::Result, exposure::Aim, feed::Feed, settings::Plan};
+use crate::{StationError, error::Result, exposure::Aim, feed::Feed, settings::Plan, source::Source};
 
 /// A search that starts a thousand times off ends within this many frames.
 const MAX_TRIES: usize = 7;
-/// The inspection can start once it has the first three.
-const LIT_PATTERNS: [Pattern; 6] =
-    [Pattern::White, Pattern::Align, Pattern::Green, Pattern::Red, Pattern::Blue, Pattern::Gray(128)];
 const FIRST_WHITE_US: f64 = 5000.0;
 
 /// What a station is doing, for whoever watches.
@@ -42,6 +39,11 @@ pub enum Progress<'a> {
     Frame(&'a Frame),
     /// The last frame has been taken.
     Judging,
+    /// The pattern stays on for a time before its frame is taken. Comes every second.
+    Holding {
+        pattern: Pattern,
+        left: Duration,
+    },
 }
 
 /// The exposures that last did, from which the next unit's search starts. White's is in µs, and the others
@@ -50,12 +52,16 @@ pub(crate) type Exposures = HashMap<Pattern, f64>;
 
 /// Dropping it, as an error or a panic does, powers the panel down.
 pub(crate) struct Session<'a> {
-    pub fixture: &'a mut Fixture,
+    pub source: &'a mut Source,
+    pub panel: PanelGeometry,
+    /// Those of the spec's sequence that this station can take, and is to.
+    pub steps: Vec<Step>,
     pub camera: &'a mut Camera,
     pub meter: Option<&'a mut Box<dyn Meter>>,
     pub exposures: &'a mut Exposures,
     pub plan: &'a Plan,
-    pub feed: Feed,
+    /// Absent with a generator.
+    pub feed: Option<Feed>,
     pub is_side_lit: bool,
     pub cancel: &'a Cancel,
     pub progress: &'a mut dyn FnMut(Progress),
@@ -63,7 +69,7 @@ pub(crate) struct Session<'a> {
 
 impl Drop for Session<'_> {
     fn drop(&mut self) {
-        _ = self.fixture.power_off();
+        _ = self.source.power_off();
     }
 }
 
@@ -73,22 +79,38 @@ impl Session<'_> {
         self.cancel.check()?;
         (self.progress)(Progress::PoweringOn);
         self.camera.begin_unit();
-        self.fixture.power_on()?;
-        self.show(Fill::WHITE)?;
+        self.source.power_on()?;
+        self.show_pattern(Pattern::White, |_| ())?;
+        self.wait(warm_up, |left| Progress::WarmingUp { left })
+    }
+
+    fn wait(&mut self, time: Duration, progress: impl Fn(Duration) -> Progress<'static>) -> Result<()> {
         let start = Instant::now();
         loop {
             self.confirm_panel()?;
-            let Some(left) = warm_up.checked_sub(start.elapsed()).filter(|left| !left.is_zero()) else {
+            let Some(left) = time.checked_sub(start.elapsed()).filter(|left| !left.is_zero()) else {
                 return Ok(());
             };
-            (self.progress)(Progress::WarmingUp { left });
+            (self.progress)(progress(left));
             self.cancel.sleep(left.min(Duration::from_secs(1)))?;
         }
     }
 
     pub fn show(&mut self, picture: impl Into<Picture>) -> Result<()> {
         self.cancel.check()?;
-        Ok(self.fixture.show(&picture.into())?)
+        Ok(self.source.show(None, &picture.into(), self.cancel)?)
+    }
+
+    /// `retouch` may draw pixels over it.
+    pub fn show_pattern(&mut self, pattern: Pattern, retouch: impl FnOnce(&mut Picture)) -> Result<()> {
+        self.cancel.check()?;
+        let mut picture = Picture::of(pattern, &self.panel).ok_or_else(|| {
+            StationError::Refused(format!(
+                "{pattern} cannot be drawn on this panel; take it out of [sequence]"
+            ))
+        })?;
+        retouch(&mut picture);
+        Ok(self.source.show(Some(pattern), &picture, self.cancel)?)
     }
 
     /// Nothing that was measured counts until this has passed after it.
@@ -98,16 +120,19 @@ impl Session<'_> {
 
     /// The supply and the backlight, if the fixture senses them. Fails unless both are as they should be.
     pub fn confirmed_feed(&mut self) -> Result<Option<[Sensed; 2]>> {
-        let sensed = match self.fixture.has(Equipment::Sensing) {
-            true => Some([self.fixture.sense(Rail::Supply)?, self.fixture.sense(Rail::Backlight)?]),
+        let sensed = match self.source.has(Equipment::Sensing) {
+            true => Some([
+                self.source.fixture()?.sense(Rail::Supply)?,
+                self.source.fixture()?.sense(Rail::Backlight)?,
+            ]),
             false => None,
         };
         // After the readings and before they are judged, since a trip explains them best.
-        self.fixture.confirm_power()?;
-        if let Some([supply, backlight]) = sensed {
-            self.feed.check_supply(supply)?;
+        self.source.confirm()?;
+        if let Some(([supply, backlight], feed)) = sensed.zip(self.feed.as_ref()) {
+            feed.check_supply(supply)?;
             if !self.is_side_lit {
-                self.feed.check_backlight(backlight)?;
+                feed.check_backlight(backlight)?;
             }
         }
         Ok(sensed)
@@ -116,38 +141,38 @@ impl Session<'_> {
     /// Puts the side light in the backlight's place, or the reverse.
     pub fn light_from_the_side(&mut self, on: bool) -> Result<()> {
         if std::mem::replace(&mut self.is_side_lit, on) != on {
-            self.fixture.light_from_the_side(on)?;
+            self.source.fixture()?.light_from_the_side(on)?;
         }
         Ok(())
     }
 
-    /// Photographs every pattern as `picture_of` draws it, and hands each frame on at once.
+    /// Leaves out the long wait for image sticking, which tells nothing of the station.
+    pub fn skip_sticking(&mut self) {
+        self.steps.retain(|step| !matches!(step.pattern, Pattern::Chessboard | Pattern::Afterimage));
+    }
+
+    /// Photographs every step, and hands each frame on at once. `retouch` may draw pixels over a pattern.
     pub fn photograph(
         &mut self,
-        picture_of: impl Fn(Pattern) -> Picture,
+        retouch: impl Fn(Pattern, &mut Picture),
         mut take: impl FnMut(Frame) -> Result<()>,
     ) -> Result<()> {
-        let has_side_light = self.plan.side_light && self.fixture.has(Equipment::SideLight);
-        let last =
-            [Pattern::Black, Pattern::Black].into_iter().chain(has_side_light.then_some(Pattern::Sidelight));
-        let patterns: Vec<Pattern> = LIT_PATTERNS.into_iter().chain(last).collect();
-        let mut white_us = 1.0;
-        for (index, &pattern) in patterns.iter().enumerate() {
-            (self.progress)(Progress::Pattern { pattern, index, count: patterns.len() });
-            let is_again = index > 0 && patterns[index - 1] == pattern;
-            match pattern {
-                Pattern::Sidelight => self.light_from_the_side(true)?,
-                _ if is_again => {}
-                _ => self.show(picture_of(pattern))?,
+        let (steps, mut white_us) = (self.steps.clone(), 1.0);
+        for (index, step @ &Step { pattern, hold_s, .. }) in steps.iter().enumerate() {
+            (self.progress)(Progress::Pattern { pattern, index, count: steps.len() });
+            self.light_from_the_side(pattern == Pattern::Sidelight)?;
+            let is_again = index > 0 && steps[index - 1].pattern == pattern;
+            if !(is_again || pattern == Pattern::Sidelight) {
+                self.show_pattern(pattern, |picture| retouch(pattern, picture))?;
             }
-            // Marks and stuck subpixels are too few to meter on, and are as bright as white.
-            let frame = match pattern {
-                Pattern::Align => self.shoot(pattern, white_us),
-                Pattern::Black if !is_again => self.shoot(pattern, white_us),
-                Pattern::Sidelight => self.shoot(pattern, self.plan.side_light_exposure * white_us),
-                _ => self.auto_expose(pattern, white_us),
+            if hold_s > 0.0 {
+                self.wait(Duration::from_secs_f64(hold_s), |left| Progress::Holding { pattern, left })?;
+            }
+            let frame = match self.set_exposure(step) {
+                Some(times) => self.shoot(pattern, times * white_us),
+                None => self.auto_expose(pattern, if pattern == Pattern::White { 1.0 } else { white_us }),
             }?;
-            if pattern == Pattern::White {
+            if index == 0 {
                 white_us = frame.exposure_us();
             }
             self.confirm_panel()?;
@@ -155,6 +180,21 @@ impl Session<'_> {
             take(frame)?;
         }
         Ok(())
+    }
+
+    /// As a multiple of white's, for a step that is not metered. Only a plain picture can be.
+    fn set_exposure(&self, step: &Step) -> Option<f64> {
+        step.exposure.or(match step.pattern {
+            Pattern::Sidelight => Some(self.plan.side_light_exposure),
+            // Metering would give it time to fade.
+            Pattern::Afterimage => {
+                self.exposures.get(&Pattern::Gray(128)).copied().or(Some(step.suitable_exposure(1.0)))
+            }
+            pattern if pattern == Pattern::Align || pattern.is_functional() => {
+                Some(step.suitable_exposure(1.0))
+            }
+            _ => None,
+        })
     }
 
     fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64> {

@@ -9,7 +9,7 @@ use std::{
 
 use panelsight_devices::{
     camera::{AravisSettings, ReplaySettings, UsbSettings},
-    fixture::FixtureSettings,
+    fixture::{FixtureSettings, GeneratorSettings},
 };
 use panelsight_judge::Spec;
 use serde::Deserialize;
@@ -27,7 +27,9 @@ pub(crate) struct Settings {
     pub _format: u32,
     pub name: String,
     pub spec: String,
-    pub fixture: FixtureSettings,
+    /// There is one of these two.
+    pub fixture: Option<FixtureSettings>,
+    pub generator: Option<GeneratorSettings>,
     pub camera: CameraSettings,
     pub meter: Option<MeterSettings>,
     pub calibration: Option<CalibrationSettings>,
@@ -92,6 +94,8 @@ pub(crate) struct Plan {
     pub settle_ms: u32,
     pub longest_exposure_ms: f64,
     pub camera_timeout_ms: u32,
+    /// Whether the patterns that find functional faults are taken.
+    pub functional: bool,
     pub side_light: bool,
     /// As a multiple of white's.
     pub side_light_exposure: f64,
@@ -110,6 +114,7 @@ impl Default for Plan {
             settle_ms: 150,
             longest_exposure_ms: 1000.0,
             camera_timeout_ms: 10_000,
+            functional: true,
             side_light: true,
             side_light_exposure: 4.0,
             widest_tilt_deg: 85.0,
@@ -156,6 +161,7 @@ impl Settings {
         if let CameraSettings::Replay(replay) = &mut settings.camera {
             replay.folder = folder.join(&replay.folder);
         }
+        settings.generator.iter_mut().for_each(|generator| generator.start_from(folder));
         // A bare name is looked for on the PATH.
         if let Some(MeterSettings::Spotread { program: Some(program), .. }) = &mut settings.meter
             && program.contains('/')
@@ -170,6 +176,10 @@ impl Settings {
         Ok((settings, spec.map_err(|error| at_fault(error.to_string()))?))
     }
 
+    pub fn has_simulated_fixture(&self) -> bool {
+        self.fixture.as_ref().is_some_and(|fixture| fixture.port == SIMULATED)
+    }
+
     fn check(&self) -> std::result::Result<(), String> {
         if self.name.trim().is_empty()
             || self.name != self.name.trim()
@@ -177,9 +187,18 @@ impl Settings {
         {
             return Err("`name` tells this station's records from others'; give it printable text with no space around it".into());
         }
+        if self.fixture.is_some() == self.generator.is_some() {
+            return Err(
+                "the patterns come from a [fixture] or from a [generator]; give one of the two".into()
+            );
+        }
+        self.generator.iter().find_map(GeneratorSettings::problem).map_or(Ok(()), Err)?;
+        if self.generator.is_some() && self.plan.measure.iter().any(|measure| measure.needs_photodiode()) {
+            return Err("the plan's `measure` needs a fixture's photodiode, and a [generator] has none; leave only `colour` in it".into());
+        }
         let is_virtual = matches!(self.camera, CameraSettings::Simulated { .. })
             || matches!(self.meter, Some(MeterSettings::Simulated {}));
-        if is_virtual && self.fixture.port != SIMULATED {
+        if is_virtual && !self.has_simulated_fixture() {
             return Err(format!(
                 "a simulated camera or meter sees only the simulated fixture; set its `port` to \"{SIMULATED}\""
             ));
@@ -188,11 +207,11 @@ impl Settings {
             return Err("the plan measures colour, and there is no meter; add a [meter]".into());
         }
         let (plan, fixture, calibration) =
-            (&self.plan, &self.fixture, self.calibration.clone().unwrap_or_default());
+            (&self.plan, self.fixture.as_ref(), self.calibration.clone().unwrap_or_default());
         let bounded: [(&str, Option<f64>, RangeInclusive<f64>); 14] = [
-            ("baud", Some(fixture.baud.into()), 1200.0..=12e6),
-            ("reply_timeout_ms", Some(fixture.reply_timeout_ms.into()), 50.0..=60_000.0),
-            ("watchdog_ms", Some(fixture.watchdog_ms.into()), 100.0..=60_000.0),
+            ("baud", fixture.map(|fixture| fixture.baud.into()), 1200.0..=12e6),
+            ("reply_timeout_ms", fixture.map(|fixture| fixture.reply_timeout_ms.into()), 50.0..=60_000.0),
+            ("watchdog_ms", fixture.map(|fixture| fixture.watchdog_ms.into()), 100.0..=60_000.0),
             ("valid_days", Some(calibration.valid_days), 0.0..=3660.0),
             ("drift_percent", Some(calibration.drift_percent), 0.1..=50.0),
             ("drift_xy", Some(calibration.drift_xy), 0.0001..=0.1),

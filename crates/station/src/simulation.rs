@@ -55,10 +55,11 @@ impl Simulation {
     pub(crate) fn new(spec: &Spec, camera: &CameraSettings) -> Result<Self> {
         let camera = match camera {
             CameraSettings::Simulated { optics } => (**optics).clone(),
-            _ => panelsight_sim::Camera::default(),
+            _ => panelsight_sim::Camera::suiting(&spec.geometry()),
         };
         let structure = Structure {
             rim_percent: 6.0,
+            bezel_percent: 20.0,
             scallops_percent: 5.0,
             clouds_percent: 1.0,
             ..Structure::default()
@@ -93,6 +94,7 @@ impl Simulation {
             let [x, y] = self.model.white_xy;
             unit.luminance = Some(self.model.luminance * (1.0 + 0.06 * spread(0)));
             unit.contrast_ratio = Some(self.model.contrast_ratio * (1.0 + 0.1 * spread(7)));
+            unit.gamma = Some(self.model.gamma + 0.1 * spread(28));
             let shift = [14, 21].map(|bits| 0.008 * spread(bits));
             unit.white_xy = Some([x + shift[0], y + shift[1]]);
             unit.primaries_xy = Some(self.model.primaries_xy.map(|[x, y]| [x + shift[0], y + shift[1]]));
@@ -168,8 +170,11 @@ impl Station {
             _format: FORMAT,
             name: SIMULATED.into(),
             spec: spec.model().into(),
-            fixture: FixtureSettings::new(SIMULATED),
-            camera: CameraSettings::Simulated { optics: Box::default() },
+            fixture: Some(FixtureSettings::new(SIMULATED)),
+            generator: None,
+            camera: CameraSettings::Simulated {
+                optics: panelsight_sim::Camera::suiting(&spec.geometry()).into(),
+            },
             meter: Some(MeterSettings::Simulated {}),
             calibration: None,
             plan: Plan { warm_up_s: Some(0.0), measure, camera_timeout_ms: PATIENCE_MS, ..Plan::default() },

@@ -2,12 +2,13 @@
 
 use std::{collections::BTreeMap, path::Path, sync::mpsc, thread, time::Duration};
 
+use panelsight_capture::CaptureSet;
 use panelsight_devices::{
     Cancel, Device,
-    fixture::{Drive, Equipment, Fill, Picture},
+    fixture::{Drive, Equipment, Picture},
 };
 use panelsight_judge::Spec;
-use panelsight_model::{Conditions, Frame, Measurements, Pattern, Record};
+use panelsight_model::{Conditions, Frame, Measurements, Pattern, Record, Step};
 use panelsight_pipeline::{Inspected, Inspector, check_camera_settings};
 
 use crate::{
@@ -18,8 +19,9 @@ use crate::{
     feed::Feed,
     instruments::Readings,
     rack::Rack,
+    repeats::Repeats,
     session::{Exposures, Progress, Session},
-    settings::{CameraSettings, Measure, SIMULATED, Settings},
+    settings::{CameraSettings, Measure, Settings},
     simulation::Simulation,
 };
 
@@ -27,11 +29,13 @@ use crate::{
 pub struct Station {
     pub(crate) settings: Settings,
     pub(crate) spec: Spec,
-    drive: Drive,
+    /// Absent with a generator.
+    drive: Option<Drive>,
     pub(crate) rack: Rack,
     pub(crate) drift_check: Option<DriftCheck>,
     pub(crate) simulation: Option<Simulation>,
     exposures: Exposures,
+    repeats: Repeats,
 }
 
 enum Work {
@@ -50,12 +54,24 @@ impl Station {
     }
 
     pub(crate) fn new(settings: Settings, spec: Spec) -> Result<Self> {
-        let drive = planned_drive(&spec, &settings.plan)?;
-        let simulation = (settings.fixture.port == SIMULATED)
-            .then(|| Simulation::new(&spec, &settings.camera))
+        let is_simulated = settings.has_simulated_fixture();
+        let drive = settings
+            .fixture
+            .is_some()
+            .then(|| planned_drive(&spec, &settings.plan, is_simulated))
             .transpose()?;
+        let simulation = is_simulated.then(|| Simulation::new(&spec, &settings.camera)).transpose()?;
         let rack = Rack::new(simulation.as_ref().map(|simulation| simulation.bench().clone()));
-        Ok(Self { settings, spec, drive, rack, drift_check: None, simulation, exposures: Exposures::new() })
+        Ok(Self {
+            settings,
+            spec,
+            drive,
+            rack,
+            drift_check: None,
+            simulation,
+            exposures: Exposures::new(),
+            repeats: Repeats::default(),
+        })
     }
 
     pub fn name(&self) -> &str {
@@ -96,9 +112,7 @@ impl Station {
         let prepare =
             |session: &mut Session| session.power_on(warm_up).and_then(|()| session.read_instruments(&spec));
         let (inspected, frames, readings) =
-            self.inspect(serial, self.reads_colour(), cancel, &mut progress, prepare, |pattern| {
-                Fill::from(pattern).into()
-            })?;
+            self.inspect(serial, self.reads_colour(), cancel, &mut progress, prepare, |_, _| ())?;
         // Again, since another program can change a camera's controls at any time.
         let camera_settings = self.confirmed_camera_settings(cancel)?;
         let mut record = inspected.record.clone();
@@ -137,7 +151,7 @@ impl Station {
         cancel: &Cancel,
         progress: &mut dyn FnMut(Progress),
         prepare: impl FnOnce(&mut Session) -> Result<Readings>,
-        picture_of: impl Fn(Pattern) -> Picture,
+        retouch: impl Fn(Pattern, &mut Picture),
     ) -> Result<(Inspected, Vec<Frame>, Readings)> {
         let inspector = Inspector::new(
             self.spec.clone(),
@@ -163,7 +177,7 @@ impl Station {
                 // Owned here, so that the analysis ends when this does.
                 let sender = sender;
                 let readings = prepare(session)?;
-                session.photograph(picture_of, |frame| {
+                session.photograph(retouch, |frame| {
                     let sent = sender.send(Work::Frame(frame.clone()));
                     frames.push(frame);
                     sent.map_err(|_| crashed())
@@ -188,13 +202,16 @@ impl Station {
         work: impl FnOnce(&mut Session) -> Result<T>,
     ) -> Result<T> {
         let outcome = self.set_up(with_meter, cancel).and_then(|()| {
-            let Rack { fixture: Some(fixture), camera: Some(camera), meter, .. } = &mut self.rack else {
+            let steps = self.steps().0;
+            let Rack { source: Some(source), camera: Some(camera), meter, .. } = &mut self.rack else {
                 unreachable!("both have just been connected");
             };
             let (meter, exposures, plan) = (meter.as_mut(), &mut self.exposures, &self.settings.plan);
-            let feed = Feed::new(&self.spec, &self.drive);
+            let feed = self.drive.as_ref().map(|drive| Feed::new(&self.spec, drive));
             let mut session = Session {
-                fixture,
+                source,
+                panel: self.spec.geometry(),
+                steps,
                 camera,
                 meter,
                 exposures,
@@ -205,7 +222,7 @@ impl Station {
                 progress,
             };
             let outcome = work(&mut session);
-            session.fixture.power_off()?;
+            session.source.power_off()?;
             outcome
         });
         if let Err(StationError::Device(error)) = &outcome {
@@ -215,7 +232,7 @@ impl Station {
     }
 
     fn set_up(&mut self, with_meter: bool, cancel: &Cancel) -> Result<()> {
-        self.set_up_fixture()?;
+        self.set_up_source()?;
         self.rack.connect_camera(&self.settings, cancel)?;
         if with_meter {
             self.rack.connect_meter(&self.settings, cancel)?;
@@ -223,8 +240,42 @@ impl Station {
         Ok(())
     }
 
-    pub(crate) fn set_up_fixture(&mut self) -> Result<()> {
-        let timing = self.rack.set_up_fixture(&self.settings.fixture, &self.drive)?;
+    /// The steps of the spec's sequence that are taken, and a sentence on any functional ones that are not.
+    pub(crate) fn steps(&self) -> (Vec<Step>, Option<String>) {
+        let (plan, mut steps) = (&self.settings.plan, self.spec.sequence());
+        let has = |part| self.rack.source.as_ref().is_some_and(|source| source.has(part));
+        steps.retain(|step| {
+            step.pattern != Pattern::Sidelight || plan.side_light && has(Equipment::SideLight)
+        });
+        let lacks_them =
+            |set: CaptureSet| !set.manifest().frames.iter().any(|frame| frame.pattern.is_functional());
+        let why = match &self.settings.camera {
+            _ if !plan.functional => "the plan leaves them out",
+            _ if !has(Equipment::Blocks) => "the fixture cannot draw them; a firmware that lists BLOCKS can",
+            CameraSettings::Replay(replay) if CaptureSet::open(&replay.folder).is_ok_and(lacks_them) => {
+                "the replayed set has none"
+            }
+            _ => return (steps, None),
+        };
+        let left_out: Vec<_> = steps
+            .extract_if(.., |step| step.pattern.is_functional())
+            .map(|step| step.pattern.to_string())
+            .collect();
+        (
+            steps,
+            (!left_out.is_empty())
+                .then(|| format!("The patterns {} were not taken: {why}.", left_out.join(", "))),
+        )
+    }
+
+    pub(crate) fn set_up_source(&mut self) -> Result<()> {
+        let Some((fixture, drive)) = self.settings.fixture.as_ref().zip(self.drive.as_ref()) else {
+            let Settings { generator, plan, .. } = &self.settings;
+            return Ok(generator
+                .iter()
+                .try_for_each(|generator| self.rack.set_up_generator(generator, &self.spec, plan))?);
+        };
+        let timing = self.rack.set_up_fixture(fixture, drive)?;
         let faults = timing_faults(&self.spec, &timing);
         if !faults.is_empty() {
             let cause = format!("its timing does not suit {}: {}", self.spec.model(), faults.join(", "));
@@ -237,7 +288,7 @@ impl Station {
             (planned.iter().any(|measure| measure.needs_photodiode()), Equipment::Photodiode, "photodiode"),
             (planned.contains(&Measure::ViewingAngle), Equipment::TiltStage, "tilt stage"),
         ];
-        let is_fitted = |part| self.rack.fixture.as_ref().is_some_and(|fixture| fixture.has(part));
+        let is_fitted = |part| self.rack.source.as_ref().is_some_and(|source| source.has(part));
         match needs.into_iter().find(|&(is_needed, part, _)| is_needed && !is_fitted(part)) {
             Some((.., name)) => Err(Device::Fixture
                 .fault(format!("it has no {name}"), "fit one, or shorten the plan's `measure`")
@@ -271,11 +322,11 @@ impl Station {
 
     /// Says in a record how it was made.
     pub(crate) fn sign(&self, record: &mut Record) {
-        let Rack { fixture, camera, meter, .. } = &self.rack;
-        record.simulated = fixture.iter().any(|fixture| fixture.has(Equipment::Simulation))
+        let Rack { source, camera, meter, .. } = &self.rack;
+        record.simulated = source.iter().any(|source| source.has(Equipment::Simulation))
             || camera.iter().any(|camera| camera.description().simulated);
         let mut conditions = Conditions::new(self.name(), self.warm_up().as_secs_f64());
-        conditions.fixture = fixture.as_ref().map(|fixture| fixture.identity().into());
+        conditions.fixture = source.as_ref().map(|source| source.identity().into());
         conditions.camera = camera.as_ref().map(|camera| camera.description().name.clone());
         conditions.meter =
             meter.as_ref().filter(|_| self.reads_colour()).map(|meter| meter.identity().into());
@@ -290,6 +341,12 @@ impl Station {
         self.sign(record);
         self.drift_check.iter_mut().try_for_each(|drift_check| drift_check.note(record))?;
         record.station_faults.extend(self.drift_check.as_ref().and_then(DriftCheck::fault));
+        record.notes.extend(self.steps().1);
+        let reference =
+            self.drift_check.as_ref().map(|drift_check| drift_check.calibration.stamp().reference_unit);
+        let file = self.calibration_file().map(|file| file.with_extension("repeats.json"));
+        let doubt = self.repeats.note(record, reference.as_deref(), file.as_deref())?;
+        record.station_faults.extend(doubt);
         let mut unmet = Vec::new();
         for (name, why) in &readings.missing {
             record.notes.push(format!("{name} was not measured: {why}."));

@@ -1,6 +1,6 @@
 //! Why an inspection or a calibration could not be made.
 
-use panelsight_model::Pattern;
+use panelsight_model::{Pattern, Subpixels};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -17,6 +17,10 @@ pub enum VisionError {
         "the frames lack the hot pixels of the calibrated camera, so they are from another one; use this station's calibration, or calibrate again"
     )]
     OtherSensor,
+    #[error(
+        "the calibration found the subpixels in the order {calibrated}, but the spec gives {given}; set `subpixels = \"{calibrated}\"` in its [panel], or calibrate again"
+    )]
+    OtherSubpixels { calibrated: Subpixels, given: Subpixels },
     #[error("there is no frame of the lit panel; capture at least white")]
     NoFrames,
     #[error("a frame of {0}×{1} is too small to show a panel; check the camera's region of interest")]

@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 
 use panelsight_model::{
-    Defect, DefectKind, Evidence, Feature, Measurements, MeasuringPlan, PanelGeometry, Pattern, Polarity,
-    Registration, StationFault,
+    Defect, DefectKind, Evidence, Feature, GrayStep, Measurements, MeasuringPlan, PanelGeometry, Pattern,
+    Polarity, Registration, StationFault,
 };
 
 use crate::{
     Calibration, Explanation, Stage, StageTimes, VisionError,
     calibration::UNCHECKED_RESPONSE,
     detectors::resolved::detect,
+    functional,
     health::{self, Unfit},
     math::FWHM_PER_SIGMA,
     photometry::SpotMeter,
@@ -26,6 +27,8 @@ use crate::{
 pub struct Findings {
     pub defects: Vec<Defect>,
     pub measurements: Measurements,
+    /// From black to white, if it was measured.
+    pub gray_scale: Vec<GrayStep>,
     /// The kinds of defect that these frames could show.
     pub looked_for: BTreeSet<Feature>,
     pub station_faults: Vec<StationFault>,
@@ -87,6 +90,10 @@ impl Findings {
         if let Some(fault) = calibration.and_then(|_| health::stray_light(frames)) {
             findings.withhold_readings(fault);
         }
+        if frames.raws().any(|raw| raw.pattern.is_functional()) {
+            let photometric = calibration.map(|calibration| &calibration.photometric);
+            times.time(Stage::Functional, || functional::check(frames, photometric, &mut findings));
+        }
         Ok(findings)
     }
 
@@ -115,9 +122,14 @@ impl Findings {
         match unfit {
             Unfit::Station(fault) => findings.station_faults.push(fault),
             Unfit::Panel(description) => {
-                let centre = panel.point(f64::from(panel.columns) / 2.0, f64::from(panel.rows) / 2.0);
-                findings.defects.push(Defect::new(DefectKind::AbnormalDisplay { description }, centre));
+                findings
+                    .defects
+                    .push(Defect::new(DefectKind::AbnormalDisplay { description }, panel.centre()));
                 findings.looked_for.insert(Feature::AbnormalDisplay);
+            }
+            Unfit::Malfunction(faults) => {
+                findings.defects.extend(faults.into_iter().map(|kind| Defect::new(kind, panel.centre())));
+                findings.notes.push("Nothing else was looked for, since the panel does not show the patterns as they are sent.".into());
             }
             Unfit::OpenCv(error) => return Err(error.into()),
         }
@@ -150,8 +162,9 @@ fn notes(frames: &RegisteredFrames, calibration: Option<&Calibration>) -> Vec<St
             calibration.zip(frames.long_black()).is_none_or(knows_black),
             "Contrast was not measured: this camera misstates long exposures, so black must be exposed as it was in the calibration.",
         ),
+        (!health::hums(frames), health::HUM_NOTE),
         (
-            has(Pattern::Align),
+            frames.has_fiducials(),
             "There is no align frame, so the panel was taken to be upright and not mirrored.",
         ),
         (frames.primaries().is_some(), "Defects were not looked for: that needs red, green and blue frames."),

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 
 use panelsight_model::{
-    DetectionSettings, Frame, LocatedBy, MeasuringPlan, PanelGeometry, Pattern, Registration,
+    DefectKind, DetectionSettings, Frame, LocatedBy, MeasuringPlan, PanelGeometry, Pattern, Registration,
+    Turn,
 };
 use rayon::prelude::*;
 
@@ -53,13 +54,14 @@ impl<'a> Inspection<'a> {
         calibration: Option<&'a Calibration>,
     ) -> Result<Self, VisionError> {
         check_panel(&panel)?;
+        calibration.iter().try_for_each(|calibration| calibration.check_subpixels(&panel))?;
         let corrector = Corrector::new(calibration);
         Ok(Self {
             panel,
             plan,
             search: Search::default(),
             corrector,
-            intake: Intake::new(panel),
+            intake: Intake::new(Turn::to_rgb(panel)),
             pushed: 0,
             times: StageTimes::default(),
         })
@@ -164,14 +166,17 @@ impl<'a> Inspection<'a> {
                 .time(Stage::Locate, || OutlineInspection::of(&raws_of(&located), panel, &sensor))
                 .map_err(VisionError::from)?,
         };
+        let mut back = None;
         let mut findings = if let Some(inspection) = by_outline {
             let raws = located.map_or_else(|unlocated| unlocated.raws, RegisteredFrames::into_raws);
             inspection.run(raws, &sensor, &search, &mut times)?
         } else {
+            let turn = Turn::to_rgb(panel);
+            back = Some(turn.back());
             let reference = calibration.map(|calibration| &calibration.reference);
             let outcome = match &located {
                 Ok(frames) => Findings::of(frames, plan, calibration, &search, &mut times),
-                Err(unlocated) => Err(health::diagnose(unlocated, &panel, &sensor, reference)),
+                Err(unlocated) => Err(health::diagnose(unlocated, &turn, &sensor, reference)),
             };
             if let (Err(_), Ok(frames)) = (&outcome, &mut located) {
                 // Telling a broken panel from a faulty station takes the whole of every frame.
@@ -181,23 +186,26 @@ impl<'a> Inspection<'a> {
                     .try_for_each(|raw| restore(&corrector, raw))?;
             }
             let mut findings = outcome.or_else(|unfit| {
-                Findings::of_unfit(unfit.reconsidered(&raws_of(&located), &panel, &sensor, reference), &panel)
+                Findings::of_unfit(
+                    unfit.reconsidered(&raws_of(&located), &turn, &sensor, reference),
+                    turn.target(),
+                )
             })?;
+            findings.defects.iter_mut().for_each(|defect| turn.back().defect(defect));
             if let Ok(frames) = located {
-                findings.registration =
-                    Some(Registration::new(LocatedBy::PixelGrid, frames.mapping().mesh(), []));
+                findings.registration = Some(Registration::new(LocatedBy::PixelGrid, frames.mesh(), []));
                 findings.frames = Some(Frames::Registered(frames.into()));
             }
             findings
         };
         // A frame that is stale or not the camera's own lacks them too, and is better named as that.
-        if corrector.lacks_hot_pixels()
-            && findings.station_faults.is_empty()
-            && !findings.measurements.is_empty()
-        {
+        let rests_on_calibration = !findings.measurements.is_empty()
+            || findings.defects.iter().any(|defect| matches!(defect.kind, DefectKind::WrongPicture(_)));
+        if corrector.lacks_hot_pixels() && findings.station_faults.is_empty() && rests_on_calibration {
             return Err(VisionError::OtherSensor.into());
         }
         (findings.explanation, findings.times) = (search.explainer.finish(), times);
+        findings.explanation.iter_mut().zip(back).for_each(|(explanation, back)| explanation.turn(&back));
         Ok(findings)
     }
 }

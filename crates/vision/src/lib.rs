@@ -31,6 +31,9 @@ mod mura;
 // To `Measurements`.
 mod photometry;
 
+// To functional faults and their measurements.
+mod functional;
+
 // To `Evidence` and an `Explanation`.
 mod pictures;
 

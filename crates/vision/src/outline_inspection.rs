@@ -1,6 +1,6 @@
 //! The inspection of frames that do not resolve the subpixels, as far as they allow.
 
-use panelsight_model::{DefectKind, Feature, Orientation, PanelGeometry};
+use panelsight_model::{DefectKind, Feature, MIN_PITCH_PX, Orientation, PanelGeometry};
 
 use crate::{
     Findings, Stage, StageTimes, VisionError,
@@ -9,7 +9,6 @@ use crate::{
     detectors::unresolved::{detect, shows_leak},
     findings::Frames,
     health::{self, Unfit, Unresolved},
-    register::MIN_PITCH_PX,
     sample::{Outlines, RectifiedFrames, Showing},
     search::Search,
 };
@@ -47,6 +46,10 @@ impl OutlineInspection {
         search: &Search,
         times: &mut StageTimes,
     ) -> Result<Findings, VisionError> {
+        let unread = raws.iter().any(|raw| raw.pattern.is_functional());
+        let unread = unread.then(|| {
+            "The functional patterns were not read: they need frames that resolve the subpixels.".into()
+        });
         let lost = raws.iter().filter(|raw| self.outlines.is_lost_in(raw));
         let lost: Vec<String> = lost
             .map(|raw| format!("The screen was not found in the {} frame, which was left out.", raw.pattern))
@@ -65,7 +68,7 @@ impl OutlineInspection {
             Ok(found) => found,
             Err(unfit) => (Findings::of_unfit(unfit, &self.panel)?, vec![0]),
         };
-        findings.notes.splice(0..0, self.notes(&frames).into_iter().chain(lost));
+        findings.notes.splice(0..0, self.notes(&frames).into_iter().chain(lost).chain(unread));
         findings.registration = Some(self.outlines.registration(&frames));
         findings.frames = Some(Frames::Rectified { frames, shown_in });
         Ok(findings)

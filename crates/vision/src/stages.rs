@@ -26,6 +26,8 @@ pub enum Stage {
     Mura,
     Photometry,
     Judge,
+    /// Reading the functional patterns, which comes before the judging.
+    Functional,
 }
 
 impl std::fmt::Display for Stage {

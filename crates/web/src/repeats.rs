@@ -39,7 +39,7 @@ pub(crate) fn at_station(store: &Store, station: &str) -> Result<Vec<Repeat>> {
 fn among(units: &[Record]) -> Vec<Repeat> {
     let places = |unit: &Record| {
         let has_place = |defect: &&Defect| {
-            !matches!(defect.kind, DefectKind::Line(_) | DefectKind::AbnormalDisplay { .. })
+            !matches!(defect.kind, DefectKind::Line(_)) && defect.kind.malfunction().is_none()
         };
         unit.defects.iter().filter(has_place).map(|defect| defect.centre).collect::<Vec<_>>()
     };

@@ -59,7 +59,7 @@ impl Cells {
         }
         let Some(map) = &mut self.map else { return };
         let placed =
-            defects.filter(|d| !matches!(d.kind, DefectKind::Line(_) | DefectKind::AbnormalDisplay { .. }));
+            defects.filter(|d| !matches!(d.kind, DefectKind::Line(_)) && d.kind.malfunction().is_none());
         // A unit counts once in a cell, so that one panel's swarm of dots is no cluster.
         let hits: BTreeSet<_> =
             placed.filter_map(|defect| Some((map.cell(defect)?, defect.kind.name()))).collect();

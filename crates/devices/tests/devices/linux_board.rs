@@ -103,7 +103,10 @@ fn patterns_are_drawn_in_the_framebuffers_own_stride_and_format() {
 fn the_board_reports_its_own_timing_and_sensors() {
     let files = Files::new();
     let replies = ask(&mut files.powered(), "TIM?;MEAS:SUPP?;DIOD? 100,1;*OPT?");
-    assert_eq!(replies, "1500000,40,8,4,39,32,8,4,39,BOTH,NEG,FALL;3.296,31.00;32759;PRESENCE,SENSE,DIODE");
+    assert_eq!(
+        replies,
+        "1500000,40,8,4,39,32,8,4,39,BOTH,NEG,FALL;3.296,31.00;32759;PRESENCE,SENSE,DIODE,BLOCKS"
+    );
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use panelsight_model::Decider::{self, Camera, Instrument};
 
 /// The measurements that panelsight makes: name, title, unit and source.
-const KNOWN: [(&str, &str, &str, Decider); 25] = [
+const KNOWN: [(&str, &str, &str, Decider); 31] = [
     ("luminance", "Luminance", "cd/m²", Camera),
     ("contrast_ratio", "Contrast ratio", "", Camera),
     ("uniformity_percent", "Uniformity", "%", Camera),
@@ -18,6 +18,12 @@ const KNOWN: [(&str, &str, &str, Decider); 25] = [
     ("blue_x", "Blue x", "", Camera),
     ("blue_y", "Blue y", "", Camera),
     ("ntsc_percent", "NTSC gamut", "%", Camera),
+    ("crosstalk_vertical_percent", "Crosstalk, vertical", "%", Camera),
+    ("crosstalk_horizontal_percent", "Crosstalk, horizontal", "%", Camera),
+    ("gamma", "Gamma", "", Camera),
+    ("gray_reversals", "Gray steps out of order", "", Camera),
+    ("gray_shift_duv", "Colour shift of grays, Δu′v′", "", Camera),
+    ("sticking_percent", "Image sticking", "%", Camera),
     ("rise_ms", "Rise time", "ms", Instrument),
     ("fall_ms", "Fall time", "ms", Instrument),
     ("flicker_db", "Flicker", "dB", Instrument),

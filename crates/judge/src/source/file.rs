@@ -13,6 +13,7 @@ use crate::{
     panel::{Measuring, Panel, Zone},
     reliability::{Criteria, StressTest},
     rules::{ChecklistItem, DefectTable, Kind, MeasurementLimit},
+    sequence::Sequence,
     serial::SerialPattern,
 };
 
@@ -42,6 +43,8 @@ pub(crate) struct SpecFile {
     #[serde(default)]
     pub(crate) zones: BTreeMap<String, Zone>,
     pub(crate) measuring: Option<Measuring>,
+    #[serde(default)]
+    pub(crate) sequence: Sequence,
     #[serde(default)]
     pub(crate) detection: DetectionSettings,
     pub(crate) electrical: Option<Electrical>,
@@ -81,6 +84,13 @@ impl SpecFile {
             zone.check(&self.zones, &mut problems.at("zones").at(name));
         }
         self.measuring.iter().for_each(|table| table.check(&mut problems.at("measuring")));
+        if self.panel.is_possible() {
+            self.sequence.check(
+                &self.panel.geometry(),
+                self.panel.bits_per_colour(),
+                &mut problems.at("sequence"),
+            );
+        }
         for (key, value, range) in self.detection.entries() {
             let message = format!("must be {} to {}", range.start(), range.end());
             problems.at("detection").at(key).require(range.contains(&value), &message);
@@ -100,6 +110,10 @@ impl SpecFile {
             !self.ignore.iter().flatten().any(|kind| *kind == Kind::AbnormalDisplay),
             "a dead or scrambled panel always fails; take `abnormal_display` out",
         );
+        problems.at("ignore").require(
+            !self.ignore.iter().flatten().any(|kind| kind.is_functional()),
+            "a functional fault always fails; to leave one untried, take its pattern out of [sequence]",
+        );
     }
 
     /// The schema of one file, which needs no key that a file it extends can give.
@@ -117,7 +131,7 @@ impl SpecFile {
             serde_json::json!([{ "required": ["extends"] }, { "required": ["model", "panel"] }]);
         schema.as_object_mut().map(|root| root.remove("required"));
         // These stand in arrays, which are replaced whole.
-        let whole = ["Band", "PowerStep", "Row"];
+        let whole = ["Band", "PowerStep", "Row", "Step"];
         for (name, table) in schema["$defs"].as_object_mut().into_iter().flatten() {
             if !whole.contains(&name.as_str()) {
                 table.as_object_mut().map(|table| table.remove("required"));

@@ -43,13 +43,14 @@ fn the_manual_says_who_decides_each_clause() {
 
 #[test]
 fn the_manuals_specs_are_sound() {
-    let manual = read("docs/specs.md") + &read("docs/judging.md");
+    let manual = read("docs/specs.md") + &read("docs/judging.md") + &read("docs/functional.md");
     let blocks: Vec<_> =
         manual.split("```toml\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
     assert!(blocks.len() >= 3);
     for block in blocks {
         let spec = Spec::from_toml(block).unwrap_or_else(|error| panic!("{error}"));
-        assert_eq!(spec.warnings(), [""; 0]);
+        // The least spec leaves every kind of defect to the clause that takes the rest.
+        assert_eq!(spec.warnings().len(), usize::from(spec.model() == "LEAST"), "{:?}", spec.warnings());
     }
 }
 

@@ -26,10 +26,14 @@ pub fn unit(model: &str, defects: impl IntoIterator<Item = Defect>) -> Record {
     let mut record = Record::new("U1", model);
     for clause in spec(model).clauses().iter().filter(|clause| clause.decided_by == Decider::Camera) {
         if let [name] = clause.measurements() {
-            record.measurements.insert(
-                name.clone(),
-                clause.limit.typical.unwrap_or(if name == "luminance" { 280.0 } else { 95.0 }),
-            );
+            let usual = if name == "luminance" {
+                280.0
+            } else if clause.limit.min.is_some() {
+                95.0
+            } else {
+                0.0
+            };
+            record.measurements.insert(name.clone(), clause.limit.typical.unwrap_or(usual));
         }
     }
     record.defects.extend(defects);

@@ -31,7 +31,7 @@ impl Defect {
             }
             (Line(a), Line(b)) => (a.orientation, a.polarity) == (b.orientation, b.polarity),
             (Spot { polarity: a, .. }, Spot { polarity: b, .. }) => a == b && is_near,
-            (AbnormalDisplay { description: a }, AbnormalDisplay { description: b }) => a == b,
+            (a, b) if a.malfunction().is_some() => a == b,
             (a, b) => a.name() == b.name() && is_near,
         }
     }

@@ -4,6 +4,7 @@ mod bench;
 mod cameras;
 mod dots;
 mod expect;
+mod functional;
 mod health;
 mod lines;
 mod photometry;

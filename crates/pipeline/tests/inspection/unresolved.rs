@@ -66,7 +66,7 @@ fn a_sound_panel_neither_passes_nor_fails_and_the_record_says_what_is_missing() 
         );
         assert_eq!(record.registration.unwrap().located_by, LocatedBy::Outline);
         assert!(
-            record.notes.iter().any(|note| note.contains("384 × 240 pixels") && note.contains("dots")),
+            record.notes.iter().any(|note| note.contains("256 × 160 pixels") && note.contains("dots")),
             "{:?}",
             record.notes
         );

@@ -77,12 +77,14 @@ fn radius(plot: &Plot, entry: &Entry) -> f64 {
 
 fn outline(plot: &Plot, entry: &Entry) -> Markup {
     let (x, y) = place(plot, entry);
-    let DefectKind::Line(line) = entry.defect.kind else {
-        return html! { circle.outline cx=(x) cy=(y) r=(radius(plot, entry)) {} };
+    let (orientation, length_mm) = match entry.defect.kind {
+        DefectKind::Line(line) => (line.orientation, line.length_mm),
+        DefectKind::Short(orientation) => (orientation, None),
+        _ => return html! { circle.outline cx=(x) cy=(y) r=(radius(plot, entry)) {} },
     };
-    let half = line.length_mm.map_or(f64::INFINITY, |mm| tenths(mm / 2.0 * plot.width / plot.x.to));
+    let half = length_mm.map_or(f64::INFINITY, |mm| tenths(mm / 2.0 * plot.width / plot.x.to));
     let ends = |middle: f64, limit: f64| [(middle - half).max(0.0), (middle + half).min(limit)];
-    let ([x1, x2], [y1, y2]) = match line.orientation {
+    let ([x1, x2], [y1, y2]) = match orientation {
         Orientation::Vertical { .. } => ([x, x], ends(y, plot.height)),
         Orientation::Horizontal { .. } => (ends(x, plot.width), [y, y]),
     };

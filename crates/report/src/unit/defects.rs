@@ -136,6 +136,7 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
 fn tally(kind: &str, count: usize) -> String {
     match kind {
         "dust" | "touch_dirt" => format!("{} of {}", counted(count, "speck"), kind.replace('_', " ")),
+        "data_bit" => counted(count, "data bit fault"),
         "newton_rings" => format!("{} of Newton rings", counted(count, "set")),
         _ => counted(count, &kind.replace('_', " ")),
     }
@@ -237,8 +238,7 @@ fn sizes(kind: &DefectKind) -> String {
         DefectKind::LightLeak { contrast_percent: Some(percent) } => {
             format!("{percent:.0}% above its surroundings")
         }
-        DefectKind::AbnormalDisplay { description } => description.clone(),
-        _ => String::new(),
+        other => other.malfunction().unwrap_or_default(),
     }
 }
 

@@ -5,6 +5,7 @@ mod clauses;
 mod crop;
 mod defect_map;
 mod defects;
+mod gray_scale;
 mod log;
 mod luminance;
 mod summary;
@@ -24,6 +25,7 @@ pub fn unit_report(record: &Record, evidence: &Evidence) -> String {
         (log::section(record))
         (luminance::section(record, evidence))
         (chromaticity::section(record))
+        (gray_scale::section(record))
         (clauses::untested_section(record))
         (summary::traceability(record))
     };

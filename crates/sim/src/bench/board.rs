@@ -1,6 +1,10 @@
 //! The virtual fixture's hardware, on which the real firmware runs.
 
-use std::{f64::consts::PI, thread, time::Duration};
+use std::{
+    f64::consts::PI,
+    thread,
+    time::{Duration, Instant},
+};
 
 use panelsight_devices::fixture::{
     Backlight, Board, Equipment, Fill, Picture, Rail, Refusal, Sensed, Timing,
@@ -20,6 +24,8 @@ const SHORT_CIRCUIT_MA: f64 = 2500.0;
 const TIME_CONSTANTS_AN_EDGE: f64 = 2.197_224_577;
 /// Shorter waits are saved up, since a sleep overshoots.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
+/// Real panels take minutes to stick, which no test has.
+const STICKING_TIME: Duration = Duration::from_secs(1);
 /// Filling a framebuffer is slow beside the step of a trace.
 const DRAWING_TIME: Duration = Duration::from_millis(4);
 
@@ -84,7 +90,8 @@ impl Board for VirtualBoard {
 
     fn equipment(&self) -> Vec<Equipment> {
         use Equipment::*;
-        vec![SideLight, Presence, Sensing, Photodiode, TiltStage, Simulation]
+        let blocks = (self.world.lock().glitch != Some(Glitch::OldFirmware)).then_some(Blocks);
+        [SideLight, Presence, Sensing, Photodiode, TiltStage, Simulation].into_iter().chain(blocks).collect()
     }
 
     fn set_timing(&mut self, asked: Timing) -> Result<Timing, Refusal> {
@@ -131,8 +138,9 @@ impl Board for VirtualBoard {
     fn start_drawing(&mut self, picture: &Picture) -> Result<(), Refusal> {
         let mut world = self.world.lock();
         self.opening_then = self.opening(&world);
-        world.earlier = (world.picture.fill, world.clock);
-        world.picture = picture.clone();
+        world.earlier = (std::mem::replace(&mut world.picture, picture.clone()), world.clock);
+        world.was_earlier_held =
+            std::mem::replace(&mut world.drawn_at, Instant::now()).elapsed() > STICKING_TIME;
         Ok(())
     }
 

@@ -12,7 +12,7 @@ use std::{
     io,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use panelsight_devices::{
@@ -77,6 +77,8 @@ pub enum Glitch {
     },
     /// The panel's supply is shorted.
     Short,
+    /// The fixture has a firmware that draws no blocks.
+    OldFirmware,
 }
 
 /// Clones share the bench, and its devices stop with the last of them.
@@ -112,7 +114,10 @@ struct World {
     side_light: bool,
     picture: Picture,
     /// The picture before, and when it gave way.
-    earlier: (Fill, Duration),
+    earlier: (Picture, Duration),
+    /// When the picture was drawn, by the clock on the wall, and whether the one before stayed long enough to stick.
+    drawn_at: Instant,
+    was_earlier_held: bool,
     lens_cover: Option<Pattern>,
     probe: PointMm,
     glitch: Option<Glitch>,
@@ -138,9 +143,11 @@ impl Bench {
             switchings: Vec::new(),
             side_light: false,
             picture: Fill::BLACK.into(),
-            earlier: (Fill::BLACK, Duration::ZERO),
+            earlier: (Fill::BLACK.into(), Duration::ZERO),
+            drawn_at: Instant::now(),
+            was_earlier_held: false,
             lens_cover: None,
-            probe: PointMm { x_mm: panel.width_mm() / 2.0, y_mm: panel.height_mm() / 2.0 },
+            probe: panel.centre(),
             glitch: None,
             fixture_port,
             new_link: Some(fixture_link),
@@ -231,25 +238,20 @@ impl World {
     }
 
     fn is_driven(&self) -> bool {
-        [Rail::Supply, Rail::Signals, Rail::Disp].iter().all(|&rail| self.rails[rail as usize])
+        let is_on = |rail: Rail| self.rails[rail as usize];
+        is_on(Rail::Supply)
+            && is_on(Rail::Signals)
+            && (is_on(Rail::Disp) || !self.specimen.behaviour.has_disp_pin)
     }
 
     /// What a camera or a meter sees. Until the liquid crystal has turned, that is the picture before.
     fn screen(&self) -> Screen {
-        let (earlier, changed_at) = self.earlier;
-        let fill = if self.clock - changed_at < self.specimen.behaviour.turning_time() {
-            earlier
-        } else {
-            self.picture.fill
-        };
-        let named =
-            [Pattern::Align, Pattern::White, Pattern::Red, Pattern::Green, Pattern::Blue, Pattern::Black];
-        let pattern = named.into_iter().find(|&pattern| Fill::from(pattern) == fill);
-        // Any other picture is seen as the gray of its first pixel.
-        let pattern = pattern.unwrap_or(Pattern::Gray(fill.levels_at(0, 0)[1]));
+        let ((earlier, changed_at), panel) = (&self.earlier, self.scene.geometry());
+        let has_turned = self.clock - *changed_at >= self.specimen.behaviour.turning_time();
         let mut screen = Screen::from(Pattern::Black);
         if self.is_driven() {
-            screen.pattern = pattern;
+            screen.drawn = Some(if has_turned { &self.picture } else { earlier }.drawing(&panel));
+            screen.held = self.was_earlier_held.then(|| earlier.drawing(&panel));
             screen.dots.clone_from(&self.picture.pixels);
         }
         (screen.backlight, screen.sidelight) =

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use panelsight_devices::fixture::Inversion;
-use panelsight_judge::Spec;
+use panelsight_judge::{Spec, Switch};
 
 use crate::{DeadLook, Fault, Unit};
 
@@ -30,12 +30,18 @@ pub struct Behaviour {
     pub flicker_percent: f64,
     /// Left, right, top and bottom: where contrast has fallen to 10.
     pub view_deg: [f64; 4],
+    /// A panel that has one shows nothing while it is low.
+    pub has_disp_pin: bool,
 }
 
 impl Behaviour {
     /// The spec's typical values, where it gives them.
     fn typical_of(spec: &Spec) -> Self {
-        let typical = |name, otherwise| spec.typical(name).unwrap_or(otherwise);
+        // Without a typical value, a good unit is well under any maximum.
+        let under_limit = |name| spec.clause(name)?.limit.max.map(|max| 0.7 * max);
+        let typical = |name, otherwise: f64| {
+            spec.typical(name).unwrap_or(under_limit(name).map_or(otherwise, |most| otherwise.min(most)))
+        };
         let response_ms = typical("response_ms", 30.0);
         Self {
             supply_ma: typical("supply_ma", 20.0),
@@ -47,6 +53,9 @@ impl Behaviour {
             flicker_percent: 1.5,
             view_deg: ["view_left_deg", "view_right_deg", "view_top_deg", "view_bottom_deg"]
                 .map(|name| typical(name, 60.0)),
+            has_disp_pin: spec
+                .power()
+                .is_none_or(|power| power.on.iter().any(|step| step.switch == Switch::Disp)),
         }
     }
 

@@ -5,6 +5,8 @@
 
 use std::{array::from_fn, sync::Arc};
 
+use panelsight_model::Turn;
+
 use super::Camera;
 use crate::{
     Panel,
@@ -107,11 +109,13 @@ impl Blur {
     }
 
     fn new(camera: &Camera, panel: &Panel, colour: usize) -> Self {
-        let scale_down = camera.scale * panel.geometry.pitch_y_mm / panel.geometry.pitch_x_mm;
+        let glass = *Turn::to_rgb(panel.geometry).target();
+        let [scale_across, scale_down] = [glass.pitch_x_mm, glass.pitch_y_mm]
+            .map(|pitch| camera.scale * (pitch / panel.geometry.pitch_x_mm));
         let spreads = [1.0, camera.lens.corner_blur].map(|factor| {
             let sigma_px = camera.lens.blur_px * camera.lens.colour_blur[colour] * factor;
             PointSpread {
-                across: Spread::new(sigma_px, camera.defocus_px, camera.scale),
+                across: Spread::new(sigma_px, camera.defocus_px, scale_across),
                 down: Spread::new(sigma_px, camera.defocus_px, scale_down),
             }
         });

@@ -2,15 +2,17 @@
 //!
 //! Light adds, so the costly blur is done once a unit, into layers of which every pattern is a sum.
 
-use std::collections::HashMap;
-
+use panelsight_model::Drawing;
 use rayon::prelude::*;
 
 use super::{Blur, Camera, View};
 use crate::panel::Glass;
 
-/// Black, what each of red, green and blue adds, what the align marks add, and side light.
-pub(crate) type Layers = [f32; 6];
+/// How many pictures are traced along with the plain colours, at little more cost.
+const PICTURES: usize = 5;
+/// Black, what each of red, green and blue adds, side light, and from here on what each of the pictures adds.
+pub(crate) const FIRST_PICTURE: usize = 5;
+pub(crate) type Layers = [f32; FIRST_PICTURE + PICTURES];
 
 /// What clean glass and the bezel around it scatter of side light, as shares of the model's white.
 const SHEEN: f32 = 0.006;
@@ -23,9 +25,9 @@ pub(crate) struct Image {
     pub means: [Layers; 3],
 }
 
-/// A subpixel's light on black, what a full signal adds, and what the align marks add. The fourth
-/// number pads it to the width of a vector register.
-type Light = [f32; 4];
+/// A subpixel's light on black, what a full signal adds, and what each picture adds. The last number pads it to the
+/// width of two vector registers.
+type Light = [f32; 3 + PICTURES];
 
 pub(crate) struct Tracer<'a> {
     camera: &'a Camera,
@@ -59,9 +61,18 @@ impl<'a> Tracer<'a> {
         self.blurs.each_ref().map(|blur| vec![0.0; blur.window().iter().product()])
     }
 
-    pub fn image(&self) -> Image {
-        let lights: Vec<Light> =
-            self.glass.subpixels.iter().map(|one| one.light()).map(|[a, b, c]| [a, b, c, 0.0]).collect();
+    pub fn image(&self, pictures: &[Drawing]) -> Image {
+        let mut lights = vec![Light::default(); self.glass.subpixels.len()];
+        lights
+            .iter_mut()
+            .zip(&self.glass.subpixels)
+            .for_each(|(light, one)| light[..2].copy_from_slice(&one.light()));
+        for (picture, lane) in pictures.iter().zip(2..2 + PICTURES) {
+            lights
+                .iter_mut()
+                .zip(self.glass.signals(picture, None))
+                .for_each(|(light, signal)| light[lane] = light[1] * signal);
+        }
         let mut samples = vec![Layers::default(); self.row_length() * self.view.field.height];
         let rows = samples.par_chunks_mut(self.row_length()).enumerate();
         let sums: Vec<_> = rows.map(|(y, row)| self.trace_row(&lights, y, row)).collect();
@@ -72,17 +83,14 @@ impl<'a> Tracer<'a> {
         Image { samples, means }
     }
 
-    /// What each sample gains when some subpixels' light changes by these amounts. Empty if none does.
-    pub fn change(&self, changes: &HashMap<usize, f32>) -> Vec<f32> {
-        if changes.is_empty() {
-            return Vec::new();
-        }
-        let (stripes, rows) = (self.glass.stripes(), self.glass.panel.geometry.rows as usize);
+    /// What each sample gains when the subpixels' signals change by these amounts.
+    pub fn change(&self, changes: &[f32]) -> Vec<f32> {
+        let (stripes, rows) = (self.glass.stripes(), self.glass.turn.target().rows as usize);
         let mut lights = vec![Light::default(); stripes * rows];
         let mut is_row_changed = vec![false; rows];
-        for (&index, &change) in changes {
-            // In the place of the align marks, which are the one layer that nothing else adds to.
-            lights[index][2] = change;
+        for (index, change) in changes.iter().enumerate().filter(|(_, change)| **change != 0.0) {
+            // In the place of a picture, which nothing else adds to.
+            lights[index][2] = change * self.glass.subpixels[index].light()[1];
             is_row_changed[index / stripes] = true;
         }
         let per_pixel = self.camera.layout.samples_per_pixel();
@@ -92,9 +100,9 @@ impl<'a> Tracer<'a> {
             for (sample, gain) in row.iter_mut().enumerate() {
                 let (at, colour) =
                     (self.view.field.at(sample / per_pixel, y), self.camera.colour_at(sample, y));
-                let down = Span::new(self.view.on_panel(at, colour)[1], self.blurs[colour].reach[1], rows);
+                let down = Span::new(self.on_glass(at, colour)[1], self.blurs[colour].reach[1], rows);
                 if is_row_changed[down.seen].contains(&true) {
-                    *gain = self.trace(&lights, at, colour, &mut weights[colour])[4];
+                    *gain = self.trace(&lights, at, colour, &mut weights[colour])[FIRST_PICTURE];
                 }
             }
         });
@@ -116,21 +124,26 @@ impl<'a> Tracer<'a> {
         sums
     }
 
+    fn on_glass(&self, at: [f64; 2], colour: usize) -> [f64; 2] {
+        self.glass.turn.point(self.view.on_panel(at, colour))
+    }
+
     fn trace(&self, lights: &[Light], at: [f64; 2], colour: usize, weights: &mut [f32]) -> Layers {
         let (blur, stripes) = (&self.blurs[colour], self.glass.stripes());
-        let [x, y] = self.view.on_panel(at, colour);
+        let ([x, y], geometry) = (self.on_glass(at, colour), self.glass.turn.target());
         let across = Span::new(3.0 * x, blur.reach[0], stripes);
-        let down = Span::new(y, blur.reach[1], self.glass.panel.geometry.rows as usize);
-        let geometry = &self.glass.panel.geometry;
+        let down = Span::new(y, blur.reach[1], geometry.rows as usize);
         let inside = x.min(y).min(f64::from(geometry.columns) - x).min(f64::from(geometry.rows) - y);
         let mut shine = BEZEL_SHEEN + (SHEEN - BEZEL_SHEEN) * (inside as f32 + 0.5).clamp(0.0, 1.0);
         if across.seen.is_empty() || down.seen.is_empty() {
-            return [0.0, 0.0, 0.0, 0.0, 0.0, shine * self.side_light[colour]];
+            return std::array::from_fn(|layer| {
+                if layer == FIRST_PICTURE - 1 { shine * self.side_light[colour] } else { 0.0 }
+            });
         }
         let radius_squared = (at[0] * at[0] + at[1] * at[1]) as f32;
         blur.weights([across.phase, down.phase], radius_squared, weights);
         let window_width = blur.window()[0];
-        let (mut by_colour, mut glow) = ([[0.0; 4]; 3], 0.0);
+        let (mut by_colour, mut glow) = ([Light::default(); 3], 0.0);
         for (i, stripe) in across.seen.clone().enumerate() {
             let mut sum = by_colour[stripe % 3];
             for (j, row) in down.seen.clone().enumerate() {
@@ -156,9 +169,12 @@ impl<'a> Tracer<'a> {
         let all = |part: usize| (0..3).map(|i| by_colour[i][part] * response[i]).sum::<f32>();
         let only = |i: usize| by_colour[i][1] * response[i];
         let off_axis = 1.0 - self.glass.panel.off_axis_loss as f32 * radius_squared;
-        let [black, red, green, blue, marks] =
-            [all(0) + glow * white, only(0), only(1), only(2), all(2)].map(|light| light * off_axis);
-        [black, red, green, blue, marks, shine * self.side_light[colour]]
+        std::array::from_fn(|layer| match layer {
+            0 => (all(0) + glow * white) * off_axis,
+            1..=3 => only(layer - 1) * off_axis,
+            4 => shine * self.side_light[colour],
+            picture => all(2 + picture - FIRST_PICTURE) * off_axis,
+        })
     }
 }
 

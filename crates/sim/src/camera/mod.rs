@@ -9,7 +9,7 @@ use panelsight_model::{CameraFormat, Layout, PanelGeometry, Transfer};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use blur::Blur;
-pub(crate) use image::{Image, Layers, Tracer};
+pub(crate) use image::{FIRST_PICTURE, Image, Layers, Tracer};
 pub(crate) use readout::Chip;
 pub(crate) use view::View;
 
@@ -171,6 +171,26 @@ impl Camera {
         CameraFormat { layout: self.layout, bits: self.bits, transfer: self.transfer }
     }
 
+    /// A camera for a panel that names none: the default, with no more pixels than an industrial one has.
+    pub fn suiting(panel: &PanelGeometry) -> Self {
+        /// Of a 20 MP sensor, with room around the panel.
+        const MAX_PIXELS_ON_PANEL: f64 = 16.5e6;
+        /// So few sensor pixels to a panel pixel take a sharp lens.
+        const COARSE: (f64, f64) = (4.0, 0.6);
+        let (usual, area) = (
+            Self::default(),
+            f64::from(panel.columns) * f64::from(panel.rows) * panel.pitch_y_mm / panel.pitch_x_mm,
+        );
+        let scale = usual.scale.min((MAX_PIXELS_ON_PANEL / area).sqrt());
+        match scale < COARSE.0 {
+            true => Self { scale, lens: Lens { blur_px: COARSE.1, ..usual.lens }, ..usual },
+            // No real lens is the plain Gaussian that the fits assume.
+            false => {
+                Self { scale, defocus_px: scale / 6.0, lens: Lens { blur_px: 0.8, ..usual.lens }, ..usual }
+            }
+        }
+    }
+
     /// Sets `scale` from `coverage`, if that is given.
     pub(crate) fn zoom_to(&mut self, panel: &PanelGeometry) -> Checked {
         let Some(coverage) = self.coverage else { return Ok(()) };
@@ -189,7 +209,7 @@ impl Camera {
     }
 
     /// The colour (0 red, 1 green or mono, 2 blue) of a row's `sample`.
-    fn colour_at(&self, sample: usize, y: usize) -> usize {
+    pub(crate) fn colour_at(&self, sample: usize, y: usize) -> usize {
         match self.layout.bayer_sites() {
             Some(sites) => sites[y % 2][sample % 2],
             None if self.layout == Layout::Rgb => sample % 3,

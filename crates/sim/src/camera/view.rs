@@ -82,7 +82,7 @@ impl View {
     }
 
     /// Pixels from the panel's left and top edges.
-    pub(super) fn on_panel(&self, [u, v]: [f64; 2], colour: usize) -> [f64; 2] {
+    pub fn on_panel(&self, [u, v]: [f64; 2], colour: usize) -> [f64; 2] {
         let spread =
             (1.0 + self.distortion * (u * u + v * v)) * (1.0 + self.chromatic * (colour as f64 - 1.0));
         let spread = spread / (1.0 + spread * (self.keystone[0] * u + self.keystone[1] * v));

@@ -21,6 +21,8 @@ pub(super) struct Group {
     luminance_share: Amount,
     contrast_share: Amount,
     droop_share: Amount,
+    /// The model's, unless given.
+    gamma: Option<Amount>,
     /// White's x and y lie up to this far from the model's.
     xy_spread: f64,
     backlight: Option<Backlight>,
@@ -38,6 +40,7 @@ impl Default for Group {
             luminance_share: Amount::Between([0.92, 1.1]),
             contrast_share: Amount::Between([0.9, 1.2]),
             droop_share: Amount::Between([0.7, 1.3]),
+            gamma: None,
             xy_spread: 0.008,
             backlight: None,
             draw: Vec::new(),
@@ -53,6 +56,7 @@ impl Group {
         self.luminance_share.check("luminance_share", 0.01..=10.0)?;
         self.contrast_share.check("contrast_share", 0.01..=10.0)?;
         self.droop_share.check("droop_share", 0.0..=10.0)?;
+        self.gamma.iter().try_for_each(|gamma| gamma.check("gamma", 1.0..=3.0))?;
         within("xy_spread", self.xy_spread, 0.0..=0.05)?;
         self.draw.iter().try_for_each(Draw::check)
     }
@@ -71,6 +75,7 @@ impl Group {
             seed: seed.0,
             luminance: Some(model.luminance * luminance),
             contrast_ratio: Some(model.contrast_ratio * contrast),
+            gamma: self.gamma.map(|gamma| gamma.draw(rung, &mut random)),
             white_xy: Some(vary(model.white_xy)),
             primaries_xy: Some(model.primaries_xy.map(vary)),
             backlight: Some(self.backlight.unwrap_or(model.backlight.drooping(droop))),

@@ -14,7 +14,7 @@ use std::{
 
 use panelsight_capture::{CaptureWriter, FrameFile, Manifest, write_json, write_readings};
 use panelsight_judge::{Spec, SpecError};
-use panelsight_model::{FrameError, Pattern, Verdict};
+use panelsight_model::{FrameError, MIN_PITCH_PX, PanelGeometry, Pattern, Verdict};
 
 pub(crate) use truth::failed_clauses;
 pub use truth::{TrueUnit, Truth};
@@ -89,7 +89,9 @@ impl Lot {
         for count in [in_groups, count] {
             within("units", count, 1.0..=MAX_UNITS.into()).map_err(in_recipe)?;
         }
-        let simulator = Simulator::new(Rig { seed, panel, camera }).map_err(in_recipe)?;
+        let simulator =
+            Simulator::new(Rig { seed, panel, camera }).map_err(in_recipe)?.following(&spec.sequence());
+        check_sampling(simulator.rig()).map_err(|cause| LotError::recipe(&name, cause))?;
         let turns = groups.iter().enumerate().flat_map(|(at, group)| (0..group.count).map(move |i| (at, i)));
         let units = turns.cycle().zip(0..count).map(|((at, index), number)| {
             let unit =
@@ -161,6 +163,18 @@ impl Lot {
         write_json(out.join(truth::TRUTH_FILE), &truth)?;
         Ok(truth)
     }
+}
+
+/// A lot is of no use if its station cannot be calibrated.
+fn check_sampling(Rig { panel, camera, .. }: &Rig) -> Result<(), String> {
+    let PanelGeometry { columns, rows, pitch_x_mm, pitch_y_mm, .. } = panel.geometry;
+    let pitch_px = camera.scale * (pitch_y_mm / pitch_x_mm).min(1.0);
+    if pitch_px >= MIN_PITCH_PX {
+        return Ok(());
+    }
+    Err(format!(
+        "the camera is too coarse for {columns} × {rows} pixels: each covers {pitch_px:.2} sensor pixels, and {MIN_PITCH_PX} are needed; give [camera] a larger `size` or `scale`"
+    ))
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use crate::{Camera, Panel};
 
 const RECIPE_FORMAT: i64 = 1;
 /// The first lies under every other.
-pub(super) const BUILT_IN: [(&str, &str); 8] = [
+pub(super) const BUILT_IN: [(&str, &str); 9] = [
     ("mixed", include_str!("../../../../datasets/mixed.toml")),
     ("bayer12", include_str!("../../../../datasets/bayer12.toml")),
     ("mono5", include_str!("../../../../datasets/mono5.toml")),
@@ -20,6 +20,7 @@ pub(super) const BUILT_IN: [(&str, &str); 8] = [
     ("ladder", include_str!("../../../../datasets/ladder.toml")),
     ("realistic", include_str!("../../../../datasets/realistic.toml")),
     ("yield", include_str!("../../../../datasets/yield.toml")),
+    ("functional", include_str!("../../../../datasets/functional.toml")),
     ("mishaps", include_str!("../../../../datasets/mishaps.toml")),
 ];
 
@@ -61,12 +62,19 @@ impl Recipe {
         let invalid = |cause: &dyn std::fmt::Display| LotError::recipe(&names.join(" + "), cause);
         let named = table.get("spec").and_then(Value::as_str).unwrap_or_default();
         let spec = spec.map_or_else(|| Spec::load(named), Ok).map_err(|error| invalid(&error))?;
-        let typical = Value::try_from(Panel::typical_of(&spec)).map_err(|error| invalid(&error))?;
+        let model = Panel::typical_of(&spec);
+        let typical = Value::try_from(&model).map_err(|error| invalid(&error))?;
         let mut whole = Table::from_iter([("panel".into(), typical)]);
         lay_over(&mut whole, table);
         let RecipeFile { seed, panel, camera, units, .. } =
             whole.try_into().map_err(|error| invalid(&error))?;
-        Ok(Self { panel: Panel { geometry: spec.geometry(), ..panel }, spec, seed, camera, groups: units })
+        Ok(Self {
+            panel: Panel { geometry: model.geometry, bits_per_colour: model.bits_per_colour, ..panel },
+            spec,
+            seed,
+            camera,
+            groups: units,
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! Faults finer than a subpixel: things in the light's way, and holes.
 
-use panelsight_model::{Defect, DefectKind, PanelGeometry, PointMm, Polarity};
+use panelsight_model::{Defect, DefectKind, PointMm, Polarity, Turn};
 
 use super::{
     CELLS_ACROSS, CELLS_DOWN, CELLS_MARGIN, CELLS_STRIPE, Cells, Fault, HoleLayer,
@@ -126,23 +126,27 @@ impl Blemish {
     }
 
     /// The stripes and rows of the subpixels that the blemish may touch.
-    pub fn subpixels(&self, panel: &PanelGeometry) -> Vec<(usize, usize)> {
+    pub fn subpixels(&self, turn: &Turn) -> Vec<(usize, usize)> {
+        let (panel, back, centre) = (turn.target(), turn.back(), turn.place(self.truth.centre));
         let grown_mm = panel.pitch_x_mm.max(panel.pitch_y_mm);
         let reach_mm = BELL_REACH * self.length_mm.max(self.width_mm) + grown_mm;
         let span = |centre_mm: f64, pitch_mm: f64, count: u32| {
             let index = |mm: f64| (mm / pitch_mm) as usize;
             index(centre_mm - reach_mm)..(index(centre_mm + reach_mm) + 1).min(count as usize)
         };
-        let stripes = span(self.truth.centre.x_mm, panel.pitch_x_mm / 3.0, 3 * panel.columns);
-        let rows = span(self.truth.centre.y_mm, panel.pitch_y_mm, panel.rows);
+        let stripes = span(centre.x_mm, panel.pitch_x_mm / 3.0, 3 * panel.columns);
+        let rows = span(centre.y_mm, panel.pitch_y_mm, panel.rows);
         let middle = |stripe: usize, row: usize| panel.point((stripe as f64 + 0.5) / 3.0, row as f64 + 0.5);
         rows.flat_map(|row| stripes.clone().map(move |stripe| (stripe, row)))
-            .filter(|&(stripe, row)| self.presence(middle(stripe, row), grown_mm) > 0.0)
+            .filter(|&(stripe, row)| self.presence(back.place(middle(stripe, row)), grown_mm) > 0.0)
             .collect()
     }
 
-    pub fn draw(&self, panel: &PanelGeometry, (stripe, row): (usize, usize), detail: &mut Detail) {
-        let covered = cover(|x, y| self.presence(panel.point(stripe as f64 / 3.0 + x, row as f64 + y), 0.0));
+    pub fn draw(&self, turn: &Turn, (stripe, row): (usize, usize), detail: &mut Detail) {
+        let (panel, back) = (turn.target(), turn.back());
+        let covered = cover(|x, y| {
+            self.presence(back.place(panel.point(stripe as f64 / 3.0 + x, row as f64 + y)), 0.0)
+        });
         for (down, cells) in covered.iter().enumerate() {
             for (across, &cover) in cells.iter().enumerate() {
                 let passed = 1.0 - self.depth as f32 * cover;

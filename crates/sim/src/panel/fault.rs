@@ -1,9 +1,9 @@
 //! What can be wrong with a panel.
 
-use panelsight_model::{Channel, PanelGeometry, PointMm, Polarity};
+use panelsight_model::{Channel, PointMm, Polarity, Signal};
 use serde::{Deserialize, Serialize};
 
-use super::MuraShape;
+use super::{MuraShape, Panel};
 use crate::setting::{Checked, SettingError, all_within, within};
 
 /// Places are in mm from the top-left of the active area. Angles run clockwise from its rows.
@@ -68,7 +68,12 @@ pub enum Fault {
         layer: HoleLayer,
     },
     /// A Gaussian shadow, sized at half its depth.
-    DimSpot { x_mm: f64, y_mm: f64, diameter_mm: f64, depth: f64 },
+    DimSpot {
+        x_mm: f64,
+        y_mm: f64,
+        diameter_mm: f64,
+        depth: f64,
+    },
     /// An opaque line that turns by `bend_deg` over its length. Its place is its middle.
     Scratch {
         x_mm: f64,
@@ -81,7 +86,11 @@ pub enum Fault {
         bend_deg: f64,
     },
     /// An opaque grain on the surface, which shades the panel and shines in side light.
-    Dust { x_mm: f64, y_mm: f64, diameter_mm: f64 },
+    Dust {
+        x_mm: f64,
+        y_mm: f64,
+        diameter_mm: f64,
+    },
     /// Lint or a groove on the surface, which shines in side light. A clear groove has a `depth` of 0.
     Fibre {
         x_mm: f64,
@@ -102,21 +111,106 @@ pub enum Fault {
         angle_deg: f64,
     },
     /// Fringes of a film that sags, which have faded at `diameter_mm`.
-    NewtonRings { x_mm: f64, y_mm: f64, diameter_mm: f64, peak_percent: f64 },
+    NewtonRings {
+        x_mm: f64,
+        y_mm: f64,
+        diameter_mm: f64,
+        peak_percent: f64,
+    },
     /// A subpixel that is wrong on grays only, by this share of its full light: negative when dark.
-    GrayDot { column: u32, row: u32, channel: Channel, fraction: f64 },
+    GrayDot {
+        column: u32,
+        row: u32,
+        channel: Channel,
+        fraction: f64,
+    },
     /// Columns that are this much brighter and darker by turns, on grays only.
-    Banding { period_mm: f64, percent: f64 },
+    Banding {
+        period_mm: f64,
+        percent: f64,
+    },
     /// Uneven light on every pattern, negative when dark. `tint` scales it for red, green and blue.
-    Mura { x_mm: f64, y_mm: f64, shape: MuraShape, peak_percent: f64, tint: Option<[f64; 3]> },
+    Mura {
+        x_mm: f64,
+        y_mm: f64,
+        shape: MuraShape,
+        peak_percent: f64,
+        tint: Option<[f64; 3]>,
+    },
     /// A Gaussian patch where black stands `peak_percent` above its surroundings.
-    LightLeak { x_mm: f64, y_mm: f64, diameter_mm: f64, peak_percent: f64 },
+    LightLeak {
+        x_mm: f64,
+        y_mm: f64,
+        diameter_mm: f64,
+        peak_percent: f64,
+    },
     /// The panel ignores its signals.
-    Dead { look: DeadLook },
+    Dead {
+        look: DeadLook,
+    },
     /// The panel shows streaks of noise, whatever it is sent.
     Scrambled {},
     /// Whole dots at random places, each as likely bright as dark.
-    RandomDots { count: u32 },
+    RandomDots {
+        count: u32,
+    },
+    /// A track of the data bus that is always low, or always high.
+    StuckBit {
+        signal: Signal,
+        #[serde(default)]
+        high: bool,
+    },
+    /// Two tracks that are high only together, or low only together.
+    BridgedBits {
+        signals: [Signal; 2],
+        #[serde(default)]
+        high_wins: bool,
+    },
+    SwappedBits {
+        signals: [Signal; 2],
+    },
+    /// A row that shows the next one's data. With `shared`, both show the mean of theirs.
+    ShortedRow {
+        row: u32,
+        #[serde(default)]
+        shared: bool,
+    },
+    ShortedColumn {
+        column: u32,
+        #[serde(default)]
+        shared: bool,
+    },
+    /// As it reads on mid-gray, in line with a white window of half the panel.
+    Crosstalk {
+        #[serde(default)]
+        vertical_percent: f64,
+        #[serde(default)]
+        horizontal_percent: f64,
+    },
+    /// The levels around this one are darker than those below them.
+    GrayReversal {
+        level: u8,
+    },
+    Mirrored {
+        #[serde(default)]
+        left_right: bool,
+        #[serde(default)]
+        top_bottom: bool,
+    },
+    /// To the right and down. The first or last line is repeated.
+    Shifted {
+        #[serde(default)]
+        columns: i32,
+        #[serde(default)]
+        rows: i32,
+    },
+    SwappedColours {
+        channels: [Channel; 2],
+    },
+    /// The contrast that a held picture leaves on mid-gray.
+    Sticking {
+        percent: f64,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -175,7 +269,16 @@ impl Fault {
         }
     }
 
-    pub(super) fn check(&self, panel: &PanelGeometry) -> Checked {
+    pub(super) fn check(&self, model: &Panel) -> Checked {
+        let panel = &model.geometry;
+        let tracks = |signals: &[Signal]| match signals {
+            [one, other] if one == other => {
+                Err(SettingError::new("signals", format!("{one} twice"), "name two"))
+            }
+            _ => signals.iter().try_for_each(|signal| {
+                within("the signal's bit", signal.bit, 0.0..=f64::from(model.bits_per_colour - 1))
+            }),
+        };
         if let Some(place) = self.place() {
             within("x_mm", place.x_mm, 0.0..=panel.width_mm())?;
             within("y_mm", place.y_mm, 0.0..=panel.height_mm())?;
@@ -253,7 +356,26 @@ impl Fault {
             Self::RandomDots { count } => {
                 within("count", count, 0.0..=f64::from(3 * panel.columns * panel.rows))
             }
-            Self::Dead { .. } | Self::Scrambled {} => Ok(()),
+            Self::StuckBit { signal, .. } => tracks(&[signal]),
+            Self::BridgedBits { signals, .. } | Self::SwappedBits { signals } => tracks(&signals),
+            Self::ShortedRow { row, .. } => index("row", row, panel.rows - 1),
+            Self::ShortedColumn { column, .. } => index("column", column, panel.columns - 1),
+            Self::Crosstalk { vertical_percent, horizontal_percent } => all_within(
+                "vertical_percent or horizontal_percent",
+                &[vertical_percent, horizontal_percent],
+                -30.0..=30.0,
+            ),
+            Self::GrayReversal { level } => within("level", level, 40.0..=240.0),
+            Self::Shifted { columns, rows } => {
+                all_within("columns or rows", &[columns, rows].map(f64::from), -1000.0..=1000.0)
+            }
+            Self::SwappedColours { channels: [one, other] } if one == other => {
+                Err(SettingError::new("channels", format!("{one} twice"), "name two"))
+            }
+            Self::Sticking { percent } => within("percent", percent, 0.0..=50.0),
+            Self::Dead { .. } | Self::Scrambled {} | Self::Mirrored { .. } | Self::SwappedColours { .. } => {
+                Ok(())
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use panelsight_model::{
-    Channel, Defect, DefectKind, Dot, Line, Orientation, Pattern, PointMm, Polarity, align_marks,
+    Channel, Defect, DefectKind, Dot, Drawing, Line, Orientation, PointMm, Polarity, Turn,
 };
 use rand::RngExt;
 
@@ -14,11 +14,9 @@ use super::{
     DeadLook, Fault, Panel, Unit,
     blemish::{Blemish, Detail},
     mura::{bell, semu},
+    wiring::{self, Wiring},
 };
-use crate::{
-    DrawnPixel, Screen,
-    seed::{Seed, normal},
-};
+use crate::seed::{Seed, normal};
 
 /// Light is a share of what the subpixel's colour gives to white at the panel's centre.
 #[derive(Clone, Copy)]
@@ -30,16 +28,14 @@ pub(crate) struct Subpixel {
     /// Its drive is `stuck + follows × signal`.
     stuck: f32,
     follows: f32,
-    is_mark: bool,
     pub has_detail: bool,
 }
 
 impl Subpixel {
-    /// Its light on black, what a full signal adds, and what the align pattern adds.
-    pub fn light(&self) -> [f32; 3] {
+    /// Its light on black, and what a full signal adds.
+    pub fn light(&self) -> [f32; 2] {
         let swing = self.full * (1.0 - self.leak);
-        let driven = swing * self.follows;
-        [self.full * self.leak + swing * self.stuck, driven, if self.is_mark { driven } else { 0.0 }]
+        [self.full * self.leak + swing * self.stuck, swing * self.follows]
     }
 
     fn misdrive(&mut self, polarity: Polarity, fraction: f64) {
@@ -51,6 +47,9 @@ impl Subpixel {
 
 pub(crate) struct Glass {
     pub panel: Panel,
+    /// To the glass as it is stored and traced, on which the stripes run red, green and blue from the left.
+    pub turn: Turn,
+    pub(super) faults: Vec<Fault>,
     /// Row by row, three to a pixel.
     pub subpixels: Vec<Subpixel>,
     /// By position in `subpixels`.
@@ -70,6 +69,7 @@ impl Glass {
             glass.add(&dot, seed);
         }
         glass.defects.clear();
+        glass.faults.clone_from(&unit.faults);
         for (index, fault) in unit.faults.iter().enumerate() {
             glass.add(fault, seed.branch("fault").nth(index as u64));
         }
@@ -77,43 +77,71 @@ impl Glass {
     }
 
     pub fn stripes(&self) -> usize {
-        3 * self.panel.geometry.columns as usize
+        3 * self.turn.target().columns as usize
     }
 
-    fn index(&self, column: u32, row: u32, channel: Channel) -> usize {
+    pub fn index(&self, column: u32, row: u32, channel: Channel) -> usize {
+        let [column, row] = self.turn.pixel([column, row]);
         row as usize * self.stripes() + 3 * column as usize + channel.index()
     }
 
-    /// The light that a screen's dots, and faults of gray alone, add to its pattern, by position in `subpixels`.
-    pub fn drawn(&self, screen: &Screen) -> HashMap<usize, f32> {
-        let (geometry, signal) = (self.panel.geometry, self.panel.signal(screen.pattern));
-        let seen = screen.dots.iter().filter(|dot| dot.column < geometry.columns && dot.row < geometry.rows);
-        let change = |dot: &DrawnPixel, channel: Channel| {
-            let index = self.index(dot.column, dot.row, channel);
-            let subpixel = &self.subpixels[index];
-            let is_on_mark = subpixel.is_mark && screen.pattern == Pattern::Align;
-            let under = if is_on_mark { 1.0 } else { signal[channel.index()] };
-            let step = self.panel.signal_of(dot.levels[channel.index()]) - under;
-            (index, subpixel.light()[1] * (step * screen.backlight.max(0.0)) as f32)
+    /// The column and row of a position in `subpixels`.
+    fn address(&self, index: usize) -> [u32; 2] {
+        self.turn.back().pixel([index % self.stripes() / 3, index / self.stripes()].map(|at| at as u32))
+    }
+
+    fn wiring(&self) -> Wiring<'_> {
+        Wiring { panel: &self.panel, faults: &self.faults }
+    }
+
+    /// The signal of red, green and blue on a plain picture.
+    pub fn signal(&self, levels: [u8; 3]) -> [f64; 3] {
+        self.wiring().drive(levels)
+    }
+
+    /// Whether each subpixel has its colour's signal on that plain picture.
+    pub fn shows_evenly(&self, levels: [u8; 3], has_held: bool) -> bool {
+        let sticks = has_held && self.faults.iter().any(|fault| matches!(fault, Fault::Sticking { .. }));
+        !sticks && (self.on_gray.is_empty() || levels.iter().all(|level| [0, u8::MAX].contains(level)))
+    }
+
+    /// Each subpixel's signal, by position in `subpixels`.
+    pub fn signals(&self, drawing: &Drawing, held: Option<&Drawing>) -> Vec<f32> {
+        let (drives, columns) = (self.wiring().drives(drawing, held), self.panel.geometry.columns as usize);
+        let of_pixel = |first: usize| {
+            let [column, row] = self.address(first).map(|at| at as usize);
+            drives[row * columns + column]
         };
-        let is_gray = matches!(screen.pattern, Pattern::Gray(1..=254));
-        let misdriven = self.on_gray.iter().filter(|_| is_gray).map(|(&index, &gain)| {
-            let gain = f64::from(gain).clamp(-signal[0], 1.0 - signal[0]);
-            (index, self.subpixels[index].light()[1] * (gain * screen.backlight.max(0.0)) as f32)
-        });
-        misdriven.chain(seen.flat_map(|dot| Channel::ALL.map(|channel| change(dot, channel)))).collect()
+        let mut signals: Vec<f32> = (0..self.subpixels.len()).step_by(3).flat_map(of_pixel).collect();
+        let mid_gray = self.panel.signal_of(128) as f32;
+        for (&index, gain) in &self.on_gray {
+            let signal = &mut signals[index];
+            if *signal < 1.0 {
+                *signal = (*signal + gain * (*signal / mid_gray).min(1.0)).clamp(0.0, 1.0);
+            }
+        }
+        signals
     }
 
     fn healthy(panel: Panel, seed: Seed) -> Self {
         let geometry = panel.geometry;
         let leak = (1.0 / panel.contrast_ratio) as f32;
-        let plain = Subpixel { full: 1.0, leak, stuck: 0.0, follows: 1.0, is_mark: false, has_detail: false };
+        let plain = Subpixel { full: 1.0, leak, stuck: 0.0, follows: 1.0, has_detail: false };
         let subpixels = vec![plain; 3 * geometry.columns as usize * geometry.rows as usize];
         let (backlight, variation) = (panel.backlight, panel.subpixel_variation as f32);
         let structure = panel.structure.clone();
         let unevenness = structure.unevenness(geometry, seed.branch("backlight"));
-        let (details, on_gray, defects) = Default::default();
-        let mut glass = Self { panel, subpixels, details, on_gray, defects, is_abnormal: false };
+        let (faults, details, on_gray, defects) = Default::default();
+        let mut glass = Self {
+            panel,
+            turn: Turn::to_rgb(geometry),
+            faults,
+            subpixels,
+            details,
+            on_gray,
+            defects,
+            is_abnormal: false,
+        };
         let mut random = seed.random();
         glass.each_pixel(|at, pixel| {
             let (u, v) =
@@ -125,20 +153,17 @@ impl Glass {
                 subpixel.full = level * (1.0 + variation * normal(&mut random)).max(0.0);
             }
         });
-        for (column, row) in align_marks(&geometry) {
-            for row in [row, row + 1] {
-                let first = glass.index(column, row, Channel::Red);
-                glass.subpixels[first..first + 6].iter_mut().for_each(|subpixel| subpixel.is_mark = true);
-            }
-        }
         glass
     }
 
     fn each_pixel(&mut self, mut visit: impl FnMut(PointMm, &mut [Subpixel])) {
-        let geometry = self.panel.geometry;
+        let (back, geometry) = (self.turn.back(), *self.turn.target());
         let columns = geometry.columns as usize;
         for (index, pixel) in self.subpixels.chunks_mut(3).enumerate() {
-            visit(geometry.point((index % columns) as f64 + 0.5, (index / columns) as f64 + 0.5), pixel);
+            visit(
+                back.place(geometry.point((index % columns) as f64 + 0.5, (index / columns) as f64 + 0.5)),
+                pixel,
+            );
         }
     }
 
@@ -198,7 +223,10 @@ impl Glass {
             Fault::Dead { look } => self.kill(look),
             Fault::Scrambled {} => self.scramble(seed),
             Fault::RandomDots { count } => self.add_random_dots(count, seed),
-            _ => Blemish::of(fault).into_iter().for_each(|blemish| self.add_blemish(blemish)),
+            _ => match Blemish::of(fault) {
+                Some(blemish) => self.add_blemish(blemish),
+                None => self.defects.extend(wiring::truth(fault, &geometry)),
+            },
         }
     }
 
@@ -216,8 +244,8 @@ impl Glass {
     fn add_random_dots(&mut self, count: u32, seed: Seed) {
         let mut random = seed.random();
         for index in rand::seq::index::sample(&mut random, self.subpixels.len(), count as usize) {
-            let (stripe, row) = (index % self.stripes(), (index / self.stripes()) as u32);
-            let dot = Dot::new(stripe as u32 / 3, row, Channel::ALL[stripe % 3], 1.0);
+            let [column, row] = self.address(index);
+            let dot = Dot::new(column, row, Channel::ALL[index % 3], 1.0);
             self.add_dot(if random.random() { Polarity::Bright } else { Polarity::Dark }, dot);
         }
     }
@@ -242,13 +270,14 @@ impl Glass {
             }
         }
         let (middle, pixels) = (f64::from(first + last + 1) / 2.0, f64::from(last - first + 1));
+        let ((column, row), along) = (pixel(first), geometry.point(middle, middle));
+        let across = geometry.subpixel_centre(column, row, channel.unwrap_or(Channel::Green));
         let (centre, length_mm) = match orientation {
-            Orientation::Vertical { column } => {
-                let across = f64::from(column) + channel.map_or(0.5, Channel::stripe_centre);
-                (geometry.point(across, middle), pixels * geometry.pitch_y_mm)
+            Orientation::Vertical { .. } => {
+                (PointMm { y_mm: along.y_mm, ..across }, pixels * geometry.pitch_y_mm)
             }
-            Orientation::Horizontal { row } => {
-                (geometry.point(middle, f64::from(row) + 0.5), pixels * geometry.pitch_x_mm)
+            Orientation::Horizontal { .. } => {
+                (PointMm { x_mm: along.x_mm, ..across }, pixels * geometry.pitch_x_mm)
             }
         };
         let mut line = Line::new(orientation, polarity);
@@ -258,11 +287,11 @@ impl Glass {
 
     fn add_blemish(&mut self, blemish: Blemish) {
         let open = self.panel.aperture.cells(self.panel.fill);
-        for (stripe, row) in blemish.subpixels(&self.panel.geometry) {
+        for (stripe, row) in blemish.subpixels(&self.turn) {
             let index = row * self.stripes() + stripe;
             self.subpixels[index].has_detail = true;
             let detail = self.details.entry(index).or_insert_with(|| Detail::clean(open));
-            blemish.draw(&self.panel.geometry, (stripe, row), detail);
+            blemish.draw(&self.turn, (stripe, row), detail);
         }
         self.defects.push(blemish.truth);
     }
@@ -303,16 +332,15 @@ impl Glass {
     }
 
     fn add_banding(&mut self, period_mm: f64, percent: f64) {
-        let (panel, stripes) = (self.panel.geometry, self.stripes());
+        let panel = self.panel.geometry;
         let step = self.panel.signal_of(128) * percent / 100.0;
         for index in 0..self.subpixels.len() {
-            let phase = ((index % stripes / 3) as f64 + 0.5) * panel.pitch_x_mm / period_mm;
+            let phase = (f64::from(self.address(index)[0]) + 0.5) * panel.pitch_x_mm / period_mm;
             *self.on_gray.entry(index).or_default() += step.copysign(0.5 - phase.fract()) as f32;
         }
         let area_mm2 = panel.width_mm() * panel.height_mm() / 2.0;
         let kind = DefectKind::Mura { area_mm2, contrast_percent: -percent, semu: semu(percent, area_mm2) };
-        self.defects
-            .push(Defect::new(kind, PointMm { x_mm: panel.width_mm() / 2.0, y_mm: panel.height_mm() / 2.0 }));
+        self.defects.push(Defect::new(kind, panel.centre()));
     }
 
     fn kill(&mut self, look: DeadLook) {
@@ -345,7 +373,7 @@ impl Glass {
         let geometry = self.panel.geometry;
         self.defects.push(Defect::new(
             DefectKind::AbnormalDisplay { description: description.into() },
-            PointMm { x_mm: geometry.width_mm() / 2.0, y_mm: geometry.height_mm() / 2.0 },
+            geometry.centre(),
         ));
     }
 }

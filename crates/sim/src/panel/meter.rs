@@ -6,7 +6,7 @@ use panelsight_model::{
     measurement::{self, CHROMATICITIES},
 };
 
-use super::{Glass, Panel};
+use super::{Fault, Glass, Panel};
 use crate::{
     Screen,
     colour::{self, Xyz},
@@ -22,28 +22,18 @@ pub(crate) fn nine_points(panel: &PanelGeometry) -> [PointMm; 9] {
 }
 
 impl Panel {
-    pub(super) fn signal_of(&self, level: u8) -> f64 {
+    pub(crate) fn signal_of(&self, level: u8) -> f64 {
         (f64::from(level) / 255.0).powf(self.gamma)
-    }
-
-    /// The light that a plain pattern asks of red, green and blue.
-    pub(crate) fn signal(&self, pattern: Pattern) -> [f64; 3] {
-        match pattern {
-            Pattern::White => [1.0; 3],
-            Pattern::Red => [1.0, 0.0, 0.0],
-            Pattern::Green => [0.0, 1.0, 0.0],
-            Pattern::Blue => [0.0, 0.0, 1.0],
-            Pattern::Gray(level) => [self.signal_of(level); 3],
-            _ => [0.0; 3],
-        }
     }
 }
 
 impl Glass {
     /// The mean over the part of a circle that lies on the panel.
-    fn read(&self, pattern: Pattern, at: PointMm, diameter_mm: f64) -> Xyz {
-        let geometry = self.panel.geometry;
-        let signal = self.panel.signal(pattern);
+    fn read(&self, screen: &Screen, at: PointMm, diameter_mm: f64) -> Xyz {
+        let (geometry, at, drawing) =
+            (self.turn.target(), self.turn.place(at), screen.drawing(&self.panel.geometry));
+        let (plain, signals) =
+            (self.signal(drawing.ground), (!drawing.blocks.is_empty()).then(|| self.signals(&drawing, None)));
         let radius_mm = (diameter_mm / 2.0).max(geometry.pitch_x_mm).max(geometry.pitch_y_mm);
         let (mut sums, mut count) = ([0.0; 3], 0.0);
         for (row, subpixels) in self.subpixels.chunks(self.stripes()).enumerate() {
@@ -53,10 +43,12 @@ impl Glass {
                 if ((column as f64 + 0.5) * geometry.pitch_x_mm - at.x_mm).powi(2) <= half_chord_squared {
                     count += 1.0;
                     for (i, one) in pixel.iter().enumerate() {
-                        let leak = f64::from(one.leak);
+                        let index = row * self.stripes() + 3 * column + i;
+                        let (leak, signal) =
+                            (f64::from(one.leak), signals.as_ref().map_or(plain[i], |all| all[index].into()));
                         sums[i] += match self.is_abnormal {
                             true => f64::from(one.light()[0]),
-                            false => f64::from(one.full) * (leak + (1.0 - leak) * signal[i]),
+                            false => f64::from(one.full) * (leak + (1.0 - leak) * signal),
                         };
                     }
                 }
@@ -66,14 +58,14 @@ impl Glass {
     }
 
     pub fn meter_reading(&self, screen: &Screen, at: PointMm, diameter_mm: f64) -> MeterReading {
-        let light = self.read(screen.pattern, at, diameter_mm).map(|part| part * screen.backlight.max(0.0));
+        let light = self.read(screen, at, diameter_mm).map(|part| part * screen.backlight.max(0.0));
         let xy = if light[1] > 0.0 { colour::xy(light) } else { [0.0; 2] };
         MeterReading { pattern: screen.pattern, at, luminance: light[1], xy }
     }
 
     pub fn measurements(&self, plan: &MeasuringPlan) -> Measurements {
-        let read = |pattern, points: &[PointMm]| -> Vec<Xyz> {
-            points.iter().map(|&at| self.read(pattern, at, plan.field_diameter_mm)).collect()
+        let read = |pattern: Pattern, points: &[PointMm]| -> Vec<Xyz> {
+            points.iter().map(|&at| self.read(&pattern.into(), at, plan.field_diameter_mm)).collect()
         };
         let [white, black] = [Pattern::White, Pattern::Black].map(|one| read(one, &plan.reading_points));
         let [whites, blacks] = [Pattern::White, Pattern::Black].map(|one| read(one, &plan.uniformity_points));
@@ -93,6 +85,40 @@ impl Glass {
         values
             .extend(measurement::ntsc_percent(&values).map(|ntsc| (measurement::NTSC_PERCENT.into(), ntsc)));
         values
+    }
+
+    /// What the functional patterns would show.
+    pub fn functional_measurements(&self, pattern: Pattern) -> Vec<(&'static str, f64)> {
+        let total = |of: &dyn Fn(&Fault) -> f64| self.faults.iter().map(of).sum::<f64>().abs();
+        let crosstalk = |axis: usize| {
+            total(&|fault| match *fault {
+                Fault::Crosstalk { vertical_percent, horizontal_percent } => {
+                    [horizontal_percent, vertical_percent][axis]
+                }
+                _ => 0.0,
+            })
+        };
+        match pattern {
+            _ if self.is_abnormal => Vec::new(),
+            Pattern::Crosstalk => {
+                vec![
+                    (measurement::CROSSTALK_HORIZONTAL_PERCENT, crosstalk(0)),
+                    (measurement::CROSSTALK_VERTICAL_PERCENT, crosstalk(1)),
+                ]
+            }
+            Pattern::GraySteps => {
+                let reversals = total(&|fault| matches!(fault, Fault::GrayReversal { .. }).into());
+                let gamma = (reversals == 0.0).then_some((measurement::GAMMA, self.panel.gamma));
+                gamma.into_iter().chain([(measurement::GRAY_REVERSALS, reversals)]).collect()
+            }
+            Pattern::Afterimage => {
+                vec![(
+                    measurement::STICKING_PERCENT,
+                    total(&|fault| if let Fault::Sticking { percent } = fault { *percent } else { 0.0 }),
+                )]
+            }
+            _ => Vec::new(),
+        }
     }
 }
 

@@ -8,6 +8,7 @@ mod glass;
 mod meter;
 mod mura;
 mod structure;
+mod wiring;
 
 use panelsight_judge::Spec;
 use panelsight_model::{
@@ -31,13 +32,16 @@ use crate::{
     setting::{Checked, SettingError, all_within, within},
 };
 
-/// A panel model: an RGB stripe LCD as it leaves the factory on a good day.
+/// A panel model: a stripe LCD as it leaves the factory on a good day.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Panel {
     /// A recipe takes this from its spec.
     #[serde(skip)]
     pub geometry: PanelGeometry,
+    /// And this too. 6 to 8.
+    #[serde(skip)]
+    pub bits_per_colour: u8,
     pub aperture: Aperture,
     /// The shares of a stripe's width and of a pixel's height that the black matrix leaves open.
     pub fill: [f64; 2],
@@ -61,6 +65,7 @@ impl Default for Panel {
     fn default() -> Self {
         Self {
             geometry: PanelGeometry::new(96, 64, 0.198, 0.198),
+            bits_per_colour: 8,
             aperture: Aperture::Rectangle,
             fill: [0.76, 0.82],
             luminance: 500.0,
@@ -81,12 +86,20 @@ impl Panel {
     pub fn typical_of(spec: &Spec) -> Self {
         let plain = Self::default();
         let typical = |name, otherwise| spec.typical(name).unwrap_or(otherwise);
+        // Datasheets put their typical values about a quarter above their minima.
+        let clear_of_limit = |name, otherwise| {
+            spec.clause(name)
+                .and_then(|clause| clause.limit.min)
+                .filter(|min| *min > 2.0)
+                .map_or(otherwise, |min| 1.25 * min)
+        };
         let xy =
             |colour: usize, plain: [f64; 2]| [0, 1].map(|i| typical(CHROMATICITIES[colour].1[i], plain[i]));
         Self {
             geometry: spec.geometry(),
-            luminance: typical(LUMINANCE, plain.luminance),
-            contrast_ratio: typical(CONTRAST_RATIO, plain.contrast_ratio),
+            bits_per_colour: if spec.bits_per_colour() < 8 { 6 } else { 8 },
+            luminance: typical(LUMINANCE, clear_of_limit(LUMINANCE, plain.luminance)),
+            contrast_ratio: typical(CONTRAST_RATIO, clear_of_limit(CONTRAST_RATIO, plain.contrast_ratio)),
             white_xy: xy(0, plain.white_xy),
             primaries_xy: [0, 1, 2].map(|i| xy(i + 1, plain.primaries_xy[i])),
             ..plain
@@ -104,6 +117,7 @@ impl Panel {
         within("pitch_x_mm", self.geometry.pitch_x_mm, 0.01..=5.0)?;
         let squareness = self.geometry.pitch_y_mm / self.geometry.pitch_x_mm;
         within("pitch_y_mm / pitch_x_mm", squareness, 0.5..=2.0)?;
+        within("bits_per_colour", self.bits_per_colour, 6.0..=8.0)?;
         all_within("fill", &self.fill, 0.3..=1.0)?;
         within("luminance", self.luminance, 1.0..=10_000.0)?;
         within("contrast_ratio", self.contrast_ratio, 2.0..=1e6)?;
@@ -129,6 +143,7 @@ pub struct Unit {
     pub seed: u64,
     pub luminance: Option<f64>,
     pub contrast_ratio: Option<f64>,
+    pub gamma: Option<f64>,
     pub white_xy: Option<[f64; 2]>,
     pub primaries_xy: Option<[[f64; 2]; 3]>,
     pub backlight: Option<Backlight>,
@@ -150,6 +165,7 @@ impl Unit {
         Panel {
             luminance: self.luminance.unwrap_or(model.luminance),
             contrast_ratio: self.contrast_ratio.unwrap_or(model.contrast_ratio),
+            gamma: self.gamma.unwrap_or(model.gamma),
             white_xy: self.white_xy.unwrap_or(model.white_xy),
             primaries_xy: self.primaries_xy.unwrap_or(model.primaries_xy),
             backlight: self.backlight.unwrap_or(model.backlight),
@@ -163,6 +179,6 @@ impl Unit {
             mishap.check()?;
             mishap.upset(camera).check(&model.geometry)?;
         }
-        self.faults.iter().try_for_each(|fault| fault.check(&model.geometry))
+        self.faults.iter().try_for_each(|fault| fault.check(model))
     }
 }

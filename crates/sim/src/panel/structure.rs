@@ -32,6 +32,8 @@ const TOUCH_PLAY_DEG: f64 = 0.5;
 pub struct Structure {
     /// How much brighter the very edge is.
     pub rim_percent: f64,
+    /// How much of the panel's mean light a steel bezel mirrors, in a thin line around it.
+    pub bezel_percent: f64,
     /// The height of the LEDs' hot spots along the bottom edge.
     pub scallops_percent: f64,
     /// The root mean square of the light guide's clouds.
@@ -61,6 +63,7 @@ impl Structure {
             &[self.rim_percent, self.scallops_percent],
             -50.0..=50.0,
         )?;
+        within("bezel_percent", self.bezel_percent, 0.0..=100.0)?;
         within("clouds_percent", self.clouds_percent, 0.0..=10.0)?;
         within("spacer_depth", self.spacer_depth, 0.0..=1.0)?;
         if self.spacer_depth > 0.0 {
@@ -87,6 +90,14 @@ impl Structure {
         };
         let waves = (0..if self.clouds_percent > 0.0 { CLOUD_WAVES } else { 0 }).map(wave).collect();
         Unevenness { structure: self, panel, strength: random.random_range(STRENGTHS), waves }
+    }
+
+    /// The share of the panel's mean light that the bezel mirrors at a place.
+    pub(crate) fn mirrored(&self, panel: &PanelGeometry, PointMm { x_mm, y_mm }: PointMm) -> f64 {
+        /// The bezel's cut edge lies this far out, and shines over this width.
+        const EDGE_MM: [f64; 2] = [0.7, 0.25];
+        let outside_mm = (-x_mm).max(x_mm - panel.width_mm()).max(-y_mm).max(y_mm - panel.height_mm());
+        self.bezel_percent / 100.0 * (1.0 - (outside_mm - EDGE_MM[0]).abs() / EDGE_MM[1]).max(0.0)
     }
 
     /// The share of a subpixel's light that no post takes.

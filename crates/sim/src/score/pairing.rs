@@ -82,7 +82,15 @@ impl<'a> Pairing<'a> {
         }
         pairing.false_alarms.extend(findings.iter().zip(is_taken).filter(|one| !one.1).map(|one| one.0));
         let alike = pairing.take_nearest(|truth, finding| {
-            address(truth).is_none() && kind_name(truth) == kind_name(finding)
+            let is_named = matches!(
+                truth.kind,
+                DefectKind::DataBit(_) | DefectKind::Short(_) | DefectKind::WrongPicture(_)
+            );
+            if is_named {
+                truth.kind == finding.kind
+            } else {
+                address(truth).is_none() && kind_name(truth) == kind_name(finding)
+            }
         });
         pairing.found.extend(alike);
         // A stray dot inside a missed mura is no sighting of it.

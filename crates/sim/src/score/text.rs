@@ -35,8 +35,9 @@ pub(super) fn defect(defect: &Defect) -> String {
             }
             Orientation::Horizontal { row } => format!("in row {row}, {:?}", line.polarity).to_lowercase(),
         },
-        DefectKind::AbnormalDisplay { description } => format!("({description})"),
-        _ => format!("at {x_mm:.2}, {y_mm:.2} mm"),
+        other => {
+            other.malfunction().map_or(format!("at {x_mm:.2}, {y_mm:.2} mm"), |words| format!("({words})"))
+        }
     };
     let sizes = sizes(defect).into_iter().map(|(name, size)| format!(", {name} {}", figure(size)));
     format!("{} {place}{}", kind_name(defect), sizes.collect::<String>())

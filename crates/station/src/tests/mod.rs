@@ -2,6 +2,7 @@
 
 mod drift_check;
 mod faults;
+mod functional;
 mod sequence;
 
 use std::{fs, path::Path};
@@ -74,7 +75,7 @@ fn open(folder: &Path, changes: &[(&str, &str)]) -> Station {
 
 #[test]
 fn the_example_station_files_are_sound() {
-    for name in ["industrial", "mono", "simulated", "webcam"] {
+    for name in ["generator", "industrial", "monitor", "mono", "simulated", "webcam"] {
         assert!(!Station::open(format!("{EXAMPLES}/{name}.toml")).unwrap().name().is_empty());
     }
     let board = format!("{EXAMPLES}/../boards/raspberry-pi.toml");

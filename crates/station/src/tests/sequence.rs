@@ -7,7 +7,7 @@ use panelsight_sim::{DeadLook, Fault, Glitch, Specimen};
 use super::Site;
 use crate::{Cancel, Progress};
 
-fn queue(site: &Site, change: impl FnOnce(&mut Specimen)) {
+pub(super) fn queue(site: &Site, change: impl FnOnce(&mut Specimen)) {
     let simulation = site.station.simulation.as_ref().unwrap();
     let mut specimen = simulation.sample("A1");
     change(&mut specimen);

@@ -9,7 +9,9 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use ndarray::Array2;
-use panelsight_model::{CalibrationStamp, Channel, Frame, Layout, MeterReading, PanelGeometry, Pattern};
+use panelsight_model::{
+    CalibrationStamp, Channel, Frame, Layout, MeterReading, PanelGeometry, Pattern, Subpixels, Turn,
+};
 use serde::{Deserialize, Serialize};
 
 use self::photometric::Pair;
@@ -64,6 +66,15 @@ pub(crate) struct Reference {
     /// In shares of full scale a second.
     pub white_light: f32,
     pub side_light: Option<f32>,
+    /// Absent if they are in the usual order.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subpixels: Option<Subpixels>,
+    /// Whether the camera sees the panel as in a mirror. Absent if no `align` frame showed it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub is_mirrored: Option<bool>,
+    /// Of red, green and blue in the light of all three, by which a mono camera knows them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub primary_shares: Option<[f32; 3]>,
 }
 
 /// A good unit, seen by both the camera and a spot meter.
@@ -105,6 +116,9 @@ impl Calibration {
             psf_sigma: green.grid.psf_sigma(0.5),
             white_light: white.light(),
             side_light: frames.of(Pattern::Sidelight).map(RegisteredFrame::light),
+            subpixels: Some(unit.panel.subpixels).filter(|order| *order != Subpixels::Rgb),
+            is_mirrored: frames.has_fiducials().then(|| frames.mapping().is_mirrored()),
+            primary_shares: frames.primary_shares(),
         };
         let mut signature = Signature::default();
         let covered = signature.learn(unit.serial, &frames)?;
@@ -133,6 +147,7 @@ impl Calibration {
         frames: Vec<Frame>,
     ) -> Result<Self, VisionError> {
         check_panel(&panel)?;
+        self.check_subpixels(&panel)?;
         let corrector = Corrector::new(Some(self));
         frames.iter().try_for_each(|frame| corrector.check(frame).map(drop))?;
         let of_panel = frames.into_iter().filter(|frame| !is_of_the_sensor(frame.pattern()));
@@ -149,6 +164,11 @@ impl Calibration {
         Ok(Self { format: Self::FORMAT, signature, ..self.clone() })
     }
 
+    pub(crate) fn check_subpixels(&self, panel: &PanelGeometry) -> Result<(), VisionError> {
+        let (calibrated, given) = (self.reference.subpixels.unwrap_or_default(), panel.subpixels);
+        if calibrated == given { Ok(()) } else { Err(VisionError::OtherSubpixels { calibrated, given }) }
+    }
+
     /// What was checked of the camera and learned of the model, in lines for a person.
     pub fn lessons(&self) -> Vec<String> {
         let response = match &self.response {
@@ -163,7 +183,7 @@ impl Calibration {
 
     /// Pictures of what was learned of the model, whose grid is `panel`.
     pub fn pictures(&self, panel: &PanelGeometry) -> Explanation {
-        self.signature.pictures(panel)
+        self.signature.pictures(&Turn::to_rgb(*panel))
     }
 
     /// The panel model that it was made with.
@@ -204,11 +224,13 @@ fn sound_frames(
     sensor: &SensorCalibration,
     reference: Option<&Reference>,
 ) -> Result<RegisteredFrames, VisionError> {
-    let (mut intake, times) = (Intake::new(panel), &mut StageTimes::default());
-    raws.into_iter().try_for_each(|raw| intake.push(raw, None, times))?;
+    let turn = Turn::to_rgb(panel);
+    let (mut intake, times) = (Intake::new(turn), &mut StageTimes::default());
+    raws.filter(|raw| !raw.pattern.is_functional() || matches!(raw.pattern, Pattern::Bits6 | Pattern::Bits8))
+        .try_for_each(|raw| intake.push(raw, None, times))?;
     let frames = intake
         .finish(sensor, times)?
-        .map_err(|unlocated| health::diagnose(&unlocated, &panel, sensor, reference))?;
+        .map_err(|unlocated| health::diagnose(&unlocated, &turn, sensor, reference))?;
     health::check(&frames, reference)?;
     health::stray_light(&frames).map_or(Ok(frames), |fault| Err(health::Unfit::Station(fault).into()))
 }
@@ -267,7 +289,7 @@ fn measure_photometric(
         let camera = camera.ok_or_else(|| unusable("is off the panel or under a defect; check its place"))?;
         Ok(Pair { camera, luminance, xy: [x, y], field: meter.field(at) })
     };
-    let middle = unit.panel.point(f64::from(unit.panel.columns) / 2.0, f64::from(unit.panel.rows) / 2.0);
+    let middle = unit.panel.centre();
     let from_the_middle = |pattern: Pattern| {
         let mut readings: Vec<_> =
             unit.readings.iter().filter(|reading| reading.pattern == pattern).collect();

@@ -36,7 +36,8 @@ pub(super) fn too_dark(pattern: Pattern, level: f32) -> Unfit {
 /// A clipped frame does no harm beside a shorter exposure of its pattern.
 fn clipped_patterns(frames: &RegisteredFrames) -> impl Iterator<Item = Pattern> {
     let is_lost = |&pattern: &Pattern| match pattern {
-        Pattern::Align => false,
+        // A functional pattern's own check says that it could not be read.
+        _ if pattern == Pattern::Align || pattern.is_functional() => false,
         Pattern::Black => frames.long_black().is_none(),
         _ => frames.of(pattern).is_none(),
     };

@@ -3,6 +3,7 @@
 mod broken;
 mod light;
 mod patterns;
+mod picture;
 mod position;
 #[cfg(test)]
 mod tests;
@@ -11,11 +12,12 @@ mod torn;
 mod unlocated;
 mod unresolved;
 
-use panelsight_model::{FaultKind, PanelGeometry, StationFault};
+use panelsight_model::{DefectKind, FaultKind, StationFault, Turn};
 
 pub(crate) use self::{
     light::{clipped_extras, stray_light},
-    position::moved,
+    patterns::pattern_not_shown,
+    position::{HUM_NOTE, hums, moved},
     unlocated::diagnose,
     unresolved::{Unresolved, check_countable, check_rectified, resolves_subpixels},
 };
@@ -23,6 +25,7 @@ use crate::{
     VisionError,
     calibration::{Reference, SensorCalibration},
     correct::RawFrame,
+    functional,
     sample::RegisteredFrames,
 };
 
@@ -32,6 +35,8 @@ pub(crate) enum Unfit {
     Station(StationFault),
     /// The panel is dead or scrambled, as described.
     Panel(String),
+    /// It shows something else than it is sent, in these ways.
+    Malfunction(Vec<DefectKind>),
     OpenCv(opencv::Error),
 }
 
@@ -44,14 +49,18 @@ impl Unfit {
     pub fn reconsidered(
         self,
         raws: &[&RawFrame],
-        panel: &PanelGeometry,
+        turn: &Turn,
         sensor: &SensorCalibration,
         reference: Option<&Reference>,
     ) -> Self {
         if !matches!(self, Self::Station(_)) || patterns::check_frames_differ(raws.iter().copied()).is_err() {
             return self;
         }
-        broken::describe(raws, panel, sensor, reference).map_or(self, Self::Panel)
+        let has_moved = matches!(&self, Self::Station(fault) if matches!(fault.kind, FaultKind::Moved | FaultKind::WrongPattern));
+        let shifted = has_moved.then(|| picture::shifted(raws, turn, sensor)).flatten();
+        shifted
+            .or_else(|| broken::describe(raws, turn.source(), sensor, reference).map(Self::Panel))
+            .unwrap_or(self)
     }
 }
 
@@ -66,18 +75,39 @@ impl From<Unfit> for VisionError {
         Self::CalibrationUnusable(match unfit {
             Unfit::Station(fault) => format!("{}; {}", fault.cause, fault.remedy),
             Unfit::Panel(description) => format!("{description}; calibrate with a good unit"),
+            Unfit::Malfunction(faults) => {
+                let faults: Vec<_> = faults.iter().filter_map(DefectKind::malfunction).collect();
+                format!(
+                    "{}; check the cable and the fixture, and calibrate with a good unit",
+                    faults.join(", ")
+                )
+            }
             Unfit::OpenCv(error) => return error.into(),
         })
     }
 }
 
-/// Each check relies on those before it having passed.
 pub(crate) fn check(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
+    use FaultKind::{Clipped, Moved, StrayLight, TooLittleLight, WrongPattern};
     patterns::check_frames_differ(frames.raws())?;
+    check_station(frames, reference).map_err(|unfit| match &unfit {
+        Unfit::Station(StationFault {
+            kind: Clipped | Moved | StrayLight | TooLittleLight | WrongPattern,
+            ..
+        }) => Some(functional::faulty_signals(frames))
+            .filter(|faults| !faults.is_empty())
+            .map_or(unfit, Unfit::Malfunction),
+        _ => unfit,
+    })
+}
+
+/// Each check relies on those before it having passed.
+fn check_station(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<(), Unfit> {
     light::check_flooding(frames)?;
     patterns::check_response(frames)?;
     light::check_clipping(frames)?;
     light::check_level(frames, reference)?;
+    picture::check(frames, reference)?;
     patterns::check_levels(frames)?;
     position::check_focus(frames, reference)?;
     position::check_stillness(frames)?;

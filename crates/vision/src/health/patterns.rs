@@ -1,12 +1,16 @@
 //! Whether each frame shows the pattern that it claims to.
 
-use panelsight_model::{Channel, FaultKind, Pattern, align_marks};
+use panelsight_model::{Channel, FaultKind, Pattern, StationFault};
 
-use super::{Unfit, position::moved};
+use super::{
+    Unfit,
+    position::{hums, moved},
+};
 use crate::{
     correct::{RawFrame, strongest, total},
     imgproc::{at, cells_where},
     math::{mad_sigma, median},
+    register::mark_centres,
     sample::{RegisteredFrame, RegisteredFrames},
 };
 
@@ -20,17 +24,24 @@ const MIN_PRIMARY_SHARE: f32 = 0.015;
 const GAMMAS: [f32; 2] = [1.2, 3.6];
 /// In pixels. Chromatic aberration shifts a colour a little; a third is the next stripe.
 const MAX_STRIPE_OFFSET: f32 = 0.17;
+/// The same on a bench that hums, for a camera that knows each stripe by its colour.
+const MAX_SHAKEN_OFFSET: f32 = 0.3;
 
 pub(super) const UNRESPONSIVE: &str = "the panel shows the same picture whatever the pattern";
 
+const REMEDY: &str =
+    "check each frame's pattern and exposure, and drop stale frames after each change of pattern";
+
 pub(super) fn wrong_pattern(cause: String) -> Unfit {
-    let remedy =
-        "check each frame's pattern and exposure, and drop stale frames after each change of pattern";
-    Unfit::station(FaultKind::WrongPattern, cause, remedy)
+    Unfit::station(FaultKind::WrongPattern, cause, REMEDY)
+}
+
+pub(crate) fn pattern_not_shown(pattern: Pattern) -> StationFault {
+    StationFault::new(FaultKind::WrongPattern, format!("the {pattern} frame does not show {pattern}"), REMEDY)
 }
 
 pub(super) fn not_shown(pattern: Pattern) -> Unfit {
-    wrong_pattern(format!("the {pattern} frame does not show {pattern}"))
+    Unfit::Station(pattern_not_shown(pattern))
 }
 
 /// Noise never repeats, so two frames that are equal are one frame delivered twice.
@@ -159,8 +170,8 @@ pub(super) fn check_blacks_agree(frames: &RegisteredFrames) -> Result<(), Unfit>
 fn shows_marks(frames: &RegisteredFrames, frame: &RegisteredFrame, white: &RegisteredFrame) -> bool {
     /// Of white: far below a mark, and far above black.
     const MIN_MARK_SHARE: f32 = 0.05;
-    let marks = align_marks(&frames.panel).into_iter();
-    median(marks.map(|(column, row)| total(frame.map.at([column as usize, row as usize])))) - frame.light()
+    let marks = mark_centres(&frames.turn).into_iter();
+    median(marks.map(|centre| total(frame.map.at(centre.map(|at| at as usize))))) - frame.light()
         > MIN_MARK_SHARE * white.light()
 }
 
@@ -171,13 +182,15 @@ pub(super) fn check_stripes(frames: &RegisteredFrames) -> Result<(), Unfit> {
     const MIN_BEZEL_SHARE: f32 = 0.2;
     /// Of white's. The phase of weaker stripes shifts with gray's tint.
     const MIN_GRAY_STRIPES: f32 = 0.6;
+    let is_in_colour = frames.raws().all(|raw| raw.colour_count() == 3);
+    let max_offset = if is_in_colour && hums(frames) { MAX_SHAKEN_OFFSET } else { MAX_STRIPE_OFFSET };
     for (channel, frame) in
         Channel::ALL.into_iter().filter_map(|c| Some((c, frames.of(Pattern::primary(c))?)))
     {
         if !frame.grid.is_locked() {
             return Err(moved(frame.raw.pattern));
         }
-        if frame.grid.stripe_offset(channel.stripe_centre()).abs() > MAX_STRIPE_OFFSET {
+        if frame.grid.stripe_offset(channel.stripe_centre()).abs() > max_offset {
             let cause =
                 format!("the lit stripes of the {channel} frame are not where the {channel} subpixels are");
             let remedy =
@@ -201,7 +214,7 @@ pub(super) fn check_stripes(frames: &RegisteredFrames) -> Result<(), Unfit> {
     };
     let white_centre = f64::from(0.5 + white.grid.stripe_offset(0.5));
     if let Some(gray) = frames.gray().filter(has_strong_stripes)
-        && gray.grid.stripe_offset(white_centre).abs() > MAX_STRIPE_OFFSET
+        && gray.grid.stripe_offset(white_centre).abs() > max_offset
     {
         return Err(not_shown(gray.raw.pattern));
     }

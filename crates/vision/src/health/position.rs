@@ -18,6 +18,8 @@ pub(super) const FOCUSED_SHARE: f32 = 0.8;
 const MAX_ADDED_SIGMA: f32 = 0.2;
 /// In pixels. A third would put each stripe in its neighbour's place.
 const MAX_SHIFT: f32 = 0.2;
+/// The same on a bench that hums, where a frame now and then lands that far off and comes back.
+const MAX_SHAKE: f32 = 0.32;
 /// Units lie at slightly different heights; more than this share is another working distance.
 const MAX_SCALE_CHANGE: f64 = 0.05;
 
@@ -77,13 +79,27 @@ pub(super) fn check_distance(frames: &RegisteredFrames, reference: Option<&Refer
     Ok(())
 }
 
+pub(crate) const HUM_NOTE: &str =
+    "The bench hums, so each frame lands a little elsewhere. Damp it to size dots at their best.";
+
+/// Whether the panel moves a little between most frames and the next. A slip moves it once.
+pub(crate) fn hums(frames: &RegisteredFrames) -> bool {
+    /// In pixels: several times what noise and the colours' own apertures give.
+    const MIN_STEP: f32 = 0.02;
+    const MIN_FRAMES: usize = 5;
+    let phases: Vec<f32> = frames.sampled.iter().filter_map(|frame| frame.grid.row_phase()).collect();
+    let steps = phases.windows(2).map(|pair| pair[1] - pair[0]).map(|step| (step - step.round()).abs());
+    phases.len() >= MIN_FRAMES && median(steps) > MIN_STEP
+}
+
 pub(super) fn check_stillness(frames: &RegisteredFrames) -> Result<(), Unfit> {
+    let max_shift = if hums(frames) { MAX_SHAKE } else { MAX_SHIFT };
     let lit = frames.of(Pattern::White).into_iter().chain(frames.primaries().into_iter().flatten());
     let stuck = frames.short_black();
     let lit = lit.chain(frames.gray()).map(|frame| (frame, stuck));
     let mut shifted = lit.chain(frames.long_black().map(|black| (black, None)));
     shifted
-        .find(|&(frame, stuck)| largest_shift(frame, stuck) > MAX_SHIFT)
+        .find(|&(frame, stuck)| largest_shift(frame, stuck) > max_shift)
         .map_or(Ok(()), |(frame, _)| Err(moved(frame.raw.pattern)))
 }
 

@@ -1,7 +1,9 @@
 //! The checks on small maps that are drawn by hand.
 
 use ndarray::Array2;
-use panelsight_model::{CameraFormat, Channel, FaultKind, Frame, Layout, PanelGeometry, Pattern, Transfer};
+use panelsight_model::{
+    CameraFormat, Channel, FaultKind, Frame, Layout, PanelGeometry, Pattern, Transfer, Turn,
+};
 
 use super::{Unfit, check, stray_light};
 use crate::{
@@ -55,6 +57,7 @@ fn frames(
     RegisteredFrames {
         row_phase: None,
         panel: PANEL,
+        turn: Turn::to_rgb(PANEL),
         sampler,
         sampled: SOUND.into_iter().enumerate().map(frame).collect(),
         others: Vec::new(),
@@ -71,6 +74,7 @@ fn outcome(frames: &RegisteredFrames, reference: Option<&Reference>) -> Result<O
         Ok(()) => Ok(stray_light(frames).map(|fault| fault.kind)),
         Err(Unfit::Station(fault)) => Ok(Some(fault.kind)),
         Err(Unfit::Panel(description)) => Err(description),
+        Err(Unfit::Malfunction(faults)) => panic!("{faults:?}"),
         Err(Unfit::OpenCv(error)) => panic!("{error}"),
     }
 }
@@ -128,8 +132,15 @@ fn light_beside_the_panel_is_stray_unless_it_is_the_lenss_glare() {
 
 #[test]
 fn focus_and_distance_are_held_to_the_calibration() {
-    let reference =
-        |pitch_px, psf_sigma| Reference { pitch_px, psf_sigma, white_light: 0.125, side_light: None };
+    let reference = |pitch_px, psf_sigma| Reference {
+        pitch_px,
+        psf_sigma,
+        white_light: 0.125,
+        side_light: None,
+        subpixels: None,
+        is_mirrored: None,
+        primary_shares: None,
+    };
     let soft = frames(0.2, |_, cell, sound| sound(cell));
     assert_eq!(outcome(&soft, Some(&reference(5.0, 0.27))), Ok(None));
     assert_eq!(outcome(&soft, Some(&reference(5.0, 0.12))), Ok(Some(FaultKind::OutOfFocus)));

@@ -1,18 +1,19 @@
 //! Why no panel was found: a dead or scrambled one, or a fault of the station.
 
-use panelsight_model::{FaultKind, PanelGeometry, Pattern};
+use panelsight_model::{Channel, FaultKind, MIN_PITCH_PX, Pattern, Turn};
 
 use super::{
     Unfit,
     light::{MIN_WHITE_LEVEL, clipped, too_dark},
     patterns::{UNRESPONSIVE, check_frames_differ, is_unresponsive, not_shown, wrong_pattern},
+    picture::check_lie_of_stripes,
     position::{FOCUSED_SHARE, MAX_PSF_SIGMA, moved, out_of_focus},
     thumbnail::{Thumbnail, exposures},
 };
 use crate::{
     calibration::{Reference, SensorCalibration},
     math::{median, quantile},
-    register::{GridPhase, MIN_PITCH_PX, Mapping, RegistrationFailure, SPARSE},
+    register::{GridPhase, Mapping, RegistrationFailure, SPARSE},
     sample::{Unlocated, is_clipped},
 };
 
@@ -21,7 +22,7 @@ const DARKNESS: f32 = 0.003;
 
 pub(crate) fn diagnose(
     unlocated: &Unlocated,
-    panel: &PanelGeometry,
+    turn: &Turn,
     sensor: &SensorCalibration,
     reference: Option<&Reference>,
 ) -> Unfit {
@@ -33,8 +34,11 @@ pub(crate) fn diagnose(
     if let Err(repeated) = check_frames_differ(raws.iter()) {
         return repeated;
     }
-    let thumbnails: Vec<Thumbnail> =
-        raws.iter().filter(|raw| !is_clipped(raw)).map(|raw| Thumbnail::new(raw, panel, sensor)).collect();
+    let thumbnails: Vec<Thumbnail> = raws
+        .iter()
+        .filter(|raw| !is_clipped(raw))
+        .map(|raw| Thumbnail::new(raw, turn.source(), sensor))
+        .collect();
     let longest = |pattern| exposures(&thumbnails, pattern).pop();
     let (Some(white), Some(failure)) = (longest(Pattern::White), &unlocated.failure) else {
         return match raws.iter().any(|raw| raw.pattern == Pattern::White) {
@@ -53,6 +57,15 @@ pub(crate) fn diagnose(
         thumbnails.iter().map(|thumbnail| (thumbnail.raw.pattern, thumbnail.light_within(white))).collect();
     if is_unresponsive(&lights) && !matches!(failure, RegistrationFailure::OutOfView) {
         return Unfit::Panel(UNRESPONSIVE.into());
+    }
+    if let RegistrationFailure::NoGrid(mapping) = failure
+        && let [Some(red), Some(green), Some(blue)] =
+            Channel::ALL.map(|channel| longest(Pattern::primary(channel)))
+        && let grids =
+            [red, green, blue].map(|primary| GridPhase::measure(primary.raw, sensor, mapping, SPARSE))
+        && let Err(unfit) = check_lie_of_stripes(grids.each_ref(), turn)
+    {
+        return unfit;
     }
     let green = longest(Pattern::Green);
     let is_blurred = |mapping: &Mapping| {

@@ -1,6 +1,6 @@
 //! When frames are inspected by the screen's outline, and whether they then can be.
 
-use panelsight_model::{FaultKind, Layout, PanelGeometry, Pattern};
+use panelsight_model::{FaultKind, Layout, MIN_PITCH_PX, PanelGeometry, Pattern};
 
 use super::{
     Unfit,
@@ -12,7 +12,7 @@ use crate::{
     calibration::SensorCalibration,
     classify::unresolved::{Edge, Observation},
     correct::{RawFrame, strongest, total},
-    register::{GridPhase, MIN_PITCH_PX, SPARSE, flips_by_fiducials},
+    register::{GridPhase, SPARSE, flips_by_fiducials},
     sample::{Outlines, RectifiedFrame, RectifiedFrames, RegisteredFrames, Showing},
     segment::candidates::MAX_CANDIDATES,
 };
@@ -48,8 +48,10 @@ impl Unresolved {
         let pitch_px = outlines.mapping.middle().pitch_px().into_iter().fold(f64::MAX, f64::min);
         let has = |pattern| raws.iter().any(|raw| raw.pattern == pattern);
         let is_sharp = |raw: &&RawFrame| {
-            let grid = || GridPhase::measure(raw, sensor, &outlines.mapping, SPARSE);
-            PRIMARIES.contains(&raw.pattern) && grid().psf_sigma(FOCUSED_SHARE) <= MAX_PSF_SIGMA
+            PRIMARIES.contains(&raw.pattern) && {
+                let grid = GridPhase::measure(raw, sensor, &outlines.mapping, SPARSE);
+                [grid.transposed(), grid].iter().any(|grid| grid.psf_sigma(FOCUSED_SHARE) <= MAX_PSF_SIGMA)
+            }
         };
         match () {
             () if pitch_px < MIN_PITCH_PX => Some(Self::TooCoarse(pitch_px)),

@@ -25,7 +25,8 @@ pub(crate) struct SpotMeter<'a> {
 
 impl SpotMeter<'_> {
     fn in_cells(&self, point: PointMm) -> [f64; 2] {
-        [point.x_mm / self.frames.panel.pitch_x_mm, point.y_mm / self.frames.panel.pitch_y_mm]
+        let panel = self.frames.turn.source();
+        self.frames.turn.point([point.x_mm / panel.pitch_x_mm, point.y_mm / panel.pitch_y_mm])
     }
 
     /// The mean light in the circle around a point.
@@ -110,14 +111,15 @@ fn uniformity_percent(readings: &[[f64; 3]]) -> f64 {
     100.0 * luminances().fold(f64::MAX, f64::min) / luminances().fold(0.0, f64::max)
 }
 
-/// The largest distance between two readings in CIE 1976 u′v′.
+/// The distance between two colours in CIE 1976 u′v′.
+pub(crate) fn colour_difference(one: &[f64; 3], other: &[f64; 3]) -> f64 {
+    let [a, b] =
+        [one, other].map(|&[x, y, z]| [4.0 * x, 9.0 * y].map(|part| part / (x + 15.0 * y + 3.0 * z)));
+    (a[0] - b[0]).hypot(a[1] - b[1])
+}
+
 fn largest_colour_difference(readings: &[[f64; 3]]) -> f64 {
-    let uv = |&[x, y, z]: &[f64; 3]| [4.0 * x, 9.0 * y].map(|part| part / (x + 15.0 * y + 3.0 * z));
-    let pairs = readings
-        .iter()
-        .map(uv)
-        .flat_map(|a| readings.iter().map(uv).map(move |b| (a[0] - b[0]).hypot(a[1] - b[1])));
-    pairs.fold(0.0, f64::max)
+    readings.iter().flat_map(|a| readings.iter().map(move |b| colour_difference(a, b))).fold(0.0, f64::max)
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Array3};
 use panelsight_model::{
-    Crop, Defect, DefectKind, Evidence, PanelGeometry, Pattern, PointMm, Polarity, Transfer,
+    Crop, Defect, DefectKind, Evidence, PanelGeometry, Pattern, PointMm, Polarity, Transfer, Turn,
 };
 use rayon::prelude::*;
 
@@ -30,8 +30,9 @@ const MIN_NORMAL_LEVEL: f32 = 0.05;
 struct View<'a> {
     raw: &'a RawFrame,
     mapping: &'a Mapping,
-    /// The cells that `mapping` counts.
+    /// The cells in which defects are placed, and the way from those to the ones that `mapping` counts.
     grid: &'a PanelGeometry,
+    turn: Turn,
     /// A sample of one colour at a cell, as a share of what is to look normal.
     relative: &'a dyn Fn(Cell, usize, f32) -> f32,
     is_resolved: bool,
@@ -50,7 +51,8 @@ pub(crate) fn of_registered(
         View {
             raw: &frame.raw,
             mapping: frames.mapping(),
-            grid: &frames.panel,
+            grid: frames.turn.source(),
+            turn: frames.turn,
             relative: &relative,
             is_resolved: true,
         }
@@ -75,6 +77,7 @@ pub(crate) fn of_rectified(
             raw: &frame.raw,
             mapping: &frame.mapping,
             grid: &frames.grid,
+            turn: Turn::to_rgb(frames.grid),
             relative: &relative,
             is_resolved: false,
         }
@@ -100,12 +103,13 @@ fn luminance(
     photometric: Option<&Photometric>,
 ) -> Array2<f32> {
     let [columns, rows] = frames.mapping().cells();
-    Array2::from_shape_fn((rows, columns), |(row, column)| {
+    let turned = Array2::from_shape_fn((rows, columns), |(row, column)| {
         // The outermost cells lose light over the edge.
         let cell = white.map.at([column.clamp(1, columns - 2), row.clamp(1, rows - 2)]);
         let field = || frames.mapping().to_field([column as f64 + 0.5, row as f64 + 0.5]);
         photometric.map_or(total(cell), |photometric| photometric.xyz(cell, field())[1] as f32)
-    })
+    });
+    frames.turn.back().map(turned.view()).as_standard_layout().into_owned()
 }
 
 /// The frame that shows a defect best, and the frame whose level is to look normal.
@@ -127,6 +131,8 @@ fn best_frames<'a>(
         DefectKind::DimSpot { .. } => alone(frames.gray().or(Some(white))),
         DefectKind::Mura { .. } => alone(frames.gray()),
         DefectKind::LightLeak { .. } => alone(frames.long_black()),
+        DefectKind::DataBit(_) => Some((frames.of(Pattern::Bits8).or(frames.of(Pattern::Bits6))?, white)),
+        DefectKind::Short(_) => Some((frames.of(Pattern::Shorts)?, white)),
         _ => alone(Some(white)),
     }
 }
@@ -149,7 +155,8 @@ impl View<'_> {
             DefectKind::NewtonRings { diameter_mm, .. } => margin + 1.2 * diameter_mm,
             DefectKind::Mura { area_mm2, .. } => 4.0 * area_mm2.sqrt(),
             DefectKind::LightLeak { .. } => 0.5 * self.grid.height_mm(),
-            DefectKind::AbnormalDisplay { .. } => self.grid.width_mm(),
+            DefectKind::Short(_) => cells(15.0),
+            DefectKind::AbnormalDisplay { .. } | DefectKind::DataBit(_) => self.grid.width_mm(),
             _ => return None,
         })
     }
@@ -162,7 +169,7 @@ impl View<'_> {
             PointMm { x_mm: defect.centre.x_mm - width_mm / 2.0, y_mm: defect.centre.y_mm - width_mm / 2.0 };
         let point = |i: usize| {
             let [x, y] = [i % CROP_PX, i / CROP_PX].map(|at| (at as f64 + 0.5) * mm_per_px);
-            [(top_left.x_mm + x) / pitch_x, (top_left.y_mm + y) / pitch_y]
+            self.turn.point([(top_left.x_mm + x) / pitch_x, (top_left.y_mm + y) / pitch_y])
         };
         let shows_stripes = self.is_resolved && mm_per_px < pitch_x / PX_FOR_STRIPES;
         // The narrowest tents that reach a sample of each colour.

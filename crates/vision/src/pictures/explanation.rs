@@ -7,7 +7,7 @@ use std::{
 
 use ndarray::{Array2, Array3};
 use opencv::core::{Point, Scalar, Vector};
-use panelsight_model::{Defect, PointMm};
+use panelsight_model::{Defect, PointMm, Turn};
 use serde::Serialize;
 
 use super::canvas::{Canvas, Curves};
@@ -197,6 +197,23 @@ impl Explainer {
 }
 
 impl Explanation {
+    /// Puts what was searched on a turned panel as the panel's user sees it.
+    pub(crate) fn turn(&mut self, turn: &Turn) {
+        let sides = |sides: [f64; 2]| turn.direction(sides).map(f64::abs);
+        for map in &mut self.maps {
+            (map.strength, map.cell_mm) = (turn.map(map.strength.view()).to_owned(), sides(map.cell_mm));
+        }
+        for candidate in &mut self.candidates {
+            (candidate.centre, candidate.size_mm) = (turn.place(candidate.centre), sides(candidate.size_mm));
+            candidate.findings.iter_mut().for_each(|defect| turn.defect(defect));
+        }
+        let revised = self
+            .revisions
+            .iter_mut()
+            .flat_map(|revision| revision.removed.iter_mut().chain(&mut revision.added));
+        revised.for_each(|defect| turn.defect(defect));
+    }
+
     /// Each map's name, and its picture in sRGB as `[y, x, colour]`.
     ///
     /// Mid-gray is no contrast, and black and white are the threshold. Beyond it a cell is blue if dark and

@@ -1,9 +1,10 @@
 //! The marks of the `align` pattern, which settle rotation and mirroring and anchor the grid.
 
-use panelsight_model::{PanelGeometry, align_marks};
+use panelsight_model::{Turn, align_marks};
 
-use super::{Correspondence, LocalAffine, Mapping};
+use super::{Correspondence, LocalAffine, LocatingFrames, Mapping};
 use crate::{
+    calibration::SensorCalibration,
     correct::{RawFrame, total},
     math::median,
     sample::tent_means,
@@ -16,6 +17,12 @@ pub(super) const MIN_LIT_SHARE: f32 = 0.6;
 /// Across the stripes a white mark's centre of light depends on the camera's colours.
 const DEVIATIONS: [f64; 2] = [0.3, 0.03];
 
+/// The centre of each mark on the turned panel. The last is the one off the grid.
+pub(crate) fn mark_centres(turn: &Turn) -> Vec<[f64; 2]> {
+    let centre = |(column, row): (u32, u32)| turn.point([f64::from(column + 1), f64::from(row + 1)]);
+    align_marks(turn.source()).into_iter().map(centre).collect()
+}
+
 pub(super) struct Fiducials<'a> {
     centres: Vec<[f64; 2]>,
     align: &'a RawFrame,
@@ -25,9 +32,16 @@ pub(super) struct Fiducials<'a> {
 }
 
 impl<'a> Fiducials<'a> {
-    pub fn new(panel: &PanelGeometry, align: &'a RawFrame, white: &'a RawFrame, dark_level: f32) -> Self {
-        let centre = |(column, row): (u32, u32)| [f64::from(column + 1), f64::from(row + 1)];
-        Self { centres: align_marks(panel).into_iter().map(centre).collect(), align, white, dark_level }
+    /// Absent without an `align` frame.
+    pub fn new(
+        turn: &Turn,
+        frames: &LocatingFrames<'a>,
+        outline: &Mapping,
+        sensor: &SensorCalibration,
+    ) -> Option<Self> {
+        let dark_level =
+            total(sensor.dark_level(outline.middle().sensor.map(|at| at as f32)).of(frames.white));
+        Some(Self { centres: mark_centres(turn), align: frames.align?, white: frames.white, dark_level })
     }
 
     /// Of the four ways to count an outline's columns and rows, the one that puts marks where they are.
@@ -40,19 +54,47 @@ impl<'a> Fiducials<'a> {
         (best > second && best as f32 >= MIN_LIT_SHARE * self.centres.len() as f32).then_some(mapping)
     }
 
-    /// Whether the marks are there, but all displaced alike.
-    pub fn are_displaced(&self, outline: &Mapping) -> bool {
+    /// How far the marks lie from their places, if they are there and all displaced alike.
+    pub fn displacement(&self, outline: &Mapping) -> Option<[f64; 2]> {
         /// Enough to rule out chance.
         const TRIED_MARKS: usize = 12;
+        const SPACING: i32 = 32;
         let few: Vec<_> =
             self.centres.iter().copied().step_by(self.centres.len().div_ceil(TRIED_MARKS)).collect();
-        // Half the marks' spacing each way covers every shift.
-        let mut shifts = (-16..=16).flat_map(|u| (-16..=16).map(move |v| [f64::from(u), f64::from(v)]));
-        shifts.any(|shift| self.lit_count(outline, &few, shift) as f32 >= MIN_LIT_SHARE * few.len() as f32)
+        let around = |middle: [f64; 2], reach: i32, step: usize| {
+            let along = move || (-reach..=reach).step_by(step).map(f64::from);
+            along().flat_map(move |u| along().map(move |v| [middle[0] + u, middle[1] + v]))
+        };
+        let trials = flips().map(|flips| outline.flipped(flips)).into_iter().flat_map(|mapping| {
+            let on_grid =
+                around([0.0; 2], SPACING / 2, 1).max_by_key(|&shift| self.lit_count(&mapping, &few, shift));
+            // The grid fits at every spacing, and only one of those has every mark, the odd one among them.
+            let shifts = on_grid.into_iter().flat_map(move |shift| around(shift, SPACING, SPACING as usize));
+            shifts.map(move |shift| (mapping.clone(), shift))
+        });
+        let odd = &self.centres[self.centres.len() - 1..];
+        let (lit, mapping, shift) = trials
+            .map(|(mapping, shift)| (self.lit_count(&mapping, &self.centres, shift), mapping, shift))
+            .filter(|(lit, ..)| *lit as f32 >= MIN_LIT_SHARE * self.centres.len() as f32)
+            .max_by_key(|(lit, mapping, shift)| (self.lit_count(mapping, odd, *shift), *lit))?;
+        let centres = self.centres.iter().map(|[u, v]| [u + shift[0], v + shift[1]]).collect();
+        let offsets = Self { centres, ..*self }.offsets(&mapping);
+        (3 * offsets.len() > lit).then(|| {
+            [0, 1].map(|axis| {
+                shift[axis] + f64::from(median(offsets.iter().map(|(_, offset)| offset[axis] as f32)))
+            })
+        })
     }
 
     fn lit_count(&self, mapping: &Mapping, centres: &[[f64; 2]], shift: [f64; 2]) -> usize {
         centres.iter().filter(|&&[u, v]| self.is_lit(&mapping.local([u + shift[0], v + shift[1]]))).count()
+    }
+
+    /// What a white pixel reads there, at the marks' exposure.
+    fn full(&self, local: &LocalAffine) -> f32 {
+        let mut white = [[0.0; 3]];
+        tent_means(self.white, &[local.tent([0.0; 2])], &mut white);
+        (total(white[0]) - self.dark_level) * self.align.seconds / self.white.seconds
     }
 
     fn is_lit(&self, local: &LocalAffine) -> bool {
@@ -61,11 +103,9 @@ impl<'a> Fiducials<'a> {
         /// Of full scale: the least that a tent reads over clipped stripes.
         const CLIPPED_MEAN: f32 = 0.25;
         let tents = [local.tent([0.0; 2]), local.tent([ASIDE, 0.0]), local.tent([-ASIDE, 0.0])];
-        let (mut marked, mut white) = ([[0.0; 3]; 3], [[0.0; 3]]);
+        let mut marked = [[0.0; 3]; 3];
         tent_means(self.align, &tents, &mut marked);
-        tent_means(self.white, &tents, &mut white);
-        let [mark, right, left] = marked.map(total);
-        let full = (total(white[0]) - self.dark_level) * self.align.seconds / self.white.seconds;
+        let ([mark, right, left], full) = (marked.map(total), self.full(local));
         // An overexposed mark cannot read as high as its exposure promises.
         let reachable = full.min(CLIPPED_MEAN * self.align.full_scale);
         full > 0.0 && mark - right.max(left) > LIT_SHARE * reachable
@@ -89,10 +129,12 @@ impl<'a> Fiducials<'a> {
     fn offsets(&self, mapping: &Mapping) -> Vec<([f64; 2], [f64; 2])> {
         /// In pixels. Further off, the mark runs out of the window.
         const MAX_OFFSET: f64 = 2.0;
+        /// A mark has four pixels' light. One that a faulty line has cut or widened has its centre elsewhere.
+        const WHOLE_PIXELS: std::ops::Range<f64> = 3.2..4.8;
         let offsets: Vec<[f64; 2]> =
             (0..36).map(|i| [f64::from(i % 6) - 2.5, f64::from(i / 6) - 2.5]).collect();
         let mut means = vec![[0.0; 3]; offsets.len()];
-        let mut seen = Vec::new();
+        let (mut seen, mut whole) = (Vec::new(), Vec::new());
         for local in
             self.centres.iter().map(|&centre| mapping.local(centre)).filter(|local| self.is_lit(local))
         {
@@ -109,9 +151,12 @@ impl<'a> Fiducials<'a> {
             });
             if offset.iter().all(|offset| offset.abs() < MAX_OFFSET) {
                 seen.push((local.panel, offset));
+                let pixels = light().sum::<f64>() / f64::from(self.full(&local));
+                whole.extend(WHOLE_PIXELS.contains(&pixels).then_some((local.panel, offset)));
             }
         }
-        seen
+        // If few are whole, the frame is clipped or its exposure misstated.
+        if 2 * whole.len() >= seen.len() { whole } else { seen }
     }
 }
 

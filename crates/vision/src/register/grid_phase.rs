@@ -62,6 +62,16 @@ impl GridPhase {
         Self((0..6).map(site).collect())
     }
 
+    /// The same with rows for columns, for stripes that lie down.
+    pub fn transposed(&self) -> Self {
+        let swapped = |&Site { at: [u, v], phase: [a, b], modulation: [c, d] }: &Site| Site {
+            at: [v, u],
+            phase: [b, a],
+            modulation: [d, c],
+        };
+        Self(self.0.iter().map(swapped).collect())
+    }
+
     /// How far the stripes lie to the right of `centre`, in pixels from −0.5 to 0.5.
     pub fn stripe_offset(&self, centre: f64) -> f32 {
         wrapped(self.common_phase(0) - centre as f32)

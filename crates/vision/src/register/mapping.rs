@@ -88,6 +88,12 @@ impl Mapping {
         self.local(self.panel_size.map(|size| size / 2.0))
     }
 
+    /// Whether the camera sees the panel as in a mirror.
+    pub fn is_mirrored(&self) -> bool {
+        let [[a, b], [c, d]] = self.middle().forward;
+        a * d < b * c
+    }
+
     /// The same outline with columns, rows or both counted from the other side.
     pub fn flipped(&self, flips: [bool; 2]) -> Self {
         let mut flipped = Self { remainder: Default::default(), ..self.clone() };

@@ -10,25 +10,19 @@ mod outline;
 mod screen;
 mod silhouette;
 
-use panelsight_model::PanelGeometry;
+use panelsight_model::{MIN_PITCH_PX, Turn};
 
 use self::{fiducials::Fiducials, mapping::Correspondence};
 pub(crate) use self::{
+    fiducials::mark_centres,
     grid_phase::{GridPhase, SPARSE},
     mapping::{ChromaticShift, LocalAffine, Mapping},
     outline::{BRIGHT_QUANTILE, BlockImage},
     screen::{Screen, flips_by_fiducials},
     silhouette::Glass,
 };
-use crate::{
-    VisionError,
-    calibration::SensorCalibration,
-    correct::{RawFrame, total},
-    imgproc::polygon::size_of,
-};
+use crate::{VisionError, calibration::SensorCalibration, correct::RawFrame, imgproc::polygon::size_of};
 
-/// Below this many sensor pixels to a panel pixel, neighbouring subpixels cannot be told apart.
-pub(crate) const MIN_PITCH_PX: f64 = 3.0;
 /// How much a tilted camera may foreshorten one side of the panel.
 pub(crate) const MAX_FORESHORTENING: f64 = 1.35;
 
@@ -55,15 +49,16 @@ pub(crate) enum RegistrationFailure {
     NoGrid(Box<Mapping>),
 }
 
+/// The mapping is from the turned panel, whose stripes run red, green and blue from the left.
 pub(crate) fn locate(
-    panel: &PanelGeometry,
+    turn: &Turn,
     frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
-    let by_white = locate_by(frames.white, panel, frames, sensor)?;
+    let by_white = locate_by(frames.white, turn, frames, sensor)?;
     // A dead block bites into the outline on white, but leaks on black like the rest of the panel.
     if let (Err(_), Some(black)) = (&by_white, frames.black)
-        && let Ok(mapping) = locate_by(black, panel, frames, sensor)?
+        && let Ok(mapping) = locate_by(black, turn, frames, sensor)?
     {
         return Ok(Ok(mapping));
     }
@@ -72,15 +67,15 @@ pub(crate) fn locate(
 
 fn locate_by(
     lit: &RawFrame,
-    panel: &PanelGeometry,
+    turn: &Turn,
     frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
-    let blocks = BlockImage::new(lit, panel);
+    let blocks = BlockImage::new(lit, turn.source());
     let mut outcome = Err(RegistrationFailure::NoOutline);
     if let Some(corners) = blocks.corners()? {
-        for corners in plausible_turns(panel, corners) {
-            outcome = refine(Mapping::from_corners(panel, lit, corners)?, lit, panel, frames, sensor);
+        for corners in plausible_turns(turn, corners) {
+            outcome = refine(Mapping::from_corners(turn.target(), lit, corners)?, lit, turn, frames, sensor);
             if outcome.is_ok() {
                 return Ok(outcome);
             }
@@ -89,20 +84,22 @@ fn locate_by(
     Ok(if blocks.is_cut_off()? { Err(RegistrationFailure::OutOfView) } else { outcome })
 }
 
-/// The corners as they are, turned by a quarter, or both: whichever suits the panel's proportions.
-fn plausible_turns(panel: &PanelGeometry, corners: [[f64; 2]; 4]) -> impl Iterator<Item = [[f64; 2]; 4]> {
+/// The corners as they are, turned by a quarter, or both: whichever suits the panel's proportions. Each begins
+/// with the turned panel's top left.
+fn plausible_turns(turn: &Turn, corners: [[f64; 2]; 4]) -> impl Iterator<Item = [[f64; 2]; 4]> {
     let [a, b, c, d] = corners;
-    let aspect = panel.width_mm() / panel.height_mm();
-    [corners, [b, c, d, a]].into_iter().filter(move |&corners| {
+    let (aspect, quarters) = (turn.source().width_mm() / turn.source().height_mm(), turn.quarters());
+    let suitable = [corners, [b, c, d, a]].into_iter().filter(move |&corners| {
         let [width, height] = size_of(corners);
         (1.0 / MAX_FORESHORTENING..MAX_FORESHORTENING).contains(&(width / height / aspect))
-    })
+    });
+    suitable.map(move |corners| std::array::from_fn(|corner| corners[(corner + quarters) % 4]))
 }
 
 fn refine(
     mut mapping: Mapping,
     lit: &RawFrame,
-    panel: &PanelGeometry,
+    turn: &Turn,
     frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Mapping, RegistrationFailure> {
@@ -114,11 +111,9 @@ fn refine(
     if anchors.is_empty() {
         return Err(RegistrationFailure::NoOutline);
     }
-    if let Some(align) = frames.align {
-        let dark = sensor.dark_level(mapping.middle().sensor.map(|at| at as f32)).of(frames.white);
-        let fiducials = Fiducials::new(panel, align, frames.white, total(dark));
+    if let Some(fiducials) = Fiducials::new(turn, frames, &mapping, sensor) {
         let Some(oriented) = fiducials.orient(&mapping) else {
-            return Err(if fiducials.are_displaced(&mapping) {
+            return Err(if fiducials.displacement(&mapping).is_some() {
                 RegistrationFailure::FiducialsDisplaced
             } else {
                 RegistrationFailure::NoFiducials(mapping.into())
@@ -132,6 +127,34 @@ fn refine(
         lock_to_grid(&mut mapping, green, sensor, anchors)?;
     }
     if is_in_view(&mapping, lit) { Ok(mapping) } else { Err(RegistrationFailure::OutOfView) }
+}
+
+/// How many whole pixels the marks lie from their places, if the glass lay still from before their frame to after it.
+pub(crate) fn picture_shift(
+    turn: &Turn,
+    frames: &LocatingFrames,
+    sensor: &SensorCalibration,
+) -> Option<[f64; 2]> {
+    /// In pixels. The edges, and the marks' centres across the stripes, are each known to half of this.
+    const MAX_ERROR: f64 = 0.3;
+    let (white, green, align) = (frames.white, frames.green?, frames.align?);
+    if (white.position < align.position) == (green.position < align.position) {
+        return None;
+    }
+    let corners = BlockImage::new(white, turn.source()).corners().ok()??;
+    plausible_turns(turn, corners).find_map(|corners| {
+        // Columns that the picture has left are black, and still leak.
+        let outline = |lit| {
+            let mut mapping = Mapping::from_corners(turn.target(), white, corners).ok()?;
+            (!edges::fit_edges(&mut mapping, lit, frames.black).is_empty()).then_some(mapping)
+        };
+        let (before, after) = (outline(white)?, outline(green)?);
+        let (middle, now) = (before.middle().panel, before.to_panel(after.middle().sensor));
+        let shift = Fiducials::new(turn, frames, &before, sensor)?.displacement(&before)?;
+        let is_still = (0..2).all(|axis| (now[axis] - middle[axis]).abs() < MAX_ERROR);
+        let is_whole = shift.iter().all(|pixels| (pixels - pixels.round()).abs() < MAX_ERROR);
+        Some(shift.map(f64::round)).filter(|shift| is_still && is_whole && *shift != [0.0; 2])
+    })
 }
 
 fn lock_to_grid(

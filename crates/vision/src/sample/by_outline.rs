@@ -55,8 +55,10 @@ impl Outlines {
             let max_misfit = if screen.edge_count() == 4 { MAX_FORESHORTENING } else { MAX_CROP_ERROR };
             Ok((misfit < max_misfit).then_some(screen))
         };
-        let (align, solid): (Vec<&RawFrame>, Vec<&RawFrame>) =
-            raws.iter().partition(|raw| raw.pattern == Pattern::Align);
+        let (align, solid): (Vec<&RawFrame>, Vec<&RawFrame>) = raws
+            .iter()
+            .filter(|raw| !raw.pattern.is_functional())
+            .partition(|raw| raw.pattern == Pattern::Align);
         let screens = solid.par_iter().map(|raw| if is_lit(raw) { find(raw, Glass::Lit) } else { Ok(None) });
         let screens: Vec<Option<Screen>> = screens.collect::<opencv::Result<_>>()?;
         let found = || solid.iter().zip(&screens).filter_map(|(raw, screen)| Some((*raw, screen.as_ref()?)));
@@ -123,7 +125,9 @@ impl Outlines {
         mut raws: Vec<RawFrame>,
         sensor: &SensorCalibration,
     ) -> opencv::Result<RectifiedFrames> {
-        raws.retain(|raw| raw.pattern != Pattern::Align && !self.is_lost_in(raw));
+        raws.retain(|raw| {
+            raw.pattern != Pattern::Align && !raw.pattern.is_functional() && !self.is_lost_in(raw)
+        });
         raws.sort_by_key(|raw| raw.position);
         let rectify = |raw: RawFrame| {
             self.placement(&raw).and_then(|placement| RectifiedFrame::new(raw, placement, sensor))

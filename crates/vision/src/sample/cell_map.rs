@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, Zip, s};
 
-use super::MARGIN;
+use super::{MARGIN, moire::Beat};
 use crate::{
     correct::{Colours, TOTAL, total, weighted},
     imgproc::Cell,
@@ -15,6 +15,8 @@ pub(crate) struct CellMap {
     /// For each of the sensor's colours, `[row + MARGIN, column + MARGIN]`.
     planes: Vec<Array2<f32>>,
     pub chromatic_shift: ChromaticShift,
+    /// The moiré that was taken out.
+    pub(super) beats: Vec<Beat>,
 }
 
 fn without_margin(map: &Array2<f32>) -> ArrayView2<'_, f32> {
@@ -34,7 +36,7 @@ pub(crate) fn mixed(planes: &[ArrayView2<f32>], weights: Colours) -> Array2<f32>
 
 impl CellMap {
     pub fn new(planes: Vec<Array2<f32>>, chromatic_shift: ChromaticShift) -> Self {
-        Self { planes, chromatic_shift }
+        Self { planes, chromatic_shift, beats: Vec::new() }
     }
 
     /// The panel's own cells in each of the sensor's colours, as `[row, column]`.

@@ -1,6 +1,6 @@
 //! One unit's frames, registered to its pixel grid and sampled.
 
-use panelsight_model::{Channel, PanelGeometry, Pattern};
+use panelsight_model::{Channel, Mesh, PanelGeometry, Pattern, Turn};
 use rayon::prelude::*;
 
 use crate::{
@@ -48,7 +48,10 @@ impl Role {
 }
 
 pub(crate) struct RegisteredFrames {
+    /// Turned so that its stripes run red, green and blue from the left. Every map and mark is on this one.
     pub panel: PanelGeometry,
+    /// From the panel as its user counts it.
+    pub turn: Turn,
     pub sampler: Sampler,
     pub sampled: Vec<RegisteredFrame>,
     /// Frames that are not sampled: `align`, and clipped ones.
@@ -81,28 +84,36 @@ impl Taken {
 
 pub(crate) fn is_clipped(raw: &RawFrame) -> bool {
     match raw.pattern {
-        Pattern::Sidelight => false,
-        Pattern::Black | Pattern::Gray(_) => raw.clipped_share() > MAX_CLIPPED_SHARE_OF_BLACK,
+        // A faulty bit can clip a bar, and must still be named.
+        Pattern::Sidelight | Pattern::Bits6 | Pattern::Bits8 => false,
+        Pattern::Black | Pattern::Gray(_) | Pattern::Afterimage => {
+            raw.clipped_share() > MAX_CLIPPED_SHARE_OF_BLACK
+        }
         _ => raw.clipped_share() > MAX_CLIPPED_SHARE,
     }
 }
 
 impl RegisteredFrames {
     pub(super) fn locate(
-        panel: PanelGeometry,
+        turn: Turn,
         locating: &LocatingFrames,
         sensor: &SensorCalibration,
     ) -> Result<Result<Self, RegistrationFailure>, VisionError> {
-        let sampler = locate(&panel, locating, sensor)?.map(|mapping| Sampler::new(mapping, sensor));
+        let sampler = locate(&turn, locating, sensor)?.map(|mapping| Sampler::new(mapping, sensor));
         Ok(sampler.map(|sampler| {
             let row_phase = GridPhase::measure(locating.white, sensor, &sampler.mapping, SPARSE).row_phase();
-            Self { panel, sampler, sampled: Vec::new(), others: Vec::new(), row_phase }
+            Self { panel: *turn.target(), turn, sampler, sampled: Vec::new(), others: Vec::new(), row_phase }
         }))
     }
 
     pub(super) fn add(&mut self, raws: Vec<RawFrame>, sensor: &SensorCalibration) {
-        let taken: Vec<Taken> = raws.into_par_iter().map(|raw| self.take(raw, sensor)).collect();
-        self.file(taken);
+        // The functional patterns borrow white's moiré, so they come after it.
+        let (functional, plain): (Vec<_>, Vec<_>) =
+            raws.into_iter().partition(|raw| raw.pattern.is_functional());
+        for raws in [plain, functional] {
+            let taken: Vec<Taken> = raws.into_par_iter().map(|raw| self.take(raw, sensor)).collect();
+            self.file(taken);
+        }
     }
 
     pub(super) fn take(&self, raw: RawFrame, sensor: &SensorCalibration) -> Taken {
@@ -205,12 +216,34 @@ impl RegisteredFrames {
                 Some(channel) => ChromaticShift::stripe(channel),
                 None => ChromaticShift::PIXEL,
             };
-        let map = self.sampler.sample(&raw, chromatic_shift);
+        // A picture's own edges would be taken for a beat.
+        let white = self.sampled.iter().find(|frame| frame.raw.pattern == Pattern::White);
+        let like = white.filter(|_| raw.pattern.is_functional() && raw.pattern != Pattern::Afterimage);
+        let map = self.sampler.sample(&raw, chromatic_shift, like.map(|white| &white.map));
         RegisteredFrame { typical: map.typical(), raw, map, grid }
     }
 
     pub fn mapping(&self) -> &Mapping {
         &self.sampler.mapping
+    }
+
+    /// Of the panel as its user counts it.
+    pub fn mesh(&self) -> Mesh {
+        let size = [self.turn.source().columns, self.turn.source().rows].map(f64::from);
+        Mesh::new(|shares| {
+            self.mapping().to_sensor(self.turn.point([0, 1].map(|axis| shares[axis] * size[axis])))
+        })
+    }
+
+    /// Without them, the panel was taken to be upright and not mirrored.
+    pub fn has_fiducials(&self) -> bool {
+        self.others.iter().any(|raw| raw.pattern == Pattern::Align)
+    }
+
+    /// Each primary's share of the light of all three.
+    pub fn primary_shares(&self) -> Option<[f32; 3]> {
+        let lights = self.primaries()?.map(RegisteredFrame::light);
+        Some(lights.map(|light| light / lights.iter().sum::<f32>()))
     }
 
     pub fn cell_mm(&self) -> [f64; 2] {

@@ -1,10 +1,9 @@
 //! Frames as they arrive. Sampling starts as soon as the panel has been found.
 
-use panelsight_model::{PanelGeometry, Pattern};
+use panelsight_model::{Pattern, Turn};
 use rayon::prelude::*;
 
-use super::frames::Taken;
-use super::frames::{RegisteredFrames, Role, is_clipped};
+use super::frames::{RegisteredFrames, Role, Taken, is_clipped};
 use crate::{
     Stage, StageTimes, VisionError,
     calibration::SensorCalibration,
@@ -22,7 +21,7 @@ pub(crate) fn helps_to_locate(pattern: Pattern) -> bool {
 }
 
 pub(crate) struct Intake {
-    panel: PanelGeometry,
+    turn: Turn,
     waiting: Vec<RawFrame>,
     registered: Option<RegisteredFrames>,
 }
@@ -35,8 +34,8 @@ pub(crate) struct Unlocated {
 }
 
 impl Intake {
-    pub fn new(panel: PanelGeometry) -> Self {
-        Self { panel, waiting: Vec::new(), registered: None }
+    pub fn new(turn: Turn) -> Self {
+        Self { turn, waiting: Vec::new(), registered: None }
     }
 
     pub fn waiting(&self) -> &[RawFrame] {
@@ -53,10 +52,12 @@ impl Intake {
         let is_worth_a_try = self.registered.is_none() && helps_to_locate(raw.pattern);
         self.waiting.push(raw);
         let Some(sensor) = sensor else { return Ok(()) };
-        if is_worth_a_try && let Some(locating) = locating_frames(&self.waiting).filter(is_enough_to_start) {
+        if is_worth_a_try
+            && let Some(locating) = locating_frames(self.waiting.iter()).filter(is_enough_to_start)
+        {
             let locating = LocatingFrames { black: None, ..locating };
             self.registered =
-                times.time(Stage::Locate, || RegisteredFrames::locate(self.panel, &locating, sensor))?.ok();
+                times.time(Stage::Locate, || RegisteredFrames::locate(self.turn, &locating, sensor))?.ok();
         }
         if let Some(frames) = &mut self.registered {
             times.time(Stage::Sample, || frames.add(std::mem::take(&mut self.waiting), sensor));
@@ -103,10 +104,10 @@ impl Intake {
     ) -> Result<Result<RegisteredFrames, Unlocated>, VisionError> {
         self.waiting.sort_by_key(|raw| raw.position);
         let mut locate =
-            |locating| times.time(Stage::Locate, || RegisteredFrames::locate(self.panel, &locating, sensor));
+            |locating| times.time(Stage::Locate, || RegisteredFrames::locate(self.turn, &locating, sensor));
         let located = match self.registered {
             Some(frames) => Some(Ok(frames)),
-            None => locating_frames(&self.waiting).map(&mut locate).transpose()?,
+            None => locating_frames(self.waiting.iter()).map(&mut locate).transpose()?,
         };
         let Some(Ok(mut frames)) = located else {
             return Ok(Err(Unlocated { raws: self.waiting, failure: located.and_then(Result::err) }));
@@ -134,10 +135,12 @@ fn is_enough_to_start(locating: &LocatingFrames) -> bool {
         && locating.white.share_above(MIN_WHITE_FOR_EARLY_START) > MIN_LIT_AREA
 }
 
-fn locating_frames(raws: &[RawFrame]) -> Option<LocatingFrames<'_>> {
+pub(crate) fn locating_frames<'a>(
+    raws: impl Iterator<Item = &'a RawFrame> + Clone,
+) -> Option<LocatingFrames<'a>> {
     let longest = |pattern: Pattern| {
         let usable = raws
-            .iter()
+            .clone()
             .filter(|raw| raw.pattern == pattern && (pattern == Pattern::Align || !is_clipped(raw)));
         usable.max_by(|a, b| a.seconds.total_cmp(&b.seconds))
     };

@@ -21,7 +21,7 @@ pub(crate) use self::{
     by_outline::{Outlines, RectifiedFrames},
     cell_map::{CellMap, copied, mixed},
     frames::{RegisteredFrame, RegisteredFrames, Role, is_clipped},
-    intake::{Intake, Unlocated, helps_to_locate, in_order},
+    intake::{Intake, Unlocated, helps_to_locate, in_order, locating_frames},
     rectified::{MIN_CELLS, MIN_LIGHT, PEDESTAL, Placement, RectifiedFrame, Showing, cell_grid},
     tent::{Tent, tent_means},
 };
@@ -85,7 +85,8 @@ impl Sampler {
         (value - dark) * self.gains[[scanline, colour, index]] / (raw.full_scale * raw.seconds)
     }
 
-    pub fn sample(&self, raw: &RawFrame, chromatic_shift: ChromaticShift) -> CellMap {
+    /// With `like`, that map's moiré is taken out in place of the frame's own.
+    pub fn sample(&self, raw: &RawFrame, chromatic_shift: ChromaticShift, like: Option<&CellMap>) -> CellMap {
         let (table, level) = (&self.table, Level::new());
         let mut map = Array3::zeros((table.scanlines, raw.colour_count(), table.padded_length()));
         let start = || (Tents::default(), ColumnMeans::new(raw));
@@ -96,11 +97,15 @@ impl Sampler {
                 self.correct(simd, raw, scanline, cells);
             });
         });
-        if raw.layout.bayer_sites().is_some() {
-            self.remove_moire(&mut map, chromatic_shift, MIN_LEVEL_FOR_MOIRE / raw.seconds);
-        }
+        let beats = match like.is_none() && raw.layout.bayer_sites().is_some() {
+            true => Beat::find(&map, table, chromatic_shift, MIN_LEVEL_FOR_MOIRE / raw.seconds),
+            false => Vec::new(),
+        };
+        self.remove_moire(&mut map, chromatic_shift, like.map_or(&beats, |like| &like.beats));
         let plane = |colour: usize| copied(table.upright(map.slice(s![.., colour, ..table.length])));
-        CellMap::new((0..raw.colour_count()).map(plane).collect(), chromatic_shift)
+        let mut cells = CellMap::new((0..raw.colour_count()).map(plane).collect(), chromatic_shift);
+        cells.beats = beats;
+        cells
     }
 
     /// Turns a scanline's means into light.
@@ -119,16 +124,15 @@ impl Sampler {
         }
     }
 
-    fn remove_moire(&self, map: &mut Array3<f32>, chromatic_shift: ChromaticShift, least_light: f32) {
+    fn remove_moire(&self, map: &mut Array3<f32>, chromatic_shift: ChromaticShift, beats: &[Beat]) {
         let (table, level) = (&self.table, Level::new());
-        let beats = Beat::find(map, table, chromatic_shift, least_light);
         if beats.is_empty() {
             return;
         }
         scanlines(map).for_each_init(Tents::default, |tents, (scanline, cells)| {
             dispatch!(level, simd => {
                 table.tents(scanline, chromatic_shift, tents);
-                for beat in &beats {
+                for beat in beats {
                     let cells = &mut cells[beat.colour * tents.xs.len()..][..tents.xs.len()];
                     beat.remove(simd, table, scanline, tents, cells);
                 }

@@ -101,7 +101,7 @@ impl RectifiedFrame {
     /// A screen that is too dark to be lit is taken to show black.
     pub fn new(raw: RawFrame, placement: Placement, sensor: &SensorCalibration) -> opencv::Result<Self> {
         let sampler = Sampler::new(placement.mapping, sensor);
-        let map = sampler.sample(&raw, ChromaticShift::PIXEL);
+        let map = sampler.sample(&raw, ChromaticShift::PIXEL, None);
         let in_full_scales = |light: f32| (light * raw.seconds).max(0.0);
         let planes: Vec<_> =
             map.planes().into_iter().map(|plane| copied(plane).mapv_into(in_full_scales)).collect();

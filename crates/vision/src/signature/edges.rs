@@ -9,6 +9,8 @@ use crate::math::median;
 const DEPTH: usize = 12;
 /// The fit of the panel's position leaves as much.
 const MIN_CONTRAST: f32 = 0.008;
+/// From this contrast on, a rim is clear of that error on every unit.
+const MIN_RIM: f32 = 0.02;
 /// A row that lacks more of its light is a fault, even on the reference unit.
 const MAX_LOSS: f32 = 0.25;
 
@@ -42,6 +44,10 @@ pub(super) fn take_out(
     if seen.is_empty() {
         return 0.0;
     }
+    let own = Array2::from_shape_fn((4, DEPTH), |(side, depth)| loss_along(map, side, depth));
+    let learned = |at| median(seen.iter().filter_map(|edges| edges.values().get(at).copied()));
+    let notable = own.indexed_iter().filter(|&(at, _)| learned(at).abs() > MIN_RIM);
+    let strength = median(notable.map(|(at, loss)| loss / learned(at))).clamp(0.0, 1.0);
     let usual = Array2::from_shape_fn((4, DEPTH), |(side, depth)| {
         let depths = || depth.saturating_sub(slack)..=depth + slack;
         let seen = || {
@@ -51,7 +57,12 @@ pub(super) fn take_out(
         if seen().all(|loss| loss == 0.0) {
             return 0.0;
         }
-        within_envelope(loss_along(map, side, depth), seen()).min(MAX_LOSS)
+        // A line that goes against the rim cancels it on one side, while the unit's other edges still show it.
+        let (loss, expected) = (own[[side, depth]], strength * learned((side, depth)));
+        if expected.abs() > MIN_RIM && loss / expected < 0.0 {
+            return expected;
+        }
+        within_envelope(own[[side, depth]], seen()).min(MAX_LOSS)
     });
     let (rows, columns) = map.dim();
     for row in 0..rows {

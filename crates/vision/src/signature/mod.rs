@@ -11,7 +11,7 @@ mod tile;
 use std::collections::BTreeMap;
 
 use ndarray::{Array2, Zip};
-use panelsight_model::{Channel, PanelGeometry};
+use panelsight_model::{Channel, Turn};
 use serde::{Deserialize, Serialize};
 
 use self::lattice::{DotLattice, Placed};
@@ -203,31 +203,38 @@ impl Signature {
         lines
     }
 
-    pub fn pictures(&self, panel: &PanelGeometry) -> Explanation {
+    pub fn pictures(&self, turn: &Turn) -> Explanation {
         /// Tiles are drawn repeated over this many pixels.
         const SHOWN_PIXELS: usize = 48;
+        let (back, panel) = (turn.back(), turn.source());
         let (explainer, cell_mm) = (Explainer::on(), [panel.pitch_x_mm, panel.pitch_y_mm]);
+        let upright = |map: &Array2<f32>| back.map(map.view()).to_owned();
         let add = |name: String, shows, contrast: Array2<f32>, cell_mm| {
             let height = contrast.fold(f32::EPSILON, |height, value| height.max(value.abs()));
             explainer.map(|| Map::new(name, shows, contrast, height.next_up().next_up(), cell_mm));
         };
         for (unit, number) in self.0.iter().zip(1..) {
             for (name, shape) in &unit.backlight {
-                let bin_mm = [panel.width_mm() / shape.values().ncols() as f64; 2];
+                let bin_mm = [turn.target().width_mm() / shape.values().ncols() as f64; 2];
                 add(
                     format!("{number}-{name}"),
                     "the backlight beyond a plain bowl",
-                    shape.values().clone(),
+                    upright(shape.values()),
                     bin_mm,
                 );
             }
             for (name, tile) in unit.tiles.iter().map(|(name, tile)| (name, tile.values())) {
                 let at = |(row, column): (usize, usize)| -tile[[row % tile.nrows(), column % tile.ncols()]];
                 let repeated = Array2::from_shape_fn((SHOWN_PIXELS, SHOWN_PIXELS), at);
-                add(format!("{number}-{name}-tile"), "what repeats with the pixel grid", repeated, cell_mm);
+                add(
+                    format!("{number}-{name}-tile"),
+                    "what repeats with the pixel grid",
+                    upright(&repeated),
+                    cell_mm,
+                );
             }
             for (name, edges) in &unit.edges {
-                let shows = "top, bottom, left and right, each from the edge inwards";
+                let shows = "top, bottom, left and right with red on the left, each from the edge inwards";
                 add(format!("{number}-{name}-edges"), shows, -edges.values(), cell_mm);
             }
         }

@@ -108,8 +108,7 @@ pub(super) fn description(defect: &Defect, lang: Language) -> Markup {
         Mura { area_mm2, contrast_percent, semu } => {
             format!("{area_mm2:.1} mm², {contrast_percent:+.1}%, SEMU {semu:.1}")
         }
-        AbnormalDisplay { description } => description.clone(),
-        _ => String::new(),
+        other => other.malfunction().unwrap_or_default(),
     };
     html! {
         b { (name(defect.kind.name(), lang)) } " " (size) " "

@@ -77,6 +77,8 @@ fn best_view(kind: &DefectKind, panel: &PanelGeometry, patterns: &[Pattern]) -> 
         Mura { area_mm2, .. } => (gray, 2.0 * area_mm2.sqrt()),
         LightLeak { .. } => (patterns.iter().rposition(|own| *own == Pattern::Black), panel.width_mm() / 4.0),
         AbnormalDisplay { .. } => (None, panel.width_mm()),
+        DataBit(_) | WrongPicture(_) => (first(Pattern::Bits8).or(first(Pattern::Bits6)), panel.width_mm()),
+        Short(_) => (first(Pattern::Shorts), 0.0),
         _ => (None, 0.0),
     };
     (frame.or(first(Pattern::White)).unwrap_or(0), CLOSE_PIXELS * panel.pitch_x_mm + 2.0 * size_mm)

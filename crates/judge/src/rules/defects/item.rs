@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use panelsight_model::{
-    Defect, DefectKind, Dot, Feature, Finding, Orientation, PanelGeometry, PointMm, Polarity,
+    Defect, DefectKind, Dot, Feature, Finding, Orientation, PanelGeometry, PointMm, Polarity, Turn,
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -37,11 +37,14 @@ pub(crate) enum Kind {
     Dent,
     TouchDirt,
     AbnormalDisplay,
+    DataBit,
+    Short,
+    WrongPicture,
 }
 
 impl Kind {
     /// The kinds that a record's defects have.
-    pub(super) const RECORDED: [Self; 15] = [
+    pub(super) const RECORDED: [Self; 18] = [
         Self::BrightDot,
         Self::DarkDot,
         Self::Line,
@@ -57,7 +60,15 @@ impl Kind {
         Self::Dent,
         Self::TouchDirt,
         Self::AbnormalDisplay,
+        Self::DataBit,
+        Self::Short,
+        Self::WrongPicture,
     ];
+
+    /// Where no clause takes such a kind, it is an abnormal display.
+    pub(crate) fn is_functional(self) -> bool {
+        matches!(self, Self::DataBit | Self::Short | Self::WrongPicture)
+    }
 
     pub(super) fn includes(self, other: Self) -> bool {
         match self {
@@ -85,6 +96,9 @@ impl Kind {
             Self::LightLeak => Feature::LightLeak,
             Self::Dust => Feature::Dust,
             Self::AbnormalDisplay => Feature::AbnormalDisplay,
+            Self::DataBit => Feature::DataBit,
+            Self::Short => Feature::Short,
+            Self::WrongPicture => Feature::WrongPicture,
             _ => return None,
         })
     }
@@ -93,6 +107,7 @@ impl Kind {
         match size {
             Size::Diameter => {
                 !matches!(self, Self::Line | Self::Mura | Self::LightLeak | Self::AbnormalDisplay)
+                    && !self.is_functional()
             }
             Size::Width | Size::Length => self == Self::Scratch,
             Size::Semu => self == Self::Mura,
@@ -120,6 +135,9 @@ impl Kind {
             Self::Dent => "dent",
             Self::TouchDirt => "touch dirt",
             Self::AbnormalDisplay => "abnormal display",
+            Self::DataBit => "data bit fault",
+            Self::Short => "shorted line",
+            Self::WrongPicture => "wrong picture",
         }
     }
 }
@@ -188,6 +206,9 @@ impl Item {
             DefectKind::Dent { diameter_mm } => round(Kind::Dent, diameter_mm),
             DefectKind::TouchDirt { diameter_mm } => round(Kind::TouchDirt, diameter_mm),
             DefectKind::AbnormalDisplay { .. } => round(Kind::AbnormalDisplay, 0.0),
+            DefectKind::DataBit(_) => round(Kind::DataBit, 0.0),
+            DefectKind::Short(_) => round(Kind::Short, 0.0),
+            DefectKind::WrongPicture(_) => round(Kind::WrongPicture, 0.0),
             _ => return None,
         };
         // A dot's address is exact, and its millimetres may have been rounded.
@@ -256,6 +277,9 @@ fn spread_mm(kind: &DefectKind, panel: &PanelGeometry) -> [f64; 2] {
                 Orientation::Horizontal { .. } => [half(panel.width_mm()), 0.0],
             }
         }
+        DefectKind::DataBit(_) | DefectKind::Short(_) | DefectKind::WrongPicture(_) => {
+            [panel.width_mm(), panel.height_mm()]
+        }
         DefectKind::Mura { area_mm2, .. } => [(area_mm2 / PI).sqrt(); 2],
         _ => [0.0; 2],
     }
@@ -272,8 +296,9 @@ fn is_near(place: PointMm, panel: &PanelGeometry) -> bool {
     near(place.x_mm, panel.width_mm()) && near(place.y_mm, panel.height_mm())
 }
 
-/// Φ = (length + width) / 2 of a box of subpixels.
+/// Φ = (length + width) / 2 of a box that is so many subpixels across the stripes, and pixels along them.
 pub(super) fn box_diameter_mm(subpixels: u32, rows: u32, panel: &PanelGeometry) -> f64 {
+    let panel = *Turn::to_rgb(*panel).target();
     (f64::from(subpixels) * panel.pitch_x_mm / 3.0).midpoint(f64::from(rows) * panel.pitch_y_mm)
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use panelsight_model::PanelGeometry;
+use panelsight_model::{PanelGeometry, Turn};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -20,11 +20,14 @@ pub(super) enum Merge {
     Touching,
 }
 
-/// A row, and a subpixel along it.
+/// A row, and a subpixel along it, with the panel turned so that its stripes stand upright.
 type Address = (u32, u32);
 
-fn address(item: &Item) -> Address {
-    item.dot.map_or((0, 0), |dot| (dot.row, 3 * dot.column + dot.channel.index() as u32))
+fn address(item: &Item, panel: &PanelGeometry) -> Address {
+    item.dot.map_or((0, 0), |dot| {
+        let [column, row] = Turn::to_rgb(*panel).pixel([dot.column, dot.row]);
+        (row, 3 * column + dot.channel.index() as u32)
+    })
 }
 
 impl Merge {
@@ -44,6 +47,7 @@ fn grouped<'a, K: Ord>(dots: &[&'a Item], key: impl Fn(&Item) -> K) -> BTreeMap<
 }
 
 fn pixels(dots: &[&Item], panel: &PanelGeometry) -> Vec<Item> {
+    let address = |dot: &Item| address(dot, panel);
     let groups = grouped(dots, |dot| (dot.kind, address(dot).0, address(dot).1 / 3));
     let merge = |((kind, ..), members): ((Kind, u32, u32), Vec<&Item>)| {
         let several = members.iter().any(|dot| address(dot) != address(members[0]));
@@ -54,7 +58,7 @@ fn pixels(dots: &[&Item], panel: &PanelGeometry) -> Vec<Item> {
 }
 
 fn clusters(dots: &[&Item], panel: &PanelGeometry) -> Vec<Item> {
-    let mut unvisited = grouped(dots, address);
+    let mut unvisited = grouped(dots, |dot| address(dot, panel));
     let mut clusters = Vec::new();
     while let Some((first, mut members)) = unvisited.pop_first() {
         let mut frontier = vec![first];
@@ -76,13 +80,14 @@ fn clusters(dots: &[&Item], panel: &PanelGeometry) -> Vec<Item> {
 
 fn boxed(kind: Kind, members: &[&Item], panel: &PanelGeometry) -> Item {
     let span = |along: fn(Address) -> u32| {
-        let places = members.iter().map(|dot| along(address(dot)));
+        let places = members.iter().map(|dot| along(address(dot, panel)));
         places.fold((u32::MAX, 0), |(start, end), place| (start.min(place), end.max(place + 1)))
     };
     let ((top, bottom), (left, right)) = (span(|place| place.0), span(|place| place.1));
+    let back = Turn::to_rgb(*panel).back();
     Item {
         kind,
-        centre: panel.point(f64::from(left + right) / 6.0, f64::from(top + bottom) / 2.0),
+        centre: back.place(back.source().point(f64::from(left + right) / 6.0, f64::from(top + bottom) / 2.0)),
         sizes: [box_diameter_mm(right - left, bottom - top, panel), 0.0, 0.0, 0.0],
         spread_mm: [0.0; 2],
         dot: None,

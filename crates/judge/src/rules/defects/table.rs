@@ -27,7 +27,7 @@ const USUAL_FRACTION: f64 = 0.5;
 const MAX_BANDS: usize = 64;
 
 clause_table! {
-    /// Counts defects. Its severity is minor unless given, or unless it takes lines or an abnormal display.
+    /// Counts defects. Its severity is minor unless given, or unless it takes lines, functional faults or an abnormal display.
     struct DefectTable {
         /// The kinds of defect that the clause takes.
         kinds: Vec<Kind>,
@@ -73,7 +73,10 @@ pub(crate) fn unlisted_kinds(file: &SpecFile) -> Vec<Kind> {
         .flat_map(|table| &table.kinds)
         .chain(ignored)
         .collect();
-    Kind::RECORDED.into_iter().filter(|kind| !listed.iter().any(|name| name.includes(*kind))).collect()
+    Kind::RECORDED
+        .into_iter()
+        .filter(|kind| !kind.is_functional() && !listed.iter().any(|name| name.includes(*kind)))
+        .collect()
 }
 
 impl DefectTable {
@@ -94,7 +97,10 @@ impl DefectTable {
         if self.bands.is_some() {
             self.check_bands(&rule, file, &mut problems.at("bands"));
         }
-        let fatal = rule.kinds.iter().any(|kind| matches!(kind, Kind::Line | Kind::AbnormalDisplay));
+        let fatal = rule
+            .kinds
+            .iter()
+            .any(|kind| matches!(kind, Kind::Line | Kind::AbnormalDisplay) || kind.is_functional());
         let most = self.total.or(self.bands.is_none().then_some(0)).map(|count| count as f64);
         let limit = Limit::new(self.text(&rule), None, most);
         let decider = if rule.takes_what_a_camera_finds() { Decider::Camera } else { Decider::Person };

@@ -1,9 +1,17 @@
 //! What the panel shows, or the camera looks at, for one frame.
 
+mod charts;
+mod drawing;
+mod sequence;
+
 use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
+pub use self::{
+    drawing::{Block, Drawing},
+    sequence::Step,
+};
 use crate::{Channel, PanelGeometry};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -25,9 +33,23 @@ pub enum Pattern {
     Dark,
     /// A uniform source, for calibration.
     Flat,
+    /// Bars that try each data bit of a 6-bit panel.
+    Bits6,
+    /// The same, of an 8-bit panel.
+    Bits8,
+    /// Single pixels, white and black by turns, so that no row or column is like its neighbour.
+    Shorts,
+    /// A white window on gray.
+    Crosstalk,
+    /// A staircase of grays.
+    GraySteps,
+    /// Large squares, which are held to try image sticking.
+    Chessboard,
+    /// Mid-gray again, after [`Self::Chessboard`].
+    Afterimage,
 }
 
-const NAMES: [(Pattern, &str); 9] = [
+const NAMES: [(Pattern, &str); 16] = [
     (Pattern::Align, "align"),
     (Pattern::White, "white"),
     (Pattern::Red, "red"),
@@ -37,12 +59,51 @@ const NAMES: [(Pattern, &str); 9] = [
     (Pattern::Sidelight, "sidelight"),
     (Pattern::Dark, "dark"),
     (Pattern::Flat, "flat"),
+    (Pattern::Bits6, "bits6"),
+    (Pattern::Bits8, "bits8"),
+    (Pattern::Shorts, "shorts"),
+    (Pattern::Crosstalk, "crosstalk"),
+    (Pattern::GraySteps, "graysteps"),
+    (Pattern::Chessboard, "chessboard"),
+    (Pattern::Afterimage, "afterimage"),
 ];
 
 impl Pattern {
     /// The pattern that lights one colour of subpixel.
     pub fn primary(channel: Channel) -> Self {
         [Self::Red, Self::Green, Self::Blue][channel.index()]
+    }
+
+    /// What the panel is sent. Absent for the patterns that show nothing of the panel's own, and for those that
+    /// this panel is too small for.
+    pub fn drawing(self, panel: &PanelGeometry) -> Option<Drawing> {
+        let plain = |levels| Some(Drawing::new(levels, Vec::new()));
+        match self {
+            Self::White => plain([255; 3]),
+            Self::Red => plain([255, 0, 0]),
+            Self::Green => plain([0, 255, 0]),
+            Self::Blue => plain([0, 0, 255]),
+            Self::Gray(level) => plain([level; 3]),
+            Self::Black => plain([0; 3]),
+            Self::Afterimage => plain(charts::MID_GRAY),
+            Self::Align => Some(charts::align(panel)),
+            Self::Bits6 => charts::bits(panel, 6),
+            Self::Bits8 => charts::bits(panel, 8),
+            Self::Shorts => Some(charts::squares(panel, 1)),
+            Self::Crosstalk => charts::crosstalk(panel),
+            Self::GraySteps => charts::gray_steps(panel),
+            Self::Chessboard => charts::chessboard(panel),
+            Self::Sidelight | Self::Dark | Self::Flat => None,
+        }
+    }
+
+    /// Whether it tries what the panel makes of its signals. A set is complete without these.
+    pub fn is_functional(self) -> bool {
+        use Pattern::*;
+        match self {
+            Bits6 | Bits8 | Shorts | Crosstalk | GraySteps | Chessboard | Afterimage => true,
+            Align | White | Red | Green | Blue | Gray(_) | Black | Sidelight | Dark | Flat => false,
+        }
     }
 }
 
@@ -56,9 +117,7 @@ impl fmt::Display for Pattern {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "`{0}` is not a pattern; use white, black, red, green, blue, gray0 to gray255, align, sidelight, dark or flat"
-)]
+#[error("`{0}` is not a pattern; use {names}, or gray0 to gray255", names = NAMES.map(|(_, name)| name).join(", "))]
 pub struct UnknownPattern(String);
 
 impl FromStr for Pattern {
@@ -110,7 +169,7 @@ mod tests {
 
     #[test]
     fn marks_fill_the_grid_and_end_with_the_odd_one() {
-        let marks = align_marks(&PanelGeometry { columns: 480, rows: 272, pitch_x_mm: 0.2, pitch_y_mm: 0.2 });
+        let marks = align_marks(&PanelGeometry::new(480, 272, 0.2, 0.2));
         assert_eq!(marks.len(), 15 * 9 + 1);
         assert_eq!(marks[marks.len() - 2..], [(456, 264), (24, 8)]);
     }
