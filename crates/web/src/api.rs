@@ -9,6 +9,7 @@ use axum::{
     http::{HeaderMap, StatusCode, header},
     response::IntoResponse,
 };
+use panelsight_line::{Activity, Order};
 use panelsight_model::Record;
 use panelsight_store::Reviewed;
 use serde::{Deserialize, de::DeserializeOwned};
@@ -16,7 +17,6 @@ use serde_json::{Value, json};
 
 use crate::{
     access::Caller,
-    line::{Activity, Order, stopping},
     query::{Asked, run_id},
     refusal::{Code, Result, line_of_text},
     review::Proposal,
@@ -75,8 +75,7 @@ pub(crate) async fn test(
     if order.serial.is_empty() {
         return Err(Code::BadRequest.because("the serial is empty; scan or type it again"));
     }
-    let outcome = app.clone().work(|app| app.line()?.start(&app.store, order)).await?;
-    let id = outcome.await.map_err(|_| stopping())??;
+    let id = app.clone().work(|app| Ok(app.line()?.start(order)?)).await?.outcome().await?;
     app.work(move |app| Ok(Json(app.store.run(id)?.record_in_unit()))).await
 }
 
@@ -98,11 +97,12 @@ pub(crate) async fn status(State(app): State<Arc<App>>, language: Language) -> R
         }),
         Activity::Tested { run, revision } => json!({"state": "tested", "run": run, "revision": revision}),
         Activity::Failed(refusal) => {
-            json!({"state": if refusal.code == Code::Storage { "stopped" } else { "failed" }, "error": refusal.error})
+            json!({"state": if refusal.code == panelsight_line::Code::Storage { "stopped" } else { "failed" }, "error": refusal.error})
         }
     };
-    (status["station"], status["model"]) = (json!(line.name), json!(line.spec.model()));
+    (status["station"], status["model"]) = (json!(line.name), json!(line.spec().model()));
     (status["simulated"], status["attempt"]) = (json!(line.is_simulated), json!(state.attempt));
+    status["errand"] = json!(state.errand.as_ref().map(|errand| &errand.what));
     status["unit_reviews"] = json!(state.unit_reviews);
     (status["serial"], status["frames_lost"]) = (json!(state.serial), json!(state.frames_lost));
     Ok(Json(status))

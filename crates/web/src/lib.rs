@@ -4,17 +4,15 @@ mod access;
 mod api;
 mod export;
 mod guard;
-mod line;
 mod metrics;
 mod pages;
 mod pictures;
 mod query;
 mod refusal;
-mod repeats;
 mod review;
 mod server;
 mod words;
 
 pub use guard::Token;
-pub use line::{Keep, Retention};
+pub use panelsight_line::{Keep, Retention};
 pub use server::Server;

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use axum::{extract::State, http::header, response::IntoResponse};
+use panelsight_line::{Activity, Code, Refusal, repeats};
 use panelsight_store::Total;
 
 use crate::{
     access::{Caller, Right},
-    line::Activity,
-    refusal::{Code, Refusal, Result},
-    repeats,
+    refusal::Result,
     server::App,
 };
 

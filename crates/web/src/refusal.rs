@@ -75,15 +75,32 @@ impl IntoResponse for Refusal {
     }
 }
 
+impl From<panelsight_line::Refusal> for Refusal {
+    fn from(refusal: panelsight_line::Refusal) -> Self {
+        use panelsight_line::Code as Line;
+        match refusal.code {
+            Line::BadRequest => Code::BadRequest,
+            Line::Busy => Code::Busy,
+            Line::Cancelled => Code::Cancelled,
+            Line::KeyReused => Code::KeyReused,
+            Line::WrongModel => Code::WrongModel,
+            Line::RetestLimit => Code::RetestLimit,
+            Line::Internal => Code::Internal,
+            Line::StationFault => Code::StationFault,
+            Line::Storage => Code::Storage,
+        }
+        .because(refusal.error)
+    }
+}
+
 impl From<StoreError> for Refusal {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::UnknownRun(_) => Code::NotFound,
             StoreError::Stale => Code::Stale,
-            StoreError::NotFinite => Code::StationFault,
             StoreError::WrongPassword => Code::WrongPassword,
             StoreError::TooManyTries { .. } => Code::TooManyTries,
-            _ => Code::Storage,
+            _ => return panelsight_line::Refusal::from(error).into(),
         }
         .because(error)
     }

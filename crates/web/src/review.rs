@@ -20,14 +20,6 @@ const MAX_REASON_BYTES: usize = 2000;
 /// More than a station has in a shift. Bounds the memory.
 const MAX_SPECS: usize = 64;
 
-/// A spec and all that it extends, as one file.
-pub(crate) fn spec_text(spec: &Spec) -> std::result::Result<String, toml::ser::Error> {
-    let mut settings = spec.settings();
-    // What it names is gone already.
-    settings.as_object_mut().and_then(|keys| keys.remove("remove"));
-    toml::to_string(&settings)
-}
-
 /// The specs of stored runs, each read once.
 #[derive(Default)]
 pub(crate) struct Specs(Mutex<HashMap<String, Spec>>);

@@ -3,7 +3,7 @@
 use std::{
     io,
     net::{SocketAddr, TcpListener},
-    sync::{Arc, mpsc},
+    sync::Arc,
     thread,
     time::Duration,
 };
@@ -14,20 +14,17 @@ use axum::{
     middleware,
     routing::{get, post},
 };
+use panelsight_line::{GLANCE, Line};
 use panelsight_station::{Cancel, Station};
 use panelsight_store::Store;
 
 use crate::{
-    Retention, Token, access, api, export, guard,
-    line::Line,
-    metrics, pages,
+    Retention, Token, access, api, export, guard, metrics, pages,
     pictures::{self, Shelf},
     refusal::{Code, Result},
     review::Specs,
 };
 
-/// How often a thread looks whether it is to stop.
-pub(crate) const GLANCE: Duration = Duration::from_millis(50);
 /// How long the last answers get to leave after a stop.
 const GRACE: Duration = Duration::from_secs(3);
 /// Bounds the memory that pictures and pages take at once.
@@ -35,9 +32,9 @@ const MAX_REQUESTS_AT_WORK: usize = 12;
 
 /// What every request can reach.
 pub(crate) struct App {
-    pub store: Store,
+    pub store: Arc<Store>,
     /// Absent when only stored records are served.
-    line: Option<Line>,
+    line: Option<Arc<Line>>,
     pub token: Option<Token>,
     /// It has the port in its name, since a browser shares cookies among all the ports of a host.
     pub login_cookie: String,
@@ -49,7 +46,7 @@ impl App {
     pub fn line(&self) -> Result<&Line> {
         let absent =
             || Code::NoStation.because("this server only shows stored records; ask the station itself");
-        self.line.as_ref().ok_or_else(absent)
+        self.line.as_deref().ok_or_else(absent)
     }
 
     /// Does work that waits for the disk, or takes a while, without holding up other requests.
@@ -92,9 +89,10 @@ impl Server {
 
     /// Serves until `stop` is cancelled. Units are tested on this thread. Without a station, nothing is changed.
     pub fn run(self, store: Store, station: Option<(Station, Retention)>, stop: &Cancel) -> io::Result<()> {
-        let (jobs, queue) = mpsc::channel();
-        let line =
-            station.as_ref().map(|(station, _)| Line::new(station, self.max_retests, jobs)).transpose()?;
+        let store = Arc::new(store);
+        let (line, worker) = station
+            .map(|(station, retention)| Line::new(station, store.clone(), retention, self.max_retests))
+            .unzip();
         let app = Arc::new(App {
             store,
             line,
@@ -108,9 +106,9 @@ impl Server {
                 let _ends_the_line = StopOnDrop(stop);
                 answer(self.listener, app.clone(), stop.clone())
             });
-            if let (Some(line), Some((station, retention))) = (&app.line, station) {
+            if let Some(worker) = worker {
                 let _ends_the_server = StopOnDrop(stop);
-                line.work(&app, station, retention, queue, stop);
+                worker.run(stop, |run, frames| app.shelf.hold(run, frames));
             }
             web.join().unwrap_or_else(|_| Err(io::Error::other("the web server crashed")))
         })
@@ -139,7 +137,6 @@ fn answer(listener: TcpListener, app: Arc<App>, stop: Cancel) -> io::Result<()> 
         while !stop.is_cancelled() {
             tokio::time::sleep(GLANCE).await;
         }
-        app.line.iter().for_each(Line::cancel);
         drop(close);
         _ = tokio::time::timeout(GRACE, server).await;
         Ok(())

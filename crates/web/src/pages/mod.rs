@@ -18,13 +18,13 @@ pub(crate) use engineer::engineer;
 use jiff::{Timestamp, tz::TimeZone};
 use maud::{DOCTYPE, Markup, html};
 pub(crate) use operator::{latest, operator};
+use panelsight_line::repeats::{self, LAST_UNITS};
 use panelsight_model::Verdict;
 pub(crate) use run::{report, run};
 
 use crate::{
     access::{Caller, Right},
     refusal::{Code, Refusal, Result},
-    repeats::{self, LAST_UNITS},
     server::App,
     words::Language,
 };
@@ -70,7 +70,7 @@ fn shell(app: Option<&App>, caller: &Caller, language: Option<Language>, title: 
                 nav {
                     b { "panelsight" }
                     @if let Some(line) = line {
-                        span { (line.name) " · " (line.spec.model()) }
+                        span { (line.name) " · " (line.spec().model()) }
                         @if line.is_simulated { span.badge.doubt { (lang.t("Simulated")) } }
                     }
                     i {}

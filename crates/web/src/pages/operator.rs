@@ -7,6 +7,7 @@ use axum::{
     response::{Html, IntoResponse, Redirect, Response},
 };
 use maud::{Markup, html};
+use panelsight_line::{Activity, Code, Refusal};
 use panelsight_model::{Defect, FaultKind, Record, Verdict};
 use panelsight_store::Uuid;
 
@@ -15,13 +16,7 @@ use super::{
     banner::{banner, verdict},
     forms, looks, repeat_warning, result, shell,
 };
-use crate::{
-    access::Caller,
-    line::Activity,
-    refusal::{Code, Refusal, Result},
-    server::App,
-    words::Language,
-};
+use crate::{access::Caller, refusal::Result, server::App, words::Language};
 
 pub(crate) async fn operator(State(app): State<Arc<App>>, caller: Caller, lang: Language) -> Response {
     if app.line().is_err() {

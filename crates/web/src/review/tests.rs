@@ -1,3 +1,4 @@
+use panelsight_line::{judge_as_retest, spec_text};
 use panelsight_model::{FaultKind, Outcome, StationFault, Verdict};
 use panelsight_store::{Role, Store};
 use proptest::{prelude::*, test_runner::RngSeed};
@@ -76,7 +77,7 @@ fn a_station_judges_what_is_still_there_at_the_units_next_sound_test() {
             false => record.defects = serde_json::from_value(lint).unwrap(),
         }
         spec.judge(&mut record);
-        crate::line::judge_as_retest(&store, &mut record, &spec).unwrap();
+        judge_as_retest(&store, &mut record, &spec).unwrap();
         let mut run = Run::new("a", record);
         run.finished_at = jiff::Timestamp::from_second(seconds.next().unwrap()).unwrap();
         store.add_run(&run, None).unwrap();

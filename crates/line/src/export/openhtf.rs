@@ -1,21 +1,9 @@
 //! A run as OpenHTF 1.6 writes a test record: a phase for each kind of decider, a measurement for each clause.
 
-use std::sync::Arc;
-
-use axum::{
-    Json,
-    extract::{Path, State},
-};
 use panelsight_judge::words;
 use panelsight_model::{Check, Decider, Outcome, Record, Verdict};
 use panelsight_store::{Reviewed, Run};
 use serde_json::{Map, Value, json};
-
-use crate::{query::run_id, refusal::Result, server::App};
-
-pub(crate) async fn openhtf(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Json<Value>> {
-    app.work(move |app| Ok(Json(test_record(&app.store.run(run_id(&id)?)?)))).await
-}
 
 /// OpenHTF's own "marginal" is a kind of pass, so a unit that awaits review is an error here.
 fn outcome(verdict: Verdict) -> &'static str {
@@ -30,7 +18,7 @@ fn code_info(name: &str) -> Value {
     json!({"name": name, "docstring": null, "sourcecode": ""})
 }
 
-fn test_record(stored: &Reviewed) -> Value {
+pub fn openhtf_record(stored: &Reviewed) -> Value {
     let (run, record) = (&stored.run, &stored.record_in_unit());
     let faults =
         record.station_faults.iter().map(|fault| json!({"code": fault.kind, "description": fault.cause}));

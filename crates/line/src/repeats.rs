@@ -1,26 +1,25 @@
 //! A defect that lies in one place on unit after unit belongs to the station.
 
 use panelsight_model::{Defect, DefectKind, PointMm, Record};
-use panelsight_store::{Filter, Store};
-
-use crate::refusal::Result;
+use panelsight_store::{Filter, Result, Store};
 
 /// A place is reported once this many of the last units have a defect there.
 const MIN_UNITS: usize = 3;
-pub(crate) const LAST_UNITS: usize = 5;
+pub const LAST_UNITS: usize = 5;
 /// Leaves room for retests among the last units.
 const LAST_RUNS: usize = 30;
 /// Dirt on the lens stays put while each unit lies about this much differently.
 const REACH_MM: f64 = 1.5;
 
 #[derive(Debug, PartialEq)]
-pub(crate) struct Repeat {
+#[non_exhaustive]
+pub struct Repeat {
     pub at: PointMm,
     pub units: usize,
 }
 
 /// By the machine's own records, since a reviewer will rightly have dismissed such defects.
-pub(crate) fn at_station(store: &Store, station: &str) -> Result<Vec<Repeat>> {
+pub fn at_station(store: &Store, station: &str) -> Result<Vec<Repeat>> {
     let mut filter = Filter::default();
     filter.station = Some(station.into());
     let mut units: Vec<Record> = Vec::new();

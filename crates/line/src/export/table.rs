@@ -1,19 +1,10 @@
-//! A line of CSV for each run, sent as it is read.
+//! A line of CSV for each run.
 
-use std::{io, sync::Arc};
-
-use axum::{body::Body, extract::State, http::header, response::IntoResponse};
-use futures_util::stream;
 use panelsight_capture::text_cell;
 use panelsight_model::{Record, Scope};
-use panelsight_store::{Filter, Listed, Uuid};
+use panelsight_store::{Filter, Listed, Store, Uuid};
 
-use crate::{
-    access::{Caller, Right},
-    query::Asked,
-    refusal::{Code, Result},
-    server::App,
-};
+use crate::{Code, refusal::Result};
 
 const RUNS_AT_ONCE: usize = 200;
 const FIRST_COLUMNS: &str = "run finished_at station operator lot serial model verdict revision simulated station_faults failed_clauses defects";
@@ -24,36 +15,9 @@ const MEASUREMENTS: &str = "luminance contrast_ratio uniformity_percent white_x 
 const LAST_COLUMNS: &str = "machine_verdict reviewer authenticated reason overridden_clauses standing retests \
     not_tested_unit not_tested_sample not_tested_type";
 
-pub(crate) async fn table(
-    State(app): State<Arc<App>>,
-    caller: Caller,
-    asked: Asked,
-) -> Result<impl IntoResponse> {
-    caller.require(Right::ReadStatistics)?;
-    asked.only(&[])?;
-    let filter = asked.filter()?;
-    // An error cuts the download off, so that a part is not taken for the whole.
-    let parts = stream::try_unfold((None, false), move |(after, is_done)| {
-        let (app, filter) = (app.clone(), filter.clone());
-        async move {
-            if is_done {
-                return Ok(None);
-            }
-            let part = app.work(move |app| part(app, &filter, after)).await;
-            part.map(|(text, last)| Some((text, (last, last.is_none()))))
-                .map_err(|refusal| io::Error::other(refusal.error))
-        }
-    });
-    let headers = [
-        (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
-        (header::CONTENT_DISPOSITION, "attachment; filename=\"records.csv\""),
-    ];
-    Ok((headers, Body::from_stream(parts)))
-}
-
-/// The lines that follow a run, and the last run among them.
-fn part(app: &App, filter: &Filter, after: Option<Uuid>) -> Result<(Vec<u8>, Option<Uuid>)> {
-    let runs = app.store.digests(filter, after, RUNS_AT_ONCE)?;
+/// The lines that follow a run, and the last run among them. The first part has the heading.
+pub fn csv_part(store: &Store, filter: &Filter, after: Option<Uuid>) -> Result<(Vec<u8>, Option<Uuid>)> {
+    let runs = store.digests(filter, after, RUNS_AT_ONCE)?;
     // Without the byte-order mark, Excel reads Chinese names in the computer's old code page.
     let mut table = csv::Writer::from_writer(if after.is_none() { "\u{feff}".into() } else { Vec::new() });
     let heading = after.is_none().then(|| {

@@ -3,5 +3,5 @@
 mod openhtf;
 mod table;
 
-pub(crate) use openhtf::openhtf;
-pub(crate) use table::table;
+pub use openhtf::openhtf_record;
+pub use table::csv_part;

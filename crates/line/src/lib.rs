@@ -1,0 +1,21 @@
+//! A station on a production line. It tests one unit at a time, stores the run, and only then tells.
+//!
+//! Fronts, such as the pages and the PLC, share a [`Line`] and ask things of it. Its [`Worker`] owns the station,
+//! and does them in turn on a thread of its own.
+
+mod errand;
+pub mod export;
+mod line;
+mod refusal;
+pub mod repeats;
+mod retention;
+mod run;
+mod state;
+mod worker;
+
+pub use line::{Line, Order, Pending};
+pub use refusal::{Code, Refusal};
+pub use retention::{Keep, Retention};
+pub use run::{judge_as_retest, spec_text};
+pub use state::{Activity, Errand, State};
+pub use worker::{GLANCE, Worker};

@@ -1,0 +1,175 @@
+//! Taking a start, or refusing it.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+
+use panelsight_judge::{Spec, words::counted};
+use panelsight_station::{Cancel, Station};
+use panelsight_store::{Review, Store, Uuid};
+use tokio::sync::oneshot;
+
+use crate::{
+    Activity, Code, Refusal, Retention, State, Worker,
+    refusal::{Result, stopping},
+    worker::Job,
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Order {
+    pub serial: String,
+    pub operator: String,
+    pub lot: String,
+    /// The same key again gives the same run.
+    pub key: Option<String>,
+    /// What the caller takes the unit to be.
+    pub model: Option<String>,
+    /// The limit on retests does not bind it.
+    pub is_engineers: bool,
+}
+
+/// The outcome of work that the line has taken on. The work goes on if this is dropped.
+pub struct Pending<T>(pub(crate) oneshot::Receiver<Result<T>>);
+
+impl<T> Pending<T> {
+    pub async fn outcome(self) -> Result<T> {
+        self.0.await.map_err(|_| stopping())?
+    }
+
+    /// Blocks, so it is not for an async task.
+    pub fn wait(self) -> Result<T> {
+        self.0.blocking_recv().map_err(|_| stopping())?
+    }
+}
+
+pub struct Line {
+    pub name: String,
+    pub is_simulated: bool,
+    pub(crate) store: Arc<Store>,
+    spec: Mutex<Arc<Spec>>,
+    max_retests: Option<usize>,
+    jobs: mpsc::Sender<Job>,
+    state: Mutex<State>,
+}
+
+impl Line {
+    /// Nothing that is asked of the line is done until its worker runs.
+    pub fn new(
+        station: Station,
+        store: Arc<Store>,
+        retention: Retention,
+        max_retests: Option<usize>,
+    ) -> (Arc<Self>, Worker) {
+        let (jobs, queue) = mpsc::channel();
+        let line = Arc::new(Self {
+            name: station.name().into(),
+            is_simulated: station.is_simulated(),
+            store,
+            spec: Arc::new(station.spec().clone()).into(),
+            max_retests,
+            jobs,
+            state: Mutex::default(),
+        });
+        (line.clone(), Worker { line, station, retention, queue })
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Of the current model. It may be asked for while the [state](Self::state) is held.
+    pub fn spec(&self) -> Arc<Spec> {
+        self.spec.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Takes over whatever a job has changed of the station.
+    pub(crate) fn mirror(&self, station: &Station) {
+        *self.spec.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(station.spec().clone());
+    }
+
+    pub(crate) fn queue(&self, job: Job) -> Result<()> {
+        self.jobs.send(job).map_err(|_| stopping())
+    }
+
+    /// Starts a test, or joins the one that has this order's key. The run's id comes once it is stored.
+    pub fn start(&self, order: Order) -> Result<Pending<Uuid>> {
+        self.check_unit(&order)?;
+        let (sender, outcome) = oneshot::channel();
+        let same_unit =
+            |serial: &str| match serial.eq_ignore_ascii_case(&order.serial) {
+                true => Ok(()),
+                false => Err(Code::KeyReused
+                    .because(format!("this key was used for {serial}; give each test its own"))),
+            };
+        // A run is stored before its test ends here, so under this lock a key is found in one or the other.
+        let state = &mut *self.state();
+        if let Some(key) = &order.key {
+            if let Some(stored) = self.store.run_for_key(key)? {
+                same_unit(&stored.run.record.serial)?;
+                _ = sender.send(Ok(stored.run.id));
+                return Ok(Pending(outcome));
+            }
+            if let Activity::Testing { key: Some(running), waiting, .. } = &mut state.activity
+                && running == key
+            {
+                same_unit(&state.serial)?;
+                waiting.retain(|other| !other.is_closed());
+                waiting.push(sender);
+                return Ok(Pending(outcome));
+            }
+        }
+        state.check_idle()?;
+        if let Activity::Failed(Refusal { code: Code::Storage, .. }) = state.activity {
+            self.store.check_writable()?;
+        }
+        self.check_retests(&order)?;
+        let cancel = Cancel::default();
+        self.queue(Job::Test(order.clone(), cancel.clone()))?;
+        state.activity = Activity::Testing { key: order.key, cancel, waiting: vec![sender] };
+        (state.attempt, state.serial, state.frames) = (state.attempt + 1, order.serial, Vec::new());
+        (state.step, state.share_done) = (("Powering on".into(), String::new()), 0.0);
+        Ok(Pending(outcome))
+    }
+
+    fn check_unit(&self, order: &Order) -> Result<()> {
+        let spec = self.spec();
+        let own = spec.model();
+        if let Some(other) = order.model.as_ref().filter(|model| !model.eq_ignore_ascii_case(own)) {
+            return Err(Code::WrongModel.because(format!(
+                "this station tests {own}, not {other}; take the unit to a station for its model"
+            )));
+        }
+        Ok(spec.check_serial(&order.serial)?)
+    }
+
+    /// A run that the station spoilt uses up no retest.
+    fn check_retests(&self, order: &Order) -> Result<()> {
+        let Some(max_retests) = self.max_retests.filter(|_| !order.is_engineers) else { return Ok(()) };
+        let unit = self.store.unit(self.spec().model(), &order.serial)?;
+        if unit.runs - unit.spoilt_runs > max_retests {
+            return Err(Code::RetestLimit.because(format!(
+                "{} has had the {} allowed, and stands at {}; set it aside for an engineer",
+                order.serial,
+                counted(max_retests, "retest"),
+                unit.verdict
+            )));
+        }
+        Ok(())
+    }
+
+    /// Stops the test that is running, if one is.
+    pub fn cancel(&self) {
+        if let Activity::Testing { cancel, .. } = &self.state().activity {
+            cancel.cancel();
+        }
+    }
+
+    /// Has the fronts follow a review of the unit that they show.
+    pub fn note_review(&self, review: &Review) {
+        let state = &mut *self.state();
+        state.unit_reviews += u64::from(review.record.serial.eq_ignore_ascii_case(&state.serial));
+        if let Activity::Tested { run, revision } = &mut state.activity
+            && *run == review.run
+        {
+            *revision = review.revision.max(*revision);
+        }
+    }
+}
