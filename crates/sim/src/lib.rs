@@ -32,7 +32,7 @@ mod seed;
 mod setting;
 mod simulator;
 
-pub use bench::{Behaviour, Bench, Glitch, Specimen};
+pub use bench::{Behaviour, Bench, Glitch, Misalignment, Specimen};
 pub use camera::{Camera, Lens, Mount, Sensor};
 pub use lot::{Lot, LotError, LotOptions, TrueUnit, Truth};
 pub use mishap::Mishap;

@@ -38,10 +38,11 @@ struct Place {
 }
 
 impl Scene {
-    pub(crate) fn new(simulator: Simulator, unit: &Unit) -> Result<Self, SettingError> {
+    /// `standing` is the rig's camera, or that camera after it has been moved.
+    pub(crate) fn new(simulator: Simulator, unit: &Unit, standing: &Camera) -> Result<Self, SettingError> {
         let Prepared { rig: Rig { panel, camera, seed }, blurs, .. } = &*simulator.prepared;
         unit.check(simulator.rig())?;
-        let upset = unit.mishap.map_or_else(|| camera.clone(), |mishap| mishap.upset(camera));
+        let upset = unit.mishap.map_or_else(|| standing.clone(), |mishap| mishap.upset(standing));
         let seed = Seed(*seed).branch("unit").nth(unit.seed);
         let slip_px = match unit.mishap {
             Some(Mishap::Moved { offset_px, .. }) => offset_px,
@@ -53,7 +54,7 @@ impl Scene {
         };
         Ok(Self {
             mishap: unit.mishap,
-            blurs: if upset.lens == camera.lens {
+            blurs: if upset.lens == camera.lens && upset.scale == camera.scale {
                 blurs.clone()
             } else {
                 Blur::of_each_colour(&upset, panel)

@@ -110,7 +110,7 @@ impl Simulator {
 
     /// Lays a unit under the camera. The same unit lies the same way on any rig of the same seed.
     pub fn scene(&self, unit: &Unit) -> Result<Scene, SettingError> {
-        Scene::new(self.clone(), unit)
+        Scene::new(self.clone(), unit, &self.rig().camera)
     }
 
     /// The frames and meter readings of a calibration on a good unit.

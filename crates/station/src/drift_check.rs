@@ -10,7 +10,7 @@ use panelsight_model::{
 };
 use panelsight_pipeline::{Calibration, read_calibration, write_calibration};
 
-use crate::{error::Result, settings::CalibrationSettings};
+use crate::{error::Result, settings::CalibrationSettings, setup::Drift};
 
 const SECONDS_A_DAY: f64 = 86_400.0;
 /// Covers a calibration from a computer whose clock is set to another time zone's.
@@ -20,6 +20,7 @@ const FIRST_SUFFIX: &str = "reference.json";
 const LATEST_SUFFIX: &str = "latest.json";
 
 /// A calibration in use.
+#[derive(Clone)]
 pub(crate) struct DriftCheck {
     pub calibration: Arc<Calibration>,
     /// Absent when nothing is kept on disk.
@@ -83,6 +84,14 @@ impl DriftCheck {
         self.first.as_ref()
     }
 
+    pub fn latest(&self) -> Option<&Record> {
+        self.latest.as_ref()
+    }
+
+    pub fn valid_days(&self) -> Option<f64> {
+        self.settings.as_ref().map(|settings| settings.valid_days)
+    }
+
     pub fn is_replaced(&self) -> bool {
         self.settings.as_ref().and_then(modified) != self.modified
     }
@@ -129,20 +138,23 @@ impl DriftCheck {
             );
             return Some(fault(cause, "calibrate again"));
         }
-        let (first, latest) = self.first.as_ref().zip(self.latest.as_ref())?;
-        let allowed = |name| {
-            if name == LUMINANCE {
-                first.measurements[name] * limits.drift_percent / 100.0
-            } else {
-                limits.drift_xy
-            }
+        let Drift { name, then, now, .. } = self.drifts().into_iter().find(Drift::is_excessive)?;
+        let cause = format!("the reference unit's {name} has drifted from {then} to {now}");
+        Some(fault(
+            cause,
+            "clean the lens and test the reference unit again; if it still drifts, calibrate again",
+        ))
+    }
+
+    pub fn drifts(&self) -> Vec<Drift> {
+        let limits = self.settings.clone().unwrap_or_default();
+        let drift = |name| {
+            let (then, now) =
+                (*self.first()?.measurements.get(name)?, *self.latest()?.measurements.get(name)?);
+            let allowed =
+                if name == LUMINANCE { then * limits.drift_percent / 100.0 } else { limits.drift_xy };
+            Some(Drift { name, then, now, allowed })
         };
-        [LUMINANCE].into_iter().chain(CHROMATICITIES[0].1).find_map(|name| {
-            let (then, now) = (first.measurements.get(name)?, latest.measurements.get(name)?);
-            let cause = format!("the reference unit's {name} has drifted from {then} to {now}");
-            let remedy =
-                "clean the lens and test the reference unit again; if it still drifts, calibrate again";
-            ((now - then).abs() > allowed(name)).then(|| fault(cause, remedy))
-        })
+        [LUMINANCE].into_iter().chain(CHROMATICITIES[0].1).filter_map(drift).collect()
     }
 }

@@ -5,8 +5,8 @@ use panelsight_model::{Frame, Pattern};
 /// Enough samples to place the 99.7th percentile.
 const PROBES: usize = 1 << 15;
 /// No sensor's dark level is higher, so above it even the darkest part of a frame is lit.
-const HIGHEST_DARK_LEVEL: f32 = 0.08;
-const CLIPPED: f32 = 0.97;
+pub(crate) const HIGHEST_DARK_LEVEL: f32 = 0.08;
+pub(crate) const CLIPPED: f32 = 0.97;
 /// One step changes the exposure by at most this factor.
 const LARGEST_STEP: f64 = 16.0;
 

@@ -79,6 +79,7 @@ impl Station {
         cancel: &Cancel,
         mut operator: impl FnMut(Request) -> Option<String>,
     ) -> Result<Arc<Calibration>> {
+        self.read_spec()?;
         let (serial, spec, warm_up) = (checked_serial(serial)?, self.spec.clone(), self.warm_up());
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
         self.rack.expect_calibration(false);
@@ -112,6 +113,7 @@ impl Station {
     /// Learns what is normal for the model from the good unit in the fixture too, and writes the calibration file.
     /// Gives the calibration, and the unit's record by it.
     pub fn add_good_unit(&mut self, serial: &str, cancel: &Cancel) -> Result<(Arc<Calibration>, Record)> {
+        self.read_spec()?;
         let (serial, warm_up) = (checked_serial(serial)?, self.warm_up());
         self.read_calibration()?;
         self.confirmed_camera_settings(cancel)?;

@@ -28,6 +28,9 @@ mod rack;
 mod repeats;
 mod session;
 mod settings;
+// For this workspace's set-up page. No part of the public API.
+#[doc(hidden)]
+pub mod setup;
 mod simulation;
 mod source;
 mod station;

@@ -14,7 +14,12 @@ use panelsight_devices::{
 use panelsight_judge::Spec;
 use serde::Deserialize;
 
-use crate::{StationError, error::Result, file};
+use crate::{
+    StationError,
+    error::Result,
+    file,
+    setup::{Home, SpecSource},
+};
 
 pub(crate) const FORMAT: u32 = 1;
 /// The `port` of a fixture that is simulated.
@@ -38,6 +43,9 @@ pub(crate) struct Settings {
     /// The file's keys and values, without its comments.
     #[serde(skip)]
     pub as_written: toml::Table,
+    /// Absent if `spec` is not where the spec came from.
+    #[serde(skip)]
+    pub home: Option<Home>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -168,11 +176,8 @@ impl Settings {
         {
             *program = folder.join(&*program).to_string_lossy().into();
         }
-        let spec = Spec::built_in(&settings.spec)
-            .or_else(|_| Spec::load(&folder.join(&settings.spec).to_string_lossy()));
-        let required = &settings.plan.require;
-        let spec =
-            spec.and_then(|spec| if required.is_empty() { Ok(spec) } else { spec.requiring(required) });
+        let home = settings.home.insert(Home::of(path));
+        let spec = SpecSource::new(&settings.spec, home, &settings.plan.require).read();
         Ok((settings, spec.map_err(|error| at_fault(error.to_string()))?))
     }
 

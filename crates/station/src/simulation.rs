@@ -1,16 +1,20 @@
 //! A station with no hardware: the virtual bench, and the panels that come to it.
 
-use std::cell::Cell;
+use std::{
+    cell::Cell,
+    path::{self, Path},
+};
 
 use panelsight_devices::{Cancel, fixture::FixtureSettings};
 use panelsight_judge::Spec;
 use panelsight_model::{Channel, Polarity};
-use panelsight_sim::{Bench, Fault, MuraShape, Panel, Rig, Simulator, Specimen, Structure};
+use panelsight_sim::{Bench, Fault, Misalignment, MuraShape, Panel, Rig, Simulator, Specimen, Structure};
 
 use crate::{
     Station, StationError,
     error::Result,
     settings::{CameraSettings, FORMAT, Measure, MeterSettings, Plan, SIMULATED, Settings},
+    setup::{Home, Move, SpecSource},
 };
 
 /// A serial that ends in the number n is a panel like the nth of these, counted round.
@@ -160,9 +164,77 @@ impl Simulation {
     }
 }
 
+/// One step of the mount or the focus ring. Each is within what the set-up page tolerates, so none overshoots.
+fn moved(mut by: Misalignment, step: Move) -> Misalignment {
+    const SHIFT: f64 = 0.01;
+    const TURN_DEG: f64 = 1.0;
+    const KEYSTONE: f64 = 0.008;
+    const MAGNIFICATION: f64 = 0.03;
+    const DEFOCUS: f64 = 0.15;
+    match step {
+        Move::Left => by.offset[0] -= SHIFT,
+        Move::Right => by.offset[0] += SHIFT,
+        Move::Up => by.offset[1] -= SHIFT,
+        Move::Down => by.offset[1] += SHIFT,
+        Move::Larger => by.magnification += MAGNIFICATION,
+        Move::Smaller => by.magnification -= MAGNIFICATION,
+        Move::Clockwise => by.rotation_deg += TURN_DEG,
+        Move::Anticlockwise => by.rotation_deg -= TURN_DEG,
+        Move::ShrinkLeft => by.keystone[0] += KEYSTONE,
+        Move::ShrinkRight => by.keystone[0] -= KEYSTONE,
+        Move::ShrinkTop => by.keystone[1] += KEYSTONE,
+        Move::ShrinkBottom => by.keystone[1] -= KEYSTONE,
+        Move::FocusNearer => by.defocus -= DEFOCUS,
+        Move::FocusFarther => by.defocus += DEFOCUS,
+    }
+    by
+}
+
+pub(crate) fn move_camera(bench: &Bench, step: Move) {
+    // What the simulator cannot render is the end of the mount's travel.
+    _ = bench.misalign(moved(bench.misalignment(), step));
+}
+
 impl Station {
     /// A station on the virtual bench, with every instrument, calibrated from its own frames.
     pub fn simulated(spec: Spec, cancel: &Cancel) -> Result<Self> {
+        let mut station = Self::on_the_bench(spec)?;
+        station.calibrate_unattended(cancel)?;
+        Ok(station)
+    }
+
+    /// The same for a built-in model or a spec file, which is read again for each unit. Changes to a built-in one are
+    /// kept in `folder`. If it `is_misaligned`, it has no calibration, and its camera is off centre and out of focus.
+    pub fn simulated_in(folder: &Path, spec: &str, is_misaligned: bool, cancel: &Cancel) -> Result<Self> {
+        const KNOCKS: [(Move, usize); 5] = [
+            (Move::Right, 6),
+            (Move::Up, 2),
+            (Move::Clockwise, 2),
+            (Move::ShrinkLeft, 1),
+            (Move::FocusFarther, 4),
+        ];
+        let name = match Spec::built_in(spec) {
+            Ok(spec) => Some(Home::site_spec(spec.model())).filter(|name| folder.join(name).exists()),
+            Err(_) => Some(path::absolute(spec).map_err(refused)?.to_string_lossy().into()),
+        };
+        let (name, home) = (name.unwrap_or(spec.into()), Home { folder: folder.into(), station_file: None });
+        let mut station = Self::on_the_bench(SpecSource::new(&name, &home, &[]).read()?)?;
+        (station.settings.spec, station.settings.home) = (name, Some(home));
+        match station.rack.bench.as_ref().filter(|_| is_misaligned) {
+            Some(bench) => {
+                let steps = KNOCKS.into_iter().flat_map(|(step, count)| std::iter::repeat_n(step, count));
+                bench.misalign(steps.fold(Misalignment::default(), moved)).map_err(refused)?;
+            }
+            None => station.calibrate_unattended(cancel)?,
+        }
+        Ok(station)
+    }
+
+    fn calibrate_unattended(&mut self, cancel: &Cancel) -> Result<()> {
+        self.calibrate(REFERENCE_SERIAL, None, cancel, |_| Some(String::new())).map(drop)
+    }
+
+    fn on_the_bench(spec: Spec) -> Result<Self> {
         /// Rendering a large panel's first frame is slow on a busy computer.
         const PATIENCE_MS: u32 = 120_000;
         let measure = [Measure::Response, Measure::Flicker, Measure::ViewingAngle].into();
@@ -179,9 +251,8 @@ impl Station {
             calibration: None,
             plan: Plan { warm_up_s: Some(0.0), measure, camera_timeout_ms: PATIENCE_MS, ..Plan::default() },
             as_written: toml::Table::new(),
+            home: None,
         };
-        let mut station = Self::new(settings, spec)?;
-        station.calibrate(REFERENCE_SERIAL, None, cancel, |_| Some(String::new()))?;
-        Ok(station)
+        Self::new(settings, spec)
     }
 }

@@ -30,7 +30,7 @@ pub struct Station {
     pub(crate) settings: Settings,
     pub(crate) spec: Spec,
     /// Absent with a generator.
-    drive: Option<Drive>,
+    pub(crate) drive: Option<Drive>,
     pub(crate) rack: Rack,
     pub(crate) drift_check: Option<DriftCheck>,
     pub(crate) simulation: Option<Simulation>,
@@ -105,6 +105,7 @@ impl Station {
         mut progress: impl FnMut(Progress),
     ) -> Result<Tested> {
         let serial = checked_serial(serial)?;
+        self.read_spec()?;
         self.read_calibration()?;
         self.confirmed_camera_settings(cancel)?;
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;

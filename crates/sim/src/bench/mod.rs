@@ -5,6 +5,7 @@
 mod board;
 mod camera;
 mod meter;
+mod misalignment;
 mod specimen;
 mod wire;
 
@@ -22,7 +23,10 @@ use panelsight_devices::{
 };
 use panelsight_model::{Pattern, PointMm};
 
-pub use self::specimen::{Behaviour, Specimen};
+pub use self::{
+    misalignment::Misalignment,
+    specimen::{Behaviour, Specimen},
+};
 use crate::{Scene, Screen, SettingError, Simulator};
 
 /// Something that goes wrong with the bench, and stays wrong until it is repaired.
@@ -119,6 +123,7 @@ struct World {
     drawn_at: Instant,
     was_earlier_held: bool,
     lens_cover: Option<Pattern>,
+    misalignment: Misalignment,
     probe: PointMm,
     glitch: Option<Glitch>,
     fixture_port: String,
@@ -147,6 +152,7 @@ impl Bench {
             drawn_at: Instant::now(),
             was_earlier_held: false,
             lens_cover: None,
+            misalignment: Misalignment::default(),
             probe: panel.centre(),
             glitch: None,
             fixture_port,
@@ -174,12 +180,32 @@ impl Bench {
 
     /// Puts a panel in the place of the one that is there, and uncovers the lens.
     pub fn insert(&self, specimen: &Specimen) -> Result<(), SettingError> {
-        let scene = Arc::new(self.simulator.scene(&specimen.unit)?);
+        let scene = self.scene(specimen, self.misalignment())?;
         let mut world = self.world.lock();
         (world.scene, world.specimen) = (scene, specimen.clone());
         world.switchings.clear();
         world.lens_cover = None;
         Ok(())
+    }
+
+    /// Puts the camera so far from where the rig has it. One that cannot be rendered stays where it was.
+    pub fn misalign(&self, by: Misalignment) -> Result<(), SettingError> {
+        let specimen = self.world.lock().specimen.clone();
+        let scene = self.scene(&specimen, by)?;
+        let mut world = self.world.lock();
+        (world.scene, world.misalignment) = (scene, by);
+        Ok(())
+    }
+
+    pub fn misalignment(&self) -> Misalignment {
+        self.world.lock().misalignment
+    }
+
+    fn scene(&self, specimen: &Specimen, misalignment: Misalignment) -> Result<Arc<Scene>, SettingError> {
+        let rig = self.simulator.rig();
+        let camera = misalignment.applied_to(&rig.camera, self.frame_size);
+        camera.check(&rig.panel.geometry)?;
+        Scene::new(self.simulator.clone(), &specimen.unit, &camera).map(Arc::new)
     }
 
     /// [`Pattern::Dark`] caps the lens, and [`Pattern::Flat`] puts a uniform source before it.

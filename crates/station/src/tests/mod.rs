@@ -4,6 +4,8 @@ mod drift_check;
 mod faults;
 mod functional;
 mod sequence;
+mod spec_edits;
+mod viewfinder;
 
 use std::{fs, path::Path};
 
