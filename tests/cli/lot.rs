@@ -68,9 +68,13 @@ fn the_report_has_the_decision_yield_pareto_and_cpk() {
     assert_eq!(summary["models"][0]["yield_percent"], 75.0);
     sandbox.run("lot accept records --size 50 --spec tiny.toml --report lot.html").exits(0);
     let page = sandbox.read("lot.html");
-    for text in
-        ["<strong>reject</strong>", "<dd>75%</dd>", "luminance, major", ">0.31<", "&lt;U0&gt;, &lt;U1&gt;"]
-    {
+    for text in [
+        "<strong>reject</strong>",
+        "<dd>75%</dd>",
+        "Luminance<small>major",
+        ">0.31<",
+        "&lt;U0&gt;, &lt;U1&gt;",
+    ] {
         assert!(page.contains(text), "{text}");
     }
 }

@@ -75,6 +75,9 @@ impl State {
     pub(crate) fn follow(&mut self, progress: Progress) {
         self.step = match progress {
             Progress::WarmingUp { left } => ("Warming up".into(), format!("{:.0} s", left.as_secs_f64())),
+            Progress::Holding { left, .. } => {
+                ("Holding a pattern, to test image sticking".into(), format!("{:.0} s", left.as_secs_f64()))
+            }
             Progress::Measuring(what) => (format!("Measuring {what}"), String::new()),
             Progress::Pattern { index, count, .. } => {
                 self.share_done = (index + 1) as f64 / (count + 1) as f64;

@@ -8,6 +8,8 @@ use crate::format::number;
 const MARGINS: [f64; 4] = [54.0, 14.0, 16.0, 40.0];
 /// About this far between ticks, in SVG units.
 const TICK_SPACING: f64 = 60.0;
+/// How much larger than its units a plot may be shown.
+const MAX_STRETCH: f64 = 1.1;
 
 /// The values at the two ends of an axis: left and right, or bottom and top.
 #[derive(Clone, Copy)]
@@ -66,7 +68,8 @@ impl Plot<'_> {
         let (width, height) = (tenths(self.width), tenths(self.height));
         let view = format!("-{left} -{top} {} {}", left + width + right, top + height + bottom);
         html! {
-            svg viewBox=(view) role="img" aria-label=(description) {
+            // Stretched to the page's width, an upright panel would be higher than the screen.
+            svg viewBox=(view) style=(format!("max-width:{:.0}px", MAX_STRETCH * (left + width + right))) role="img" aria-label=(description) {
                 @for tick in self.x.ticks(width) {
                     @let x = self.at(tick, 0.0).0;
                     line.grid x1=(x) x2=(x) y2=(height) {}

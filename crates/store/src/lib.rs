@@ -27,6 +27,7 @@ mod error;
 mod index;
 mod journal;
 mod search;
+mod shift;
 mod tallies;
 
 pub use accounts::{Account, Role};

@@ -1,7 +1,12 @@
 // The operator's page follows the station's status, whoever started the test.
 
+import { arriveAtStation } from "./away.js";
 import { address, all, one, post, tell } from "./page.js";
+import { startRemembered, takeLabel } from "./remembered.js";
 import { hasUnsaved, saveUnsaved, startReview } from "./review.js";
+import { listenForScans, reasonFor, refuse } from "./scanner.js";
+import { followShift, startShift } from "./shift.js";
+import { sound, startSoundSwitch } from "./sound.js";
 import { startViewer } from "./viewer.js";
 
 const POLL_MS = 200;
@@ -35,74 +40,76 @@ const field = (id) => one(`#${id}`, HTMLInputElement);
 
 /** The status that the page shows the end of. */
 let shown = "";
+let shownAttempt = 0;
 /** The status for which unsaved answers were last sent unasked. Once is enough, or half a name would be. */
 let savedFor = "";
-/** @type {Status | undefined} The one that the page last drew. */
-let drawn;
+/** @type {Status | undefined} The one that came last. */
+let known;
 /** @type {string | undefined} The run that a scan has taken off the page, which no review brings back. */
 let leftRun;
 /** The start whose unsaved answers were saved last. The notice of that lasts through the next. */
 let keptAttempt = 0;
+/** The last start that a refusal outlasts. A station that something else starts would show it for ever. */
+let refusedUntil = 0;
+/** @type {number | undefined} The last start whose end has been sounded. */
+let soundedAttempt;
 let scans = 0;
+/** @type {string | null} Scanned on another page, and tested once the station's status is known. */
+let handedOver = null;
 
 export function startOperator() {
-  for (const id of ["operator", "lot"]) {
-    if (!field(id).readOnly) field(id).value = localStorage.getItem(id) ?? "";
-    field(id).addEventListener("input", () => localStorage.setItem(id, field(id).value));
-    // A badge or a lot's label is scanned too, and ends in Enter.
-    field(id).addEventListener("keydown", (event) => {
-      if (event.key !== "Enter" || event.isComposing) return;
-      event.preventDefault();
-      field("serial").focus();
-    });
-  }
-  part("scan").addEventListener("submit", (event) => {
-    event.preventDefault();
-    test(field("serial").value);
-  });
-  // Some scanners end with a tab.
-  field("serial").addEventListener("keydown", (event) => {
-    if (event.key !== "Tab" || event.shiftKey || !field("serial").value) return;
-    event.preventDefault();
-    test(field("serial").value);
-  });
+  handedOver = arriveAtStation();
+  startRemembered(hideVerdict);
+  listenForScans(onScan);
   part("stop").addEventListener("click", () => post("/api/v1/cancel", {}));
-  document.addEventListener("keydown", onKey);
+  document.addEventListener("keydown", (event) => {
+    const shortcut = SHORTCUTS.get(event.key);
+    if (!shortcut) return;
+    event.preventDefault();
+    all(shortcut, HTMLElement).find((element) => element.offsetParent)?.click();
+  });
+  startSoundSwitch(part("sound"));
+  startShift();
+  field("serial").focus();
   poll();
 }
 
-/** @param {KeyboardEvent} event */
-function onKey(event) {
-  const shortcut = SHORTCUTS.get(event.key);
-  const isTyping = event.target instanceof HTMLInputElement && event.target.type === "text";
-  const isCharacter = /^\S$/.test(event.key) && !event.ctrlKey && !event.altKey && !event.metaKey;
-  if (shortcut) {
-    event.preventDefault();
-    all(shortcut, HTMLElement).find((element) => element.offsetParent)?.click();
-  } else if (event.key === "Escape" || (isCharacter && !isTyping)) {
-    // A scanner types wherever the focus was left.
-    field("serial").value = "";
-    field("serial").focus();
-  }
+/**
+ * @param {string} text
+ * @param {boolean} isMixed
+ */
+function onScan(text, isMixed) {
+  hideVerdict();
+  if (isMixed) refuse(text, reasonFor("mixed"));
+  else if (!takeLabel(text)) test(text);
+}
+
+/** The last unit's verdict must never stand beside the next unit, even if that one is refused. */
+function hideVerdict() {
+  scans += 1;
+  refusedUntil = (known?.attempt ?? 0) + 1;
+  leftRun = known?.run;
+  for (const element of all("#latest > :not(#review)", Element)) element.remove();
 }
 
 /** @param {string} serial */
 async function test(serial) {
-  // The last unit's verdict must never stand beside this unit, even if this one is refused.
-  scans += 1;
-  tell(part("refusal"), null);
-  field("serial").value = "";
+  const attempt = known?.attempt ?? 0;
+  for (const id of ["refusal", "told"]) tell(part(id), null);
   field("serial").focus();
-  leftRun = drawn?.run;
+  hideVerdict();
+  // A station that hangs would start the test whenever it woke, on whatever panel lay there then.
+  if (document.body.classList.contains("lost")) return refuse(serial, document.documentElement.dataset.offline);
   if (!(await clearLatest())) {
     leftRun = undefined;
-    return tell(part("refusal"), `${serial} (${part("refusal").dataset.unsaved} ${part("review").dataset.serial})`);
+    return refuse(serial, `${reasonFor("unsaved")} ${part("review").dataset.serial}`);
   }
   const { refusal } = await post("/api/v1/runs", { serial, operator: field("operator").value, lot: field("lot").value });
+  if (!refusal) return;
   // The status tells of a test that started and then failed.
-  if (refusal && !["station_fault", "cancelled", "offline"].includes(refusal.code)) {
-    tell(part("refusal"), `${serial} (${refusal.error})`);
-  }
+  const status = await getStatus().catch(() => known);
+  const hasStarted = status && status.attempt !== attempt && status.serial === serial && refusal.code !== "busy";
+  if (!hasStarted && refusal.code !== "cancelled") refuse(serial, refusal.error);
 }
 
 /** Takes the last unit off the page, and saves its answers. Its form stays if they cannot be saved. */
@@ -111,7 +118,7 @@ async function clearLatest() {
   const serial = all("#review", HTMLElement)[0]?.dataset.serial;
   const { answer } = await saveUnsaved();
   if (answer) {
-    keptAttempt = drawn?.attempt ?? 0;
+    keptAttempt = shownAttempt;
     for (const notice of all(".kept", HTMLElement)) {
       tell(notice, notice.dataset.verdict === answer.verdict ? `${serial} ${notice.dataset.word}` : null);
     }
@@ -131,22 +138,39 @@ async function get(path) {
   return response;
 }
 
+/** @returns {Promise<Status>} */
+async function getStatus() {
+  return (await get("/api/v1/status")).json();
+}
+
 async function poll() {
   let isLost = false;
   try {
-    await follow(await (await get("/api/v1/status")).json());
+    await follow(await getStatus());
   } catch {
     isLost = true;
   }
   part("lost").hidden = !isLost || !part("expired").hidden;
   document.body.classList.toggle("lost", isLost);
+  if (isLost) testHandedOver();
   setTimeout(poll, POLL_MS);
+}
+
+function testHandedOver() {
+  if (handedOver) test(handedOver);
+  handedOver = null;
 }
 
 /** @param {Status} status */
 async function follow(status) {
+  if (known && status.attempt !== known.attempt) tell(part("told"), null);
+  known = status;
+  testHandedOver();
   const isTesting = status.state === "testing";
   const key = [status.state, status.attempt, status.run, status.unit_reviews].join();
+  soundedAttempt ??= status.attempt - Number(isTesting);
+  followShift(key);
+  if (status.attempt > refusedUntil) tell(part("refusal"), null);
   tell(part("frames-lost"), status.frames_lost);
   if (status.attempt > keptAttempt + 1) for (const notice of all(".kept", HTMLElement)) tell(notice, null);
   // Another program has started a test, or someone has reviewed the unit.
@@ -158,8 +182,12 @@ async function follow(status) {
     const scansBefore = scans;
     const text = isTesting || (leftRun && status.run === leftRun) ? "" : await (await get("/latest")).text();
     if (!hasUnsaved()) {
-      [shown, drawn] = [key, status];
+      [shown, shownAttempt] = [key, status.attempt];
       if (scans === scansBefore) showLatest(text);
+      if (!isTesting && status.attempt !== soundedAttempt) {
+        soundedAttempt = status.attempt;
+        sound(document.querySelector("#latest .verdict.good") ? "pass" : document.querySelector("#latest .verdict.bad") ? "fail" : "attention");
+      }
     }
   }
   part("testing").hidden = !isTesting;
@@ -176,8 +204,10 @@ async function follow(status) {
 /** @param {string} text The server's own HTML. */
 function showLatest(text) {
   part("latest").innerHTML = text;
+  part("latest").scrollTo(0, 0);
   startViewer();
-  startReview(() => undefined);
+  // What the answers make of the unit is shown, even if it had been taken off the page.
+  startReview(() => ([leftRun, shown] = [undefined, ""]));
   for (const button of all("#retest", HTMLElement)) {
     button.addEventListener("click", () => test(button.dataset.serial ?? ""));
   }

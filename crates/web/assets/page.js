@@ -42,6 +42,16 @@ export function address(path) {
   return location.origin + path;
 }
 
+/**
+ * A refusal in the page's language. What only its code translates keeps its English too, for the details.
+ * @param {{code: string, error: string}} refusal
+ */
+function translated({ code, error }) {
+  /** @type {Record<string, string>} */
+  const words = JSON.parse(document.documentElement.dataset.refusals ?? "{}");
+  return { code, error: words[error] ?? (words[code] ? `${words[code]} ${error}` : error) };
+}
+
 /** @typedef {{refusal?: {code: string, error: string}, answer?: {verdict?: string}}} Reply */
 
 /**
@@ -53,7 +63,7 @@ export async function post(path, body) {
   try {
     const headers = { "Content-Type": "application/json" };
     const response = await fetch(address(path), { method: "POST", headers, body: JSON.stringify(body) });
-    if (!response.ok) return { refusal: await response.json() };
+    if (!response.ok) return { refusal: translated(await response.json()) };
     return response.status === 204 ? {} : { answer: await response.json() };
   } catch {
     return { refusal: { code: "offline", error: document.documentElement.dataset.offline ?? "" } };

@@ -1,6 +1,7 @@
 // Sends what a person has changed in the review form.
 
 import { all, one, post, tell } from "./page.js";
+import { sound } from "./sound.js";
 
 /**
  * Saves go one at a time, so that none sends what the one before is sending.
@@ -23,11 +24,13 @@ export function startReview(onSaved) {
     one(".primary", HTMLElement, form).focus();
   });
   one("#discard", HTMLElement).addEventListener("click", () => reset(form));
+  // Save stays in sight once there is something to save.
+  for (const type of ["input", "click"]) form.addEventListener(type, () => form.classList.toggle("unsaved", hasUnsaved()));
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     saving = saving.then(() => send(form, Number(form.dataset.revision)));
-    if ((await saving).refusal) return;
-    scrollTo(0, 0);
+    if ((await saving).refusal) return sound("refused");
+    (form.closest("#latest") ?? window).scrollTo(0, 0);
     onSaved();
   });
 }

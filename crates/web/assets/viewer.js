@@ -33,27 +33,25 @@ export function startViewer() {
   if (!viewer) return;
   const [width, height, pitch] = [figure(viewer, "width"), figure(viewer, "height"), figure(viewer, "pitch")];
   const [overview, closeUp] = [one(".overview", HTMLElement), one(".close-up", HTMLElement)];
+  const patterns = one("#pattern", HTMLSelectElement);
   let view = { x: width / 2, y: height / 2, across: USUAL_PIXELS * pitch, frame: 0, enhance: 0 };
 
   /** @param {Partial<typeof view>} change */
   const show = (change) => {
     const { x, y, across, frame, enhance } = { ...view, ...change };
     const place = { x: clamp(x, 0, width), y: clamp(y, 0, height) };
-    view = { ...place, across: clamp(across, MIN_PIXELS * pitch, width), frame, enhance };
-    const down = (view.across * height) / width;
-    const [left, top, frames] = [view.x - view.across / 2, view.y - down / 2, `${viewer.dataset.frames}${frame}`];
+    view = { ...place, across: clamp(across, MIN_PIXELS * pitch, Math.max(width, height)), frame, enhance };
+    const [left, top, frames] = [view.x - view.across / 2, view.y - view.across / 2, `${viewer.dataset.frames}${frame}`];
     one("img", HTMLImageElement, overview).src = `${frames}?x=0&y=0&width=${width}&height=${height}`;
     one("img", HTMLImageElement, closeUp).src =
-      `${frames}?x=${left}&y=${top}&width=${view.across}&height=${down}&enhance=${enhance}`;
+      `${frames}?x=${left}&y=${top}&width=${view.across}&height=${view.across}&enhance=${enhance}`;
     one("#enhance", HTMLElement).ariaPressed = String(enhance === 1);
     one(".camera", HTMLAnchorElement).href = frames;
-    const share = `${(100 * view.across) / width}%`;
-    const box = { left: `${(100 * left) / width}%`, top: `${(100 * top) / height}%`, width: share, height: share };
+    const [xPercent, yPercent] = [100 / width, 100 / height];
+    const box = { left: `${left * xPercent}%`, top: `${top * yPercent}%`, width: `${view.across * xPercent}%`, height: `${view.across * yPercent}%` };
     Object.assign(one(".window", HTMLElement).style, box);
     one(".place", HTMLElement).textContent = `x ${view.x.toFixed(2)}, y ${view.y.toFixed(2)} mm · ↔ ${view.across.toFixed(1)} mm`;
-    for (const button of all("[data-pattern]", HTMLElement)) {
-      button.ariaPressed = String(figure(button, "pattern") === frame);
-    }
+    patterns.selectedIndex = frame;
   };
 
   /** @param {string | undefined} index */
@@ -73,9 +71,7 @@ export function startViewer() {
       closeUp.focus();
     });
   }
-  for (const button of all("[data-pattern]", HTMLElement)) {
-    button.addEventListener("click", () => show({ frame: figure(button, "pattern") }));
-  }
+  patterns.addEventListener("change", () => show({ frame: patterns.selectedIndex }));
   for (const button of all("[data-zoom]", HTMLElement)) {
     button.addEventListener("click", () => move({ factor: figure(button, "zoom") }));
   }

@@ -78,7 +78,7 @@ pub(crate) async fn guard(State(app): State<Arc<App>>, mut request: Request, nex
             let page = if refusal.code == Code::NoLogin {
                 pages::login(&app, lang)
             } else {
-                pages::refused(&refusal)
+                pages::refused(&refusal, lang)
             };
             response = (response.status(), page).into_response();
         }

@@ -148,6 +148,7 @@ fn routes(app: Arc<App>) -> Router {
         .route("/", get(pages::operator))
         .route("/latest", get(pages::latest))
         .route("/latest/frames/{index}", get(pictures::latest))
+        .route("/shift", get(pages::shift))
         .route("/engineer", get(pages::engineer))
         .route("/runs/{id}", get(pages::run))
         .route("/runs/{id}/report", get(pages::report))

@@ -1,6 +1,6 @@
 //! The operator's language. `assets/words.tsv` has each English phrase in simplified and traditional Chinese.
 
-use std::{collections::HashMap, sync::LazyLock};
+use std::{collections::HashMap, fmt::Display, sync::LazyLock};
 
 use axum::{
     extract::FromRequestParts,
@@ -45,6 +45,11 @@ impl Language {
         }
     }
 
+    /// Translates, and puts a value in the place of each `{}`.
+    pub fn fill(self, english: &str, values: &[&dyn Display]) -> String {
+        panelsight_report::fill(self.t(english), values)
+    }
+
     /// The one in the address, or else the one chosen before, or else the browser's.
     pub fn of(address: &Uri, headers: &HeaderMap) -> Result<Self, Refusal> {
         let asked = Asked::of(address)?;
@@ -78,7 +83,7 @@ impl<S: Sync> FromRequestParts<S> for Language {
 
 #[cfg(test)]
 mod tests {
-    use std::fs;
+    use std::{fs, path::Path};
 
     use super::*;
 
@@ -91,11 +96,27 @@ mod tests {
     }
 
     #[test]
+    fn a_translation_has_a_place_for_each_value() {
+        for (english, chinese) in WORDS.iter() {
+            assert_eq!(
+                chinese.map(|words| words.matches("{}").count()),
+                [english.matches("{}").count(); 2],
+                "{english}"
+            );
+        }
+    }
+
+    #[test]
     fn every_phrase_of_the_pages_is_translated() {
-        let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/pages")).unwrap();
-        let source: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+        let folders = ["src/pages", "../report/src/lot"]
+            .map(|folder| Path::new(env!("CARGO_MANIFEST_DIR")).join(folder));
+        let files =
+            folders.iter().flat_map(|folder| fs::read_dir(folder).unwrap()).map(|file| file.unwrap().path());
+        let source: String =
+            files.filter(|path| path.is_file()).map(|path| fs::read_to_string(path).unwrap()).collect();
+        let calls = [".t(", ".fill(", " t(", "(t("].into_iter().flat_map(|call| source.split(call).skip(1));
         let phrases: Vec<_> =
-            source.split(".t(\"").skip(1).filter_map(|rest| rest.split('"').next()).collect();
+            calls.filter_map(|rest| rest.trim_start().strip_prefix('"')?.split('"').next()).collect();
         assert!(phrases.len() > 40);
         assert_eq!(
             phrases.into_iter().filter(|phrase| !WORDS.contains_key(phrase)).collect::<Vec<_>>(),

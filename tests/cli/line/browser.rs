@@ -1,12 +1,14 @@
 //! Headless Chromium, through chromedriver's WebDriver protocol.
 
 use std::{
+    cell::Cell,
     env, fs,
     io::{BufRead, BufReader},
     os::unix::fs::MetadataExt,
     path::Path,
     process::{Child, Command, Stdio},
     thread,
+    time::{Duration, UNIX_EPOCH},
 };
 
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -16,12 +18,17 @@ use super::{ask, wait_until};
 
 pub const TAB: char = '\u{e004}';
 pub const ENTER: char = '\u{e007}';
+pub const ESCAPE: char = '\u{e00c}';
 pub const PAGE_UP: char = '\u{e00e}';
+pub const HOME: char = '\u{e011}';
 pub const RIGHT: char = '\u{e014}';
 pub const DOWN: char = '\u{e015}';
 pub const F2: char = '\u{e032}';
 pub const F4: char = '\u{e034}';
 pub const F9: char = '\u{e039}';
+
+/// Longer than any pause within a scan.
+const HUMAN_PAUSE: Duration = Duration::from_millis(350);
 
 const FLAGS: &str = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
     --disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server --window-size=1280,960";
@@ -29,6 +36,8 @@ const FLAGS: &str = "--headless --disable-gpu --disable-quic --no-first-run --di
 pub struct Browser {
     driver: Child,
     session: String,
+    /// The last key was a character.
+    is_in_text: Cell<bool>,
 }
 
 impl Browser {
@@ -43,7 +52,11 @@ impl Browser {
             Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
         });
         thread::spawn(move || lines.count());
-        let mut browser = Self { driver, session: format!("http://127.0.0.1:{}/session", port.unwrap()) };
+        let mut browser = Self {
+            driver,
+            is_in_text: Cell::default(),
+            session: format!("http://127.0.0.1:{}/session", port.unwrap()),
+        };
         // Chromium does not start its sandbox as root.
         let is_root = tempfile::tempfile().unwrap().metadata().unwrap().uid() == 0;
         let mut flags: Vec<_> = FLAGS.split(' ').chain(is_root.then_some("--no-sandbox")).collect();
@@ -64,11 +77,55 @@ impl Browser {
         self.send("/url", json!({"url": address}));
     }
 
-    /// Presses keys wherever the focus is, as a person or a scanner does.
+    /// Presses keys wherever the focus is, as a person does, who takes a moment to end a text.
     pub fn press(&self, keys: impl ToString) {
-        let presses = |key: char| ["keyDown", "keyUp"].map(|action| json!({"type": action, "value": key}));
-        let actions: Vec<_> = keys.to_string().chars().flat_map(presses).collect();
+        let mut actions = Vec::new();
+        for key in keys.to_string().chars() {
+            if self.is_in_text.replace(key.is_ascii()) && [ENTER, TAB].contains(&key) {
+                actions.push(json!({"type": "pause", "duration": HUMAN_PAUSE.as_millis()}));
+            }
+            actions.extend(["keyDown", "keyUp"].map(|action| json!({"type": action, "value": key})));
+        }
         self.send("/actions", json!({"actions": [{"type": "key", "id": "keyboard", "actions": actions}]}));
+    }
+
+    /// Types as a scanner does. Each key carries its own time, so a busy computer does not slow it.
+    pub fn scan(&self, text: &str, end: char) {
+        thread::sleep(HUMAN_PAUSE);
+        let start_s = UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+        let end = match end {
+            TAB => json!({"key": "Tab", "windowsVirtualKeyCode": 9}),
+            _ => json!({"key": "Enter", "text": "\r", "windowsVirtualKeyCode": 13}),
+        };
+        for (index, mut key) in
+            text.chars().map(|key| json!({"key": key, "text": key})).chain([end]).enumerate()
+        {
+            (key["type"], key["timestamp"]) = (json!("keyDown"), json!(start_s + 0.001 * index as f64));
+            self.devtools("Input.dispatchKeyEvent", key);
+        }
+    }
+
+    #[track_caller]
+    pub fn click(&self, selector: &str) {
+        let found = self.send("/element", json!({"using": "css selector", "value": selector}));
+        let id = found.as_object().unwrap().values().next().unwrap().as_str().unwrap();
+        self.send(&format!("/element/{id}/click"), json!({}));
+    }
+
+    /// Of the page itself, in CSS pixels.
+    pub fn resize(&self, width: u32, height: u32) {
+        let screen = json!({"width": width, "height": height, "deviceScaleFactor": 1, "mobile": false});
+        self.devtools("Emulation.setDeviceMetricsOverride", screen);
+        self.wait_for(&format!("innerWidth == {width} && innerHeight == {height}"));
+    }
+
+    fn devtools(&self, command: &str, parameters: Value) {
+        self.send("/goog/cdp/execute", json!({"cmd": command, "params": parameters}));
+    }
+
+    #[track_caller]
+    pub fn run(&self, script: &str, arguments: Value) -> Value {
+        self.send("/execute/sync", json!({"script": script, "args": arguments}))
     }
 
     /// False while one page gives way to the next.

@@ -3,8 +3,10 @@
 mod api;
 mod browser;
 mod durability;
+mod layout;
 mod lots;
 mod pages;
+mod scans;
 mod standing;
 mod users;
 

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{
     Served,
-    browser::{Browser, DOWN, ENTER, F2, F4, F9, PAGE_UP, RIGHT, TAB},
+    browser::{Browser, DOWN, ENTER, F2, F4, F9, HOME, PAGE_UP, RIGHT, TAB},
     id_of, site,
 };
 
@@ -54,8 +54,8 @@ fn an_operator_scans_checks_retests_and_sees_the_connection_go() {
     browser.tab_to(".close-up");
     browser.press(PAGE_UP);
     browser.sees(".place", "↔ 1.4 mm");
-    browser.tab_to("[data-pattern='3']");
-    browser.press(ENTER);
+    browser.tab_to("#pattern");
+    browser.press(format!("{HOME}{DOWN}{DOWN}{DOWN}"));
     browser.wait_for("[...document.querySelectorAll('.viewer img')].every(i => i.src.includes('/3?') && i.complete && i.naturalWidth)");
 
     browser.open(&format!("{}/?lang=zh-TW", station.address));

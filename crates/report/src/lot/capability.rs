@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use panelsight_analysis::lot::{Capability, ModelSummary};
 
 use crate::{
-    format::number,
+    format::{Translate, fill, measurement_title, measurement_unit, number},
     page::{Tone, badge},
     svg::tenths,
 };
@@ -16,24 +16,24 @@ const INCAPABLE: f64 = 1.0;
 const MIN_VALUES: u64 = 30;
 const HISTOGRAM: (f64, f64) = (200.0, 28.0);
 
-pub(super) fn section(model: &ModelSummary) -> Markup {
+pub(super) fn section(model: &ModelSummary, t: Translate) -> Markup {
     if model.measurements.is_empty() {
-        return html! { p.soft { "Nothing was measured." } };
+        return html! { p.soft { (t("Nothing was measured.")) } };
     }
     html! {
         table.capability {
             tr {
-                th { "Measurement" }
-                @for name in ["Values", "Mean", "Std dev", "Range", "Limits", "Failed", "Cpk"] { th.number { (name) } }
-                th { "Spread" }
+                th { (t("Measurement")) }
+                @for name in [t("Values"), t("Mean"), t("Std dev"), t("Range"), t("Limits"), t("Failed"), "Cpk"] { th.number { (name) } }
+                th { (t("Spread")) }
             }
             @for values in &model.measurements {
                 tr {
-                    td { (values.name) " " span.soft { (values.unit) } }
+                    td title=(values.name) { (t(&measurement_title(&values.name))) " " span.soft { (if values.unit.is_empty() { measurement_unit(&values.name) } else { &values.unit }) } }
                     td.number { (values.count) }
                     td.number { (number(values.mean)) }
                     td.number { (values.standard_deviation.map(number).unwrap_or_default()) }
-                    td.number { (number(values.lowest)) " to " (number(values.highest)) }
+                    td.number { (number(values.lowest)) " – " (number(values.highest)) }
                     td.number { (limits(values)) }
                     td.number { (values.failed) }
                     td.number { @if let Some(cpk) = values.cpk { (badge(tone(cpk, values.count), &format!("{cpk:.2}"))) } }
@@ -42,15 +42,14 @@ pub(super) fn section(model: &ModelSummary) -> Markup {
             }
         }
         p.soft {
-            "Cpk uses the standard deviation of all the values. It is green from " (CAPABLE) ", red under " (INCAPABLE)
-            ", and gray when it rests on fewer than " (MIN_VALUES) " values."
+            (fill(t("Cpk uses the standard deviation of all the values. It is green from {}, red under {}, and gray when it rests on fewer than {} values."), &[&CAPABLE, &INCAPABLE, &MIN_VALUES]))
         }
     }
 }
 
 fn limits(values: &Capability) -> String {
     match (values.min.map(number), values.max.map(number)) {
-        (Some(min), Some(max)) => format!("{min} to {max}"),
+        (Some(min), Some(max)) => format!("{min} – {max}"),
         (Some(min), None) => format!("≥ {min}"),
         (None, Some(max)) => format!("≤ {max}"),
         (None, None) => String::new(),

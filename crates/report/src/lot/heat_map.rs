@@ -4,16 +4,16 @@ use maud::{Markup, html};
 use panelsight_analysis::lot::{Cluster, ModelSummary};
 
 use crate::{
-    format::{counted, heading, number},
+    format::{Translate, fill, heading, number},
     svg::{Plot, tenths},
 };
 
 /// The darkest shade stands for at least this many units, so that lone defects stay pale.
 const MIN_TOP: u64 = 4;
 
-pub(super) fn section(model: &ModelSummary) -> Markup {
+pub(super) fn section(model: &ModelSummary, t: Translate) -> Markup {
     let Some(map) = model.map.as_ref().filter(|map| map.units.iter().any(|&units| units > 0)) else {
-        return html! { p.soft { "No defect has a place on the panel." } };
+        return html! { p.soft { (t("No defect has a place on the panel.")) } };
     };
     let plot = Plot::panel(map.width_mm, map.height_mm);
     let (width, height) = (plot.width / map.columns as f64, plot.height / map.rows as f64);
@@ -33,14 +33,14 @@ pub(super) fn section(model: &ModelSummary) -> Markup {
     html! {
         figure {
             (plot.draw("Units with a defect at each place on the panel", marks))
-            figcaption { "Units with a defect in each cell, without lines and dust. Red boxes hold more than chance explains." }
+            figcaption { (t("Units with a defect in each cell, without lines and dust. Red boxes hold more than chance explains.")) }
         }
-        @if map.clusters.is_empty() { p { "No place stands out from an even scatter." } }
+        @if map.clusters.is_empty() { p { (t("No place stands out from an even scatter.")) } }
         @for cluster in &map.clusters {
             p.notice.bad {
-                b { (heading(cluster.kind)) " cluster" }
-                (format!(" at x {:.0}–{:.0} mm, y {:.0}–{:.0} mm: ", cluster.x_mm[0], cluster.x_mm[1], cluster.y_mm[0], cluster.y_mm[1]))
-                (counted(cluster.units as usize, "unit")) ", where an even scatter gives " (number(tenths(cluster.expected))) "."
+                b { (fill(t("{} cluster"), &[&t(&heading(cluster.kind))])) }
+                (format!(", x {:.0}–{:.0} mm, y {:.0}–{:.0} mm: ", cluster.x_mm[0], cluster.x_mm[1], cluster.y_mm[0], cluster.y_mm[1]))
+                (fill(t("{} units, where an even scatter gives {}."), &[&cluster.units, &number(tenths(cluster.expected))]))
             }
         }
     }

@@ -13,7 +13,7 @@ use panelsight_analysis::{
 use panelsight_judge::words;
 
 use crate::{
-    format::{counted, heading, number},
+    format::{ENGLISH, Translate, counted, heading, number},
     page::{Tone, badge, banner, facts, page},
 };
 
@@ -30,13 +30,13 @@ pub fn lot_report(name: &str, summary: &LotSummary, acceptance: Option<&LotResul
         @for model in &summary.models {
             h2 { "Yield of " (model.model) }
             (yields(model))
-            @if model.overridden > 0 { h2 { "Overrides" } (overrides(model)) }
+            @if model.overridden > 0 { h2 { "Overrides" } (overrides(model, ENGLISH)) }
             h2 { "Pareto" }
-            (pareto::section(model))
+            (pareto::section(model, ENGLISH))
             h2 { "Where defects lie" }
-            (heat_map::section(model))
+            (heat_map::section(model, ENGLISH))
             h2 { "Capability" }
-            (capability::section(model))
+            (capability::section(model, ENGLISH))
         }
         div.signatures {
             @for role in ["Inspected by", "Approved by"] {
@@ -47,22 +47,38 @@ pub fn lot_report(name: &str, summary: &LotSummary, acceptance: Option<&LotResul
     page("LCD module lot report", name, body)
 }
 
+/// A lot report's pictures in any language, as HTML that [`crate::STYLESHEET`] styles.
+pub struct LotParts {
+    pub pareto: String,
+    pub overrides: String,
+    pub heat_map: String,
+    pub capability: String,
+}
+
+impl LotParts {
+    pub fn of(model: &ModelSummary, t: &dyn Fn(&str) -> &str) -> Self {
+        let parts = [pareto::section, overrides, heat_map::section, capability::section];
+        let [pareto, overrides, heat_map, capability] = parts.map(|part| part(model, t).into_string());
+        Self { pareto, overrides, heat_map, capability }
+    }
+}
+
 fn day(at: Timestamp) -> Markup {
     html! { time { (at.strftime("%Y-%m-%d UTC")) } }
 }
 
 /// The table of how often people overrode each clause, as HTML that [`crate::STYLESHEET`] styles.
 pub fn lot_overrides(model: &ModelSummary) -> String {
-    overrides(model).into_string()
+    overrides(model, ENGLISH).into_string()
 }
 
-fn overrides(model: &ModelSummary) -> Markup {
+fn overrides(model: &ModelSummary, t: Translate) -> Markup {
     html! {
         table #overrides {
-            tr { th { "Clause that the machine failed" } th.number { "Overridden" } th.number { "Still failing" } th.number { "False rejects, of all records" } }
+            tr { th { (t("Clause that the machine failed")) } th.number { (t("Overridden")) } th.number { (t("Still failing")) } th.number { (t("False rejects, of all records")) } }
             @for clause in &model.overrides {
                 tr {
-                    td { (clause.title) small { (clause.clause) } }
+                    td title=(clause.clause) { (t(&clause.title)) }
                     td.number { (clause.records) }
                     td.number { (clause.upheld) }
                     td.number { (number(clause.false_reject_percent)) "%" }
@@ -74,17 +90,17 @@ fn overrides(model: &ModelSummary) -> Markup {
 
 /// The Pareto charts of failed clauses and of defects, as HTML that [`crate::STYLESHEET`] styles.
 pub fn lot_pareto(model: &ModelSummary) -> String {
-    pareto::section(model).into_string()
+    pareto::section(model, ENGLISH).into_string()
 }
 
 /// The heat map of defects and its clusters, as HTML that [`crate::STYLESHEET`] styles.
 pub fn lot_heat_map(model: &ModelSummary) -> String {
-    heat_map::section(model).into_string()
+    heat_map::section(model, ENGLISH).into_string()
 }
 
 /// The table of each measurement's spread and Cpk, as HTML that [`crate::STYLESHEET`] styles.
 pub fn lot_capability(model: &ModelSummary) -> String {
-    capability::section(model).into_string()
+    capability::section(model, ENGLISH).into_string()
 }
 
 fn tone(decision: Decision) -> Tone {

@@ -1,11 +1,11 @@
 //! Each clause with its limit and value.
 
 use maud::{Markup, html};
-use panelsight_model::{Check, Decider, Outcome, Record, Scope, measurement};
+use panelsight_model::{Check, Decider, Outcome, Record, Scope};
 
 use super::{defects::Listing, tone};
 use crate::{
-    format::{heading, number, suffix},
+    format::{heading, measurement_title, measurement_unit, number, suffix},
     page::badge,
 };
 
@@ -97,20 +97,6 @@ fn untested_item(index: usize, check: &Check) -> Markup {
     }
 }
 
-/// Most measurements' names end in their unit.
-fn title_and_unit(name: &str) -> (String, &'static str) {
-    if name == measurement::COLOUR_UNIFORMITY_DUV {
-        return ("Colour uniformity, Δu′v′".into(), "");
-    }
-    if name == measurement::LUMINANCE {
-        return (heading(name), "cd/m²");
-    }
-    let units = [("_percent", "%"), ("_ms", "ms"), ("_ma", "mA"), ("_v", "V"), ("_db", "dB"), ("_deg", "°")];
-    let split = units.into_iter().find_map(|(ending, unit)| Some((name.strip_suffix(ending)?, unit)));
-    let (name, unit) = split.unwrap_or((name, ""));
-    (heading(name).replace("Ntsc", "NTSC"), unit)
-}
-
 fn other_measurements(record: &Record) -> Markup {
     let judged = |name: &String| record.checks.iter().any(|check| check.measurement.as_ref() == Some(name));
     let others: Vec<_> = record.measurements.iter().filter(|(name, _)| !judged(name)).collect();
@@ -118,8 +104,7 @@ fn other_measurements(record: &Record) -> Markup {
         @if !others.is_empty() {
             h3 { "Measurements without a clause of their own" }
             ul.compact { @for (name, value) in others {
-                @let (title, unit) = title_and_unit(name);
-                li { (title) ": " b { (with_unit(*value, unit)) } }
+                li { (measurement_title(name)) ": " b { (with_unit(*value, measurement_unit(name))) } }
             } }
         }
     }

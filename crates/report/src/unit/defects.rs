@@ -125,9 +125,9 @@ pub(super) fn section(record: &Record, listing: &Listing) -> Markup {
                     " The " (MAX_LISTED) " that matter most are listed; the record holds all of them."
                 }
             }
+            @if !pictured.is_empty() { div.cards { @for entry in pictured { (card(record, entry)) } } }
             (defect_map::figure(record, listing))
         }
-        @if !pictured.is_empty() { div.cards { @for entry in pictured { (card(record, entry)) } } }
         @if !plain.is_empty() { (table(record, &plain)) }
     }
 }

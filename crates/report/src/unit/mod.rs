@@ -20,8 +20,8 @@ pub fn unit_report(record: &Record, evidence: &Evidence) -> String {
     let listing = defects::Listing::new(record, evidence);
     let body = html! {
         (summary::opening(record, &listing))
-        (clauses::section(record, &listing))
         (defects::section(record, &listing))
+        (clauses::section(record, &listing))
         (log::section(record))
         (luminance::section(record, evidence))
         (chromaticity::section(record))

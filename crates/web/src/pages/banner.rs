@@ -3,18 +3,24 @@
 use maud::{Markup, html};
 use panelsight_model::{Outcome, Record, Scope, Standing, Verdict};
 
-use super::{badge, local_time, looks};
+use super::{badge, criteria::Criteria, local_time, looks, reasons};
 use crate::words::Language;
 
 /// The report has the rest.
 const MAX_REASONS: usize = 4;
+/// A longer serial is set smaller, so that it leaves room for the reasons.
+const MAX_LARGE_SERIAL: usize = 24;
 
 pub(super) fn banner(tone: &str, sign: &str, word: &str, details: Markup) -> Markup {
     html! { div.verdict.(tone) { strong { span aria-hidden="true" { (sign) } " " span.word { (word) } } div { (details) } } }
 }
 
+pub(super) fn serial_heading(serial: &str, badges: Markup) -> Markup {
+    html! { h1.long[serial.len() > MAX_LARGE_SERIAL] { (serial) (badges) } }
+}
+
 /// Of a record in its unit. The word is the run's or the unit's, whichever is worse.
-pub(super) fn verdict(record: &Record, lang: Language) -> Markup {
+pub(super) fn verdict(record: &Record, criteria: &Criteria, lang: Language) -> Markup {
     let verdict = record.verdict_in_unit();
     let (tone, sign, word) = looks(verdict, lang);
     // A station's fault leaves most clauses missing, and says more than they do.
@@ -26,16 +32,15 @@ pub(super) fn verdict(record: &Record, lang: Language) -> Markup {
     reasons.sort_by_key(|check| std::cmp::Reverse(check.outcome.verdict()));
     let retests = record.unit().map_or(0, |unit| unit.retests);
     let details = html! {
-        h1 {
-            (record.serial)
+        (serial_heading(&record.serial, html! {
             @if record.simulated { " " span.badge.doubt { (lang.t("Simulated")) } }
             @if retests > 0 { " " span #retests .badge.doubt { (lang.t("Retests")) ": " (retests) } }
-        }
+        }))
         @for fault in &record.station_faults {
-            p { b { (lang.t("The station is at fault, not the panel.")) } " " (fault.cause) "; " (fault.remedy) }
+            p { b { (lang.t("The station is at fault, not the panel.")) } " " (reasons::of_station_fault(fault, lang)) }
         }
         @for check in reasons.iter().take(MAX_REASONS) {
-            p { b { (check.section) " " (lang.t(&check.title)) } " " (check.explanation) }
+            p { b { (reasons::section(check, lang)) " " (lang.t(&check.title)) } " " (reasons::of_check(check, record, criteria, lang)) }
         }
         @if reasons.len() > MAX_REASONS { p { "+ " (reasons.len() - MAX_REASONS) } }
         @if let Some(unit) = record.unit() { (other_runs(record, unit, lang)) }

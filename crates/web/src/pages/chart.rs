@@ -1,7 +1,11 @@
 //! Control charts.
 
+use jiff::Timestamp;
 use maud::{Markup, html};
 use panelsight_store::DayYield;
+
+use super::on_the_clock;
+use crate::words::Language;
 
 /// Three standard deviations, from the mean range of two (3 / 1.128).
 const LIMIT_IN_MOVING_RANGES: f64 = 2.66;
@@ -9,8 +13,10 @@ const LIMIT_IN_MOVING_RANGES: f64 = 2.66;
 const LONGEST_RUN: usize = 9;
 /// Limits from fewer points flag too much.
 const MIN_POINTS: usize = 8;
-/// The plot's left, top, width and height in a box of 500 by 160.
-const PLOT: [f64; 4] = [56.0, 8.0, 436.0, 144.0];
+/// The plot's left, top, width and height in a box of 500 by 190.
+const PLOT: [f64; 4] = [56.0, 8.0, 416.0, 144.0];
+/// As many dates as fit side by side.
+const MAX_TICKS: usize = 6;
 
 pub(super) struct Chart {
     centre: f64,
@@ -18,18 +24,28 @@ pub(super) struct Chart {
 }
 
 struct Point {
-    label: String,
+    /// The unit, if the point is one.
+    serial: String,
+    day: String,
+    /// Empty for a whole day.
+    time: String,
     value: f64,
     limits: [f64; 2],
 }
 
 impl Chart {
     /// An individuals chart, oldest first.
-    pub fn of_values(values: Vec<(String, f64)>) -> Self {
-        let centre = values.iter().map(|(_, value)| value).sum::<f64>() / values.len() as f64;
-        let ranges = values.windows(2).map(|pair| (pair[1].1 - pair[0].1).abs());
+    pub fn of_values(values: Vec<(String, Timestamp, f64)>) -> Self {
+        let centre = values.iter().map(|(.., value)| value).sum::<f64>() / values.len() as f64;
+        let ranges = values.windows(2).map(|pair| (pair[1].2 - pair[0].2).abs());
         let reach = LIMIT_IN_MOVING_RANGES * ranges.sum::<f64>() / (values.len().max(2) - 1) as f64;
-        let point = |(label, value)| Point { label, value, limits: [centre - reach, centre + reach] };
+        let point = |(serial, at, value)| Point {
+            serial,
+            day: on_the_clock(at, "%Y-%m-%d"),
+            time: on_the_clock(at, "%H:%M:%S"),
+            value,
+            limits: [centre - reach, centre + reach],
+        };
         Self { centre, points: values.into_iter().map(point).collect() }
     }
 
@@ -41,7 +57,9 @@ impl Chart {
             let reach = 3.0 * (centre * (100.0 - centre) / day.units as f64).sqrt();
             let limits = [(centre - reach).max(0.0), (centre + reach).min(100.0)];
             Point {
-                label: day.day.to_string(),
+                serial: String::new(),
+                day: day.day.to_string(),
+                time: String::new(),
                 value: 100.0 * day.first_passes as f64 / day.units as f64,
                 limits,
             }
@@ -62,9 +80,27 @@ impl Chart {
         self.points.len() >= MIN_POINTS && (is_run || value < low - rounding || value > high + rounding)
     }
 
+    /// The points lie evenly, in their order, so that a night's pause does not squeeze a day's units together.
+    /// Some have their time under them, and their date where it changes.
+    fn time_axis(&self, x: impl Fn(usize) -> f64, y: f64) -> Markup {
+        let step = self.points.len().div_ceil(MAX_TICKS);
+        html! {
+            g.time-axis text-anchor="middle" {
+                @for (index, point) in self.points.iter().enumerate().step_by(step) {
+                    line.frame x1=(x(index)) x2=(x(index)) y1=(y) y2=(y + 4.0) {}
+                    @let is_new_day = index == 0 || self.points[index - step].day != point.day;
+                    @let lines = [Some(&point.time).filter(|time| !time.is_empty()), is_new_day.then_some(&point.day)];
+                    @for (line, down) in lines.into_iter().flatten().zip([17.0, 32.0]) { text x=(x(index)) y=(y + down) { (line) } }
+                }
+            }
+        }
+    }
+
     /// Spec limits are drawn where they fall within the plot.
-    pub fn draw(&self, title: &str, spec_limits: [Option<f64>; 2]) -> Markup {
-        let (Some(first), Some(last)) = (self.points.first(), self.points.last()) else { return html! {} };
+    pub fn draw(&self, title: &str, spec_limits: [Option<f64>; 2], lang: Language) -> Markup {
+        if self.points.is_empty() {
+            return html! {};
+        }
         let all = || self.points.iter().flat_map(|point| [point.value, point.limits[0], point.limits[1]]);
         let (lowest, highest) = (all().fold(f64::MAX, f64::min), all().fold(f64::MIN, f64::max));
         let margin = (0.1 * (highest - lowest)).max(1e-4 * highest.abs()).max(1e-9);
@@ -83,9 +119,13 @@ impl Chart {
         let flagged = (0..self.points.len()).filter(|&index| self.is_out_of_control(index)).count();
         html! {
             figure.chart {
-                h3 { (title) " " @if flagged > 0 { span.badge.bad { (flagged) " out of control" } } }
-                svg viewBox="0 0 500 160" role="img" aria-label={ "Control chart of " (title) } {
+                h3 {
+                    (title) " " span.soft { (lang.t("Mean")) " " (number(self.centre)) } " "
+                    @if flagged > 0 { span.badge.bad { (lang.fill("{} out of control", &[&flagged])) } }
+                }
+                svg viewBox="0 0 500 190" role="img" aria-label=(title) {
                     rect.frame x=(left) y=(top) width=(width) height=(height) {}
+                    (self.time_axis(x, top + height))
                     @for value in [lowest, lowest.midpoint(highest), highest].into_iter().take(if lowest < highest { 3 } else { 1 }) {
                         text x=(left - 6.0) y=(y(value) + 4.0) text-anchor="end" { (number(value)) }
                     }
@@ -98,11 +138,10 @@ impl Chart {
                     @for (index, point) in self.points.iter().enumerate() {
                         @let is_out = self.is_out_of_control(index);
                         circle class=(if is_out { "solid bad" } else { "heat" }) cx=(x(index)) cy=(y(point.value)) r=(if is_out { 5 } else { 2 }) {
-                            title { (point.label) ": " (number(point.value)) }
+                            title { (point.serial) " " (point.day) " " (point.time) ": " (number(point.value)) }
                         }
                     }
                 }
-                figcaption { (first.label) " to " (last.label) ". Mean " (number(self.centre)) "." }
             }
         }
     }
@@ -113,7 +152,9 @@ mod tests {
     use super::*;
 
     fn flagged(values: impl IntoIterator<Item = f64>) -> Vec<usize> {
-        let chart = Chart::of_values(values.into_iter().map(|value| (String::new(), value)).collect());
+        let chart = Chart::of_values(
+            values.into_iter().map(|value| (String::new(), Timestamp::UNIX_EPOCH, value)).collect(),
+        );
         (0..chart.points.len()).filter(|&index| chart.is_out_of_control(index)).collect()
     }
 

@@ -7,6 +7,8 @@ use panelsight_store::Reviewed;
 
 use super::{
     banner::scope_name,
+    criteria::Criteria,
+    reasons,
     result::{Shown, name},
 };
 use crate::{access::Caller, review::liftable, words::Language};
@@ -19,23 +21,25 @@ pub(super) fn review(stored: &Reviewed, fields: Markup, caller: &Caller, lang: L
     html! {
         form #review autocomplete="off" data-run=(stored.run.id) data-revision=(stored.revision()) data-serial=(stored.run.record.serial) {
             (fields)
-            div.fields {
-                label { (lang.t("Name")) input #by required value=[caller.person()] readonly[caller.person().is_some()]; }
-                label.wide { (lang.t("Reason")) input #reason; }
-                button.primary { (lang.t("Save")) }
-                button #discard type="button" { (lang.t("Discard")) }
+            div.signature {
+                p #unsaved .notice.bad hidden role="alert" data-lead=(lang.t("Not saved")) {}
+                div.fields {
+                    label { (lang.t("Name")) input #by required value=[caller.person()] readonly[caller.person().is_some()]; }
+                    label.wide { (lang.t("Reason")) input #reason; }
+                    button.primary { (lang.t("Save")) }
+                    button #discard type="button" { (lang.t("Discard")) }
+                }
             }
-            p #unsaved .notice.bad hidden role="alert" data-lead=(lang.t("Not saved")) {}
         }
     }
 }
 
 /// Absent if the spec leaves nothing to a person. Only the items for every unit can be signed off together.
-pub(super) fn checklist(record: &Record, spec: &Spec, lang: Language) -> Option<Markup> {
+pub(super) fn checklist(record: &Record, spec: &Spec, criteria: &Criteria, lang: Language) -> Option<Markup> {
     let items = record.checks.iter().filter_map(|check| Some((check, spec.clause(&check.clause)?)));
     let items: Vec<_> = items.filter(|(_, clause)| clause.is_on_checklist()).collect();
     let of = |scope| items.iter().filter(move |(_, clause)| clause.scope == scope);
-    let list = |scope| html! { @for (check, clause) in of(scope) { (item(check, clause, record.checklist.get(&clause.id), lang)) } };
+    let list = |scope| html! { @for (check, clause) in of(scope) { (item(check, clause, record.checklist.get(&clause.id), criteria, lang)) } };
     (!items.is_empty()).then(|| html! {
         h2 { (lang.t("Checklist")) " · " (record.serial) " " button #all-ok type="button" { (lang.t("The rest are OK")) } }
         div #every-unit .checklist { (list(Scope::Unit)) }
@@ -48,21 +52,27 @@ pub(super) fn checklist(record: &Record, spec: &Spec, lang: Language) -> Option<
     })
 }
 
-fn item(check: &Check, clause: &Clause, answer: Option<&Answer>, lang: Language) -> Markup {
+fn item(
+    check: &Check,
+    clause: &Clause,
+    answer: Option<&Answer>,
+    criteria: &Criteria,
+    lang: Language,
+) -> Markup {
     html! {
         div.item.bad[check.outcome == Outcome::Fail] data-clause=(clause.id) role="group" aria-label=(lang.t(&clause.title)) {
             div {
                 b { (lang.t(&clause.title)) } " "
                 @if check.outcome == Outcome::Missing { span.badge.doubt { (lang.t("Required")) } }
-                small { (check.section) " " (clause.limit.text) }
+                small { (reasons::section(check, lang)) " · " (criteria.text(&clause.id, &clause.limit, lang)) }
                 @for (symbol, meaning) in &clause.dimensions {
                     @let findings = answer.iter().flat_map(|answer| &answer.findings);
                     @let values: Vec<_> = findings.filter_map(|finding| Some(finding.get(symbol)?.to_string())).collect();
-                    input data-symbol=(symbol) value=(values.join(" ")) placeholder={ (symbol) ": " (meaning) } title=(meaning);
+                    label.dimension { input data-symbol=(symbol) value=(values.join(" ")) placeholder=(symbol); small { (symbol) ": " (lang.t(meaning)) } }
                 }
             }
             @for (accepted, word) in [(true, "OK"), (false, "NG")] {
-                label {
+                label.answer.good[accepted].bad[!accepted] {
                     input type="radio" name=(clause.id) value=(word) checked[answer.is_some_and(|answer| answer.accepted == accepted)];
                     (word)
                 }
@@ -75,7 +85,7 @@ pub(super) fn lift(stored: &Reviewed, lang: Language) -> Markup {
     let runs = liftable(stored);
     html! {
         @if !runs.is_empty() {
-            p.notice.bad { label { input #lift type="checkbox" value=(serde_json::json!(runs)); " " (lang.t("Lift the failures of earlier runs")) } }
+            p.notice.bad { label.answer { input #lift type="checkbox" value=(serde_json::json!(runs)); " " (lang.t("Lift the failures of earlier runs")) } }
         }
     }
 }
@@ -105,7 +115,7 @@ pub(super) fn decision(one: &Shown, lang: Language) -> Markup {
     html! {
         div.decision data-defect=(one.index) data-x=(one.defect.centre.x_mm) data-y=(one.defect.centre.y_mm) {
             select aria-label={ (lang.t("Review")) " " (one.index + 1) } {
-                option value="" { "—" }
+                option value="" { (lang.t("Review")) "…" }
                 option value="confirm" { (lang.t("Confirm")) }
                 option value="dismiss" { (lang.t("Dismiss")) }
                 optgroup label=(lang.t("Reclassify")) { (kinds(lang)) }

@@ -1,12 +1,18 @@
 //! The pages, and what they share.
 
+mod acceptance;
 mod banner;
 mod chart;
+mod criteria;
 mod engineer;
 mod forms;
 mod operator;
+mod reasons;
 mod result;
 mod run;
+mod scan;
+mod shift;
+mod statistics;
 mod viewer;
 
 use axum::{
@@ -21,6 +27,7 @@ pub(crate) use operator::{latest, operator};
 use panelsight_line::repeats::{self, LAST_UNITS};
 use panelsight_model::Verdict;
 pub(crate) use run::{report, run};
+pub(crate) use shift::shift;
 
 use crate::{
     access::{Caller, Right},
@@ -38,11 +45,17 @@ pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse>
     let text = match name.as_str() {
         "report.css" => panelsight_report::STYLESHEET,
         "station.css" => include_str!("../../assets/station.css"),
+        "away.js" => include_str!("../../assets/away.js"),
         "login.js" => include_str!("../../assets/login.js"),
         "main.js" => include_str!("../../assets/main.js"),
         "operator.js" => include_str!("../../assets/operator.js"),
         "page.js" => include_str!("../../assets/page.js"),
+        "remembered.js" => include_str!("../../assets/remembered.js"),
         "review.js" => include_str!("../../assets/review.js"),
+        "scanner.js" => include_str!("../../assets/scanner.js"),
+        "shift.js" => include_str!("../../assets/shift.js"),
+        "sound.js" => include_str!("../../assets/sound.js"),
+        "tabs.js" => include_str!("../../assets/tabs.js"),
         "viewer.js" => include_str!("../../assets/viewer.js"),
         _ => return Err(Code::NotFound.because("there is no such file")),
     };
@@ -56,7 +69,7 @@ fn shell(app: Option<&App>, caller: &Caller, language: Option<Language>, title: 
     let (line, lang) = (app.and_then(|app| app.line().ok()), language.unwrap_or_default());
     let page = html! {
         (DOCTYPE)
-        html lang=(lang.tag()) data-offline=(lang.t("No connection to the station")) {
+        html lang=(lang.tag()) data-offline=(lang.t("No connection to the station")) data-refusals=[scan::refusals(lang)] {
             head {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
@@ -70,12 +83,13 @@ fn shell(app: Option<&App>, caller: &Caller, language: Option<Language>, title: 
                 nav {
                     b { "panelsight" }
                     @if let Some(line) = line {
-                        span { (line.name) " · " (line.spec().model()) }
+                        span #station { (line.name) }
+                        span #model { (line.spec().model()) }
                         @if line.is_simulated { span.badge.doubt { (lang.t("Simulated")) } }
                     }
                     i {}
                     @if line.is_some() { a href="/" { (lang.t("Operator")) } }
-                    @if caller.has(Right::ReadStatistics) { a href="/engineer" { (lang.t("Engineer")) } }
+                    @if app.is_some() && caller.has(Right::ReadStatistics) { a href="/engineer" { (lang.t("Engineer")) } }
                     @for other in Language::ALL.into_iter().filter(|other| language.is_some_and(|own| own != *other)) {
                         a href={ "?lang=" (other.tag()) } lang=(other.tag()) { (other.own_name()) }
                     }
@@ -91,9 +105,18 @@ fn shell(app: Option<&App>, caller: &Caller, language: Option<Language>, title: 
     Html(page.into_string())
 }
 
-pub(crate) fn refused(refusal: &Refusal) -> Page {
-    let way_out = html! { @if refusal.code == Code::NotAllowed { p { button #log-out type="button" { "Log out" } " " a href="/" { "Operator's page" } } } };
-    shell(None, &Caller::default(), None, "Refused", html! { p.notice.bad { (refusal.error) } (way_out) })
+pub(crate) fn refused(refusal: &Refusal, lang: Language) -> Page {
+    let is_forbidden = refusal.code == Code::NotAllowed;
+    let body = html! {
+        @if is_forbidden { h1 { (lang.t("Your role may not do this.")) } }
+        @if refusal.code == Code::NotFound { h1 { (lang.t("There is no such page.")) } }
+        p.notice.bad { (refusal.error) }
+        p.actions {
+            a.button href="/" { (lang.t("Back to the start")) }
+            @if is_forbidden { button #log-out type="button" { (lang.t("Log out")) } }
+        }
+    };
+    shell(None, &Caller::default(), Some(lang), lang.t("Refused"), body)
 }
 
 /// Stands in for whatever page was asked for, which comes once the login has succeeded.
@@ -125,8 +148,13 @@ fn badge(verdict: Option<Verdict>, lang: Language) -> Markup {
     html! { span.badge.(tone) { (sign) " " (word) } }
 }
 
+/// By the server's clock, as `strftime` writes it.
+fn on_the_clock(at: Timestamp, format: &str) -> String {
+    TimeZone::system().to_datetime(at).strftime(format).to_string()
+}
+
 fn local_time(at: Timestamp) -> String {
-    TimeZone::system().to_datetime(at).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    on_the_clock(at, "%Y-%m-%d %H:%M:%S")
 }
 
 fn repeat_warning(app: &App, station: &str, lang: Language) -> Result<Markup> {

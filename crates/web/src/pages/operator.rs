@@ -13,8 +13,11 @@ use panelsight_store::Uuid;
 
 use super::{
     Page,
-    banner::{banner, verdict},
-    forms, looks, repeat_warning, result, shell,
+    banner::{banner, serial_heading, verdict},
+    criteria::Criteria,
+    forms, looks, repeat_warning,
+    result::{self, Editing},
+    scan, shell,
 };
 use crate::{access::Caller, refusal::Result, server::App, words::Language};
 
@@ -24,15 +27,17 @@ pub(crate) async fn operator(State(app): State<Arc<App>>, caller: Caller, lang: 
     }
     let body = html! {
         form #scan autocomplete="off" {
-            label { (lang.t("Operator")) input #operator value=[caller.person()] readonly[caller.person().is_some()]; }
-            label { (lang.t("Lot")) input #lot; }
-            label.wide { (lang.t("Serial")) input #serial required autofocus placeholder=(lang.t("Scan a barcode")); }
-            button.primary { (lang.t("Test")) " " kbd { "Enter" } }
+            (remembered("operator", lang.t("Operator"), caller.person(), lang))
+            (remembered("lot", lang.t("Lot"), None, lang))
+            (scan::serial_field(lang))
         }
         div #lost hidden role="alert" {
             (banner("neutral", "⚠", lang.t("OFFLINE"), html! { h1 { (lang.t("No connection to the station")) } }))
         }
-        p #refusal .notice.bad hidden role="alert" data-lead=(lang.t("Not started")) data-unsaved=(lang.t("First save or discard the checklist of")) {}
+        (scan::refusal(lang))
+        p #told .notice.doubt hidden role="alert" data-lead=(lang.t("No test was started")) {}
+        p #label-wanted .notice.doubt hidden role="alert" { (lang.t("Scan the label now. It starts no test.")) }
+        p #typing .notice.neutral { (lang.t("Enter tests this serial, and Esc clears it.")) }
         p #expired .notice.bad hidden role="alert" {
             a href="/" target="_blank" { (lang.t("The login has ended. Log in again, then save the checklist here.")) }
         }
@@ -53,7 +58,30 @@ pub(crate) async fn operator(State(app): State<Arc<App>>, caller: Caller, lang: 
         }
         section #latest aria-live="polite" {}
     };
+    let body = html! {
+        div.unit { (body) }
+        aside {
+            div #shift {}
+            div.actions {
+                button #new-shift type="button" data-question=(lang.t("Count from zero?")) { (lang.t("New shift")) }
+                button #sound type="button" { (lang.t("Sound")) }
+            }
+        }
+    };
     shell(Some(&app), &caller, Some(lang), lang.t("Operator"), body).into_response()
+}
+
+/// A field that stays from unit to unit. A scan gets into it only through its button.
+fn remembered(id: &str, title: &str, fixed: Option<&str>, lang: Language) -> Markup {
+    html! {
+        div.remembered {
+            label { (title) input id=(id) value=[fixed] readonly[fixed.is_some()] data-title=(title); }
+            @if fixed.is_none() {
+                @let words = lang.fill("Scan a label into {}", &[&title]);
+                button type="button" data-fills=(id) title=(words) aria-label=(words) { span.barcode {} }
+            }
+        }
+    }
 }
 
 /// The part of the page that says how the latest test ended.
@@ -85,7 +113,7 @@ fn failed(serial: &str, refusal: &Refusal, lang: Language) -> Markup {
         _ => (lang.t("NOT TESTED"), lang.t("The station is at fault, not the panel.")),
     };
     html! {
-        (banner("neutral", "⚠", word, html! { h1 { (serial) } p { b { (meaning) } } p { (refusal.error) } }))
+        (banner("neutral", "⚠", word, html! { (serial_heading(serial, html! {})) p { b { (meaning) } } p { (refusal.error) } }))
         @if !serial.is_empty() { p { (retest(serial, lang.t("Retest"))) } }
     }
 }
@@ -97,7 +125,9 @@ fn retest(serial: &str, words: &str) -> Markup {
 fn tested(app: &App, run: Uuid, caller: &Caller, lang: Language) -> Result<Markup> {
     let stored = app.store.run(run)?;
     let record = &stored.record_in_unit();
-    let checklist = forms::checklist(record, &app.specs.of(&stored.run)?, lang);
+    let spec = app.specs.of(&stored.run)?;
+    let criteria = Criteria::of(&spec);
+    let checklist = forms::checklist(record, &spec, &criteria, lang);
     let is_dusty = is_dusty(record);
     let actions = html! {
         p.actions {
@@ -109,9 +139,11 @@ fn tested(app: &App, run: Uuid, caller: &Caller, lang: Language) -> Result<Marku
         (repeat_warning(app, &stored.run.station, lang)?)
     };
     Ok(html! {
-        (verdict(record, lang))
-        (actions)
-        (result::findings(app, &stored, false, lang))
+        div.result {
+            (verdict(record, &criteria, lang))
+            (actions)
+            (result::findings(app, &stored, &criteria, Editing::None, lang))
+        }
         @if let Some(checklist) = checklist { (forms::review(&stored, checklist, caller, lang)) }
     })
 }

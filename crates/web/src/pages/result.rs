@@ -1,11 +1,22 @@
 //! A run's findings, as the operator and the reviewer both see them.
 
+use std::cmp::Reverse;
+
 use maud::{Markup, html};
-use panelsight_model::{Change, Defect, DefectKind, Finding, Orientation};
+use panelsight_model::{
+    Change, Defect, DefectKind, Finding, Orientation, Outcome, Polarity, Record, measurement,
+};
 use panelsight_store::Reviewed;
 
-use super::{forms, viewer};
+use super::{
+    criteria::{Criteria, reading},
+    forms, reasons, viewer,
+};
 use crate::{server::App, words::Language};
+
+/// What an operator looks for, whatever the datasheet's order.
+const FIRST_VALUES: [&str; 3] =
+    [measurement::LUMINANCE, measurement::CONTRAST_RATIO, measurement::UNIFORMITY_PERCENT];
 
 /// A finding with its place in the list, and whether it fails a clause.
 pub(super) struct Shown<'a> {
@@ -25,7 +36,21 @@ impl Shown<'_> {
     }
 }
 
-pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: Language) -> Markup {
+/// What the reader may do to the findings.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Editing {
+    None,
+    Adding,
+    Overriding,
+}
+
+pub(super) fn findings(
+    app: &App,
+    stored: &Reviewed,
+    criteria: &Criteria,
+    editing: Editing,
+    lang: Language,
+) -> Markup {
     let failed = || stored.record().failed_checks();
     // The record's own list leaves the dismissed ones out.
     let (mut shown, mut in_record) = (Vec::new(), 0);
@@ -37,18 +62,57 @@ pub(super) fn findings(app: &App, stored: &Reviewed, is_editable: bool, lang: La
     let patterns =
         app.shelf.album(&app.store, stored.run.id).map(|album| album.patterns()).unwrap_or_default();
     html! {
-        (viewer::viewer(stored, &shown, &patterns, lang))
-        @if !shown.is_empty() {
-            table.findings {
-                @for one in &shown {
-                    tr.dismissed[one.finding.standing.is_none()] {
-                        td { button.pin.(one.tone()) type="button" data-show=(one.index) title=(lang.t("Zoom in")) { (one.index + 1) } }
-                        td { (description(one.defect, lang)) }
-                        td {
-                            @if one.fails { span.badge.bad { "✕ " (lang.t("Out of limits")) } " " }
-                            @if let Some(change) = one.finding.last_change { span.badge.neutral { (verb(change, lang)) } }
-                        }
-                        @if is_editable { td { (forms::decision(one, lang)) } }
+        div.evidence {
+            (viewer::viewer(stored, &shown, &patterns, lang))
+            div.lists {
+                @if !shown.is_empty() || editing != Editing::None {
+                    div {
+                        h3 { (lang.t("Findings")) ": " (shown.len()) }
+                        table.findings { @for one in &shown { (row(one, editing, lang)) } }
+                        @if editing != Editing::None { (forms::addition(lang)) }
+                    }
+                }
+                (measured_values(stored.record(), criteria, lang))
+            }
+        }
+    }
+}
+
+fn row(one: &Shown, editing: Editing, lang: Language) -> Markup {
+    html! {
+        tr.dismissed[one.finding.standing.is_none()] {
+            td { button.pin.(one.tone()) type="button" data-show=(one.index) title=(lang.t("Zoom in")) { (one.index + 1) } }
+            td {
+                span { (description(one.defect, lang)) } " "
+                @if one.fails { span.badge.bad { "✕ " (lang.t("Out of limits")) } " " }
+                @if let Some(change) = one.finding.last_change { span.badge.neutral { (verb(change, lang)) } }
+                @if editing == Editing::Overriding { (forms::decision(one, lang)) }
+            }
+        }
+    }
+}
+
+/// Each reading beside its limit, those that do not pass first.
+fn measured_values(record: &Record, criteria: &Criteria, lang: Language) -> Markup {
+    let values =
+        record.checks.iter().filter_map(|check| Some((check, criteria.bounds(check)?, reading(check)?)));
+    let mut values: Vec<_> = values.collect();
+    values.sort_by_key(|(check, bounds, _)| {
+        let rank = FIRST_VALUES.iter().position(|name| check.measurement.as_deref() == Some(name));
+        (Reverse(check.outcome.verdict()), bounds.is_empty(), rank.unwrap_or(usize::MAX), check.decided_by)
+    });
+    html! {
+        @if !values.is_empty() {
+            div {
+                h3 { (lang.t("Measured values")) }
+                table #values {
+                    @for (check, bounds, reading) in values {
+                        @let (tone, sign) = match check.outcome {
+                            Outcome::Fail => ("bad", "✕ "),
+                            Outcome::Review | Outcome::Missing => ("doubt", "? "),
+                            Outcome::Pass | Outcome::NotTested | Outcome::Information => ("", ""),
+                        };
+                        tr class=(tone) { td { (sign) (lang.t(&check.title)) } td.number { b { (reading) } } td.number.soft { (bounds) } }
                     }
                 }
             }
@@ -70,10 +134,15 @@ pub(super) fn verb(change: &Change, lang: Language) -> &'static str {
 
 /// `dark_dot` as "Dark dot", or its translation.
 pub(super) fn name(id: &str, lang: Language) -> String {
-    let mut letters = id.chars().map(|letter| if letter == '_' { ' ' } else { letter });
-    let english: String =
-        letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect();
-    lang.t(&english).into()
+    lang.t(&panelsight_judge::words::title(id)).into()
+}
+
+pub(super) fn kind_name(kind: &DefectKind, lang: Language) -> String {
+    match kind {
+        DefectKind::Spot { polarity: Polarity::Dark, .. } => lang.t("Dark spot").into(),
+        DefectKind::Spot { polarity: Polarity::Bright, .. } => lang.t("Bright spot").into(),
+        other => name(other.name(), lang),
+    }
 }
 
 pub(super) fn description(defect: &Defect, lang: Language) -> Markup {
@@ -108,10 +177,10 @@ pub(super) fn description(defect: &Defect, lang: Language) -> Markup {
         Mura { area_mm2, contrast_percent, semu } => {
             format!("{area_mm2:.1} mm², {contrast_percent:+.1}%, SEMU {semu:.1}")
         }
-        other => other.malfunction().unwrap_or_default(),
+        other => reasons::malfunction(other, lang).or_else(|| other.malfunction()).unwrap_or_default(),
     };
     html! {
-        b { (name(defect.kind.name(), lang)) } " " (size) " "
+        b { (kind_name(&defect.kind, lang)) } " " (size) " "
         span.soft { (format!("x {:.2}, y {:.2} mm", defect.centre.x_mm, defect.centre.y_mm)) }
     }
 }

@@ -10,7 +10,13 @@ use maud::{Markup, html};
 use panelsight_model::Evidence;
 use panelsight_store::{Change, Reviewed};
 
-use super::{Page, badge, banner, forms, local_time, result, shell};
+use super::{
+    Page, badge, banner,
+    criteria::Criteria,
+    forms, local_time,
+    result::{self, Editing},
+    scan, shell,
+};
 use crate::{
     access::{Caller, Right},
     query::run_id,
@@ -32,7 +38,11 @@ pub(crate) async fn run(
         let stored = app.store.run(run_id(&id)?)?;
         let (run, record, is_editable) = (&stored.run, &stored.record_in_unit(), app.line().is_ok());
         let may_override = is_editable && caller.has(Right::Override);
-        let findings = result::findings(app, &stored, may_override, lang);
+        let editing = if may_override { Editing::Overriding } else if is_editable { Editing::Adding } else { Editing::None };
+        // A run can be read even if this version cannot use its spec.
+        let spec = app.specs.of(run);
+        let criteria = spec.as_ref().map(Criteria::of).unwrap_or_default();
+        let findings = result::findings(app, &stored, &criteria, editing, lang);
         let facts = [
             (lang.t("Time"), local_time(run.finished_at)),
             (lang.t("Station"), run.station.clone()),
@@ -42,27 +52,35 @@ pub(crate) async fn run(
         ];
         let namesakes = app.store.search(&record.serial, MAX_RETESTS)?;
         let retests: Vec<_> = namesakes.iter().filter(|other| other.serial.eq_ignore_ascii_case(&record.serial) && other.id != run.id).collect();
-        let body = html! {
-            (banner::verdict(record, lang))
+        let summary = html! {
+            (banner::verdict(record, &criteria, lang))
             dl.facts {
                 @for (name, value) in facts.iter().filter(|(_, value)| !value.is_empty()) { div { dt { (name) } dd { (value) } } }
-                a href={ "/runs/" (run.id) "/report" } { (lang.t("Report")) }
-                a href={ "/api/v1/runs/" (run.id) } { "JSON" }
-                a href={ "/api/v1/runs/" (run.id) "/openhtf" } { "OpenHTF" }
+                div.actions {
+                    a.button href={ "/runs/" (run.id) "/report" } { (lang.t("Report")) }
+                    a.button href={ "/api/v1/runs/" (run.id) } { "JSON" }
+                    a.button href={ "/api/v1/runs/" (run.id) "/openhtf" } { "OpenHTF" }
+                }
             }
+            @if may_override { (forms::lift(&stored, lang)) }
+            (findings)
+        };
+        let summary = html! { div.result { (summary) } };
+        let body = html! {
+            @if is_editable { form #scan hidden autocomplete="off" { (scan::serial_field(lang)) } }
+            (scan::refusal(lang))
             @if is_editable {
-                @let checklist = forms::checklist(record, &app.specs.of(run)?, lang).unwrap_or_default();
-                @let lift = html! { @if may_override { (forms::lift(&stored, lang)) } };
-                (forms::review(&stored, html! { (lift) (findings) (forms::addition(lang)) (checklist) }, &caller, lang))
+                @let checklist = forms::checklist(record, &spec?, &criteria, lang).unwrap_or_default();
+                (forms::review(&stored, html! { (summary) (checklist) }, &caller, lang))
             } @else {
-                (findings)
+                (summary)
             }
             h2 { (lang.t("History")) }
             (history(&stored, lang))
             @if !retests.is_empty() {
                 h2 { (lang.t("Other runs of this unit")) }
                 @for other in retests {
-                    p { a href={ "/runs/" (other.id) } { (local_time(other.finished_at)) } " " (badge(Some(other.verdict), lang)) }
+                    p { a.button href={ "/runs/" (other.id) } { (local_time(other.finished_at)) } " " (badge(Some(other.verdict), lang)) }
                 }
             }
         };
@@ -113,7 +131,7 @@ fn history(stored: &Reviewed, lang: Language) -> Markup {
                         @if !review.record.review_log.last().is_some_and(|entry| entry.signature.authenticated) { small { (lang.t("not authenticated")) } }
                     }
                     td { @for (index, one) in review.changes.iter().enumerate() { @if index > 0 { "; " } (result::verb(one, lang)) " " (change(one)) } }
-                    td { (review.reason) }
+                    td.text { (review.reason) }
                     td { (badge(review.record.verdict, lang)) }
                 }
             }
@@ -121,11 +139,18 @@ fn history(stored: &Reviewed, lang: Language) -> Markup {
     }
 }
 
-pub(crate) async fn report(State(app): State<Arc<App>>, Path(id): Path<String>) -> Result<Page> {
+pub(crate) async fn report(
+    State(app): State<Arc<App>>,
+    Path(id): Path<String>,
+    lang: Language,
+) -> Result<Page> {
     app.work(move |app| {
         let stored = app.store.run(run_id(&id)?)?;
         let evidence = Evidence::new(None, app.store.crops(&stored)?);
-        Ok(Html(panelsight_report::unit_report(&stored.record_in_unit(), &evidence)))
+        let report = panelsight_report::unit_report(&stored.record_in_unit(), &evidence);
+        // The report needs no script. This one only keeps a scan from going unheard beside its verdict.
+        let listener = html! { (scan::refusal(lang)) script type="module" src="/assets/main.js" {} };
+        Ok(Html(report.replacen("<main>", &format!("<main>{}", listener.into_string()), 1)))
     })
     .await
 }

@@ -17,40 +17,58 @@ pub(super) fn viewer(stored: &Reviewed, shown: &[Shown], patterns: &[Pattern], l
     html! {
         div.viewer data-frames={ "/runs/" (stored.run.id) "/frames/" } data-width=(width) data-height=(height)
             data-pitch=(panel.pitch_x_mm) data-first=[first.map(|one| one.index)] style={ "--shape:" (width / height) } {
-            div.overview {
-                @if !patterns.is_empty() { img alt=(lang.t("The whole panel")); div.window {} }
-                @for one in shown {
-                    @let (frame, across_mm) = best_view(&one.defect.kind, &panel, patterns);
-                    @let (x, y) = (one.defect.centre.x_mm, one.defect.centre.y_mm);
-                    span.mark.(one.tone()) style=(format!("left:{:.2}%;top:{:.2}%", 100.0 * x / width, 100.0 * y / height))
-                        data-show=(one.index) data-x=(x) data-y=(y) data-across=(across_mm) data-frame=(frame)
-                        data-enhance=(u8::from(matches!(one.defect.kind, DefectKind::Mura { .. }))) {
-                        @if !is_crowded_out(one, shown, width) { span.pin { (one.index + 1) } }
-                    }
-                }
-            }
-            @if patterns.is_empty() {
-                p.soft { (lang.t("The frames of this run are not kept.")) }
-            } @else {
-                div.close-up tabindex="0" title=(lang.t("Arrow keys move. Page Up and Page Down zoom.")) {
-                    img alt=(lang.t("Close-up"));
-                    span.place {}
-                }
-                div.patterns {
-                    @for (index, pattern) in patterns.iter().enumerate() {
-                        button type="button" data-pattern=(index) {
-                            (name(pattern.to_string().trim_end_matches(|letter: char| letter.is_ascii_digit()), lang))
-                            @if patterns[..index].contains(pattern) { " +" }
+            div.pictures {
+                div.overview {
+                    @if !patterns.is_empty() { img alt=(lang.t("The whole panel")); div.window {} }
+                    @for one in shown {
+                        @let (frame, across_mm) = best_view(&one.defect.kind, &panel, patterns);
+                        @let (x, y) = (one.defect.centre.x_mm, one.defect.centre.y_mm);
+                        span.mark.(one.tone()) style=(format!("left:{:.2}%;top:{:.2}%", 100.0 * x / width, 100.0 * y / height))
+                            data-show=(one.index) data-x=(x) data-y=(y) data-across=(across_mm) data-frame=(frame)
+                            data-enhance=(u8::from(matches!(one.defect.kind, DefectKind::Mura { .. }))) {
+                            @if !is_crowded_out(one, shown, width) { span.pin { (one.index + 1) } }
                         }
                     }
-                    i {}
-                    a.camera target="_blank" { (lang.t("Camera's view")) }
-                    button #enhance type="button" { (lang.t("More contrast")) }
-                    button type="button" data-zoom="2" title=(lang.t("Zoom out")) { "−" }
-                    button type="button" data-zoom="0.5" title=(lang.t("Zoom in")) { "+" }
+                }
+                @if patterns.is_empty() {
+                    p.soft { (lang.t("The frames of this run are not kept.")) }
+                } @else {
+                    div.close-up tabindex="0" title=(lang.t("Arrow keys move. Page Up and Page Down zoom.")) {
+                        img alt=(lang.t("Close-up"));
+                        span.place {}
+                    }
                 }
             }
+            @if !patterns.is_empty() { (controls(patterns, lang)) }
         }
+    }
+}
+
+fn controls(patterns: &[Pattern], lang: Language) -> Markup {
+    html! {
+        div.patterns {
+            select #pattern aria-label=(lang.t("Pattern")) {
+                @for (index, pattern) in patterns.iter().enumerate() {
+                    option value=(index) {
+                        (lang.t("Pattern")) ": " (pattern_name(*pattern, lang))
+                        @if patterns[..index].contains(pattern) { ", " (lang.t("long exposure")) }
+                    }
+                }
+            }
+            button #enhance type="button" { (lang.t("More contrast")) }
+            button type="button" data-zoom="2" title=(lang.t("Zoom out")) { "−" }
+            button type="button" data-zoom="0.5" title=(lang.t("Zoom in")) { "+" }
+            a.camera.button target="_blank" { (lang.t("Camera's view")) }
+        }
+    }
+}
+
+fn pattern_name(pattern: Pattern, lang: Language) -> String {
+    match pattern {
+        Pattern::Gray(level) => format!("{} {level}", lang.t("Gray")),
+        Pattern::Bits6 | Pattern::Bits8 => lang.t("Data bits").into(),
+        Pattern::GraySteps => lang.t("Gray steps").into(),
+        other => name(&other.to_string(), lang),
     }
 }
 
