@@ -71,6 +71,7 @@ fn main() -> anyhow::Result<()> {
     let pages = [
         "/".into(),
         "/latest".into(),
+        "/shift".into(),
         "/engineer".into(),
         "/engineer?station=line-2".into(),
         "/engineer?station=line-1&verdict=fail".into(),
