@@ -125,10 +125,10 @@ fn what_fails_comes_first_and_what_was_not_tested_last() {
     let order = [
         ">Lines</a>",
         ">Dark dots</a>",
+        "2 dark dots",
         "<td>Dark dots",
         "<td>Gamut",
         "Black uniformity: <b>90%",
-        "2 dark dots",
         "Bezel",
     ];
     assert!(order.map(|words| page.find(words).expect(words)).is_sorted());
