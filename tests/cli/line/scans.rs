@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{
     Served,
-    browser::{Browser, DOWN, ENTER, ESCAPE, F4, F9, TAB},
+    browser::{Browser, DOWN, ENTER, ESCAPE, F4, F8, F9, TAB},
     id_of, site,
 };
 
@@ -103,6 +103,24 @@ fn on_the_operators_page_a_scan_is_a_serial_and_never_a_lot() {
     browser.sees("#latest .verdict", "线缺陷 × 1");
     browser.scan("X1", ENTER);
     browser.sees("#refusal", "未开始: X1 (输入无效");
+}
+
+#[test]
+fn a_scan_during_a_test_is_refused_and_the_test_goes_on() {
+    let site = site(0);
+    let hold = "sequence.sticking = { hold_s = 600, recovery_s = 0 }";
+    site.write("small-panel.toml", format!("{hold}\n{}", site.read("small-panel.toml")));
+    let (station, browser) = (Served::start(&site, ""), Browser::start());
+    browser.open(&format!("{}/?lang=zh-TW", station.address));
+    browser.sees(WORD, "就緒");
+    listen(&browser);
+    browser.scan("U1", ENTER);
+    browser.sees("#step", "測試殘影 5");
+    browser.scan("U7", ENTER);
+    refuses(&browser, "U7 (另一片正在測試");
+    browser.sees("#testing", "U1");
+    browser.press(F8);
+    browser.sees(WORD, "未測試");
 }
 
 #[test]
