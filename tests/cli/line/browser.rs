@@ -25,6 +25,7 @@ pub const RIGHT: char = '\u{e014}';
 pub const DOWN: char = '\u{e015}';
 pub const F2: char = '\u{e032}';
 pub const F4: char = '\u{e034}';
+pub const F8: char = '\u{e038}';
 pub const F9: char = '\u{e039}';
 
 /// Longer than any pause within a scan.
