@@ -3,12 +3,11 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Context;
-use panelsight_station::Station;
 
 use super::{
     calibrate::tell_lessons,
     explain::ExplainFlag,
-    live::{USUAL_STATION, operator, unused_folder},
+    live::{ModelFlag, USUAL_STATION, operator, unused_folder},
 };
 use crate::{interrupt::cancel_on_signal, output};
 
@@ -19,6 +18,8 @@ pub struct Arguments {
     /// The station file, which names the calibration's file
     #[arg(long, value_name = "FILE", default_value = USUAL_STATION)]
     station: PathBuf,
+    #[command(flatten)]
+    model: ModelFlag,
     /// The folder under which the unit's capture set and readings are saved, for `calibrate` [default: none]
     #[arg(long, value_name = "DIR")]
     captures: Option<PathBuf>,
@@ -32,7 +33,8 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let (mut station, cancel) = (Station::open(&self.station)?, cancel_on_signal()?);
+        let (mut station, cancel) =
+            (self.model.open(&self.station, Some(&self.serial))?, cancel_on_signal()?);
         let no_file = || {
             format!("{}: it names no calibration; add a [calibration] with a `file`", self.station.display())
         };

@@ -20,14 +20,14 @@ macro_rules! files {
 const KINDS: [(&str, Files); 4] = [
     (
         "station",
-        files!("fixtures/stations": "industrial", "mono", "webcam", "simulated", "generator", "monitor"),
+        files!("fixtures/stations": "industrial", "mono", "webcam", "simulated", "two-models", "generator", "monitor"),
     ),
     ("board", files!("fixtures/boards": "raspberry-pi")),
     (
         "recipe",
         files!("datasets": "mixed", "ladder", "functional", "mishaps", "realistic", "yield", "bayer12", "mono5", "webcam"),
     ),
-    ("spec", files!("fixtures/stations": "small-panel", "new-panel", "monitor-panel")),
+    ("spec", files!("fixtures/stations": "small-panel", "tiny-panel", "new-panel", "monitor-panel")),
 ];
 
 #[derive(clap::Args)]

@@ -8,15 +8,42 @@ use std::{
     time::Duration,
 };
 
+use anyhow::anyhow;
 use indicatif::ProgressBar;
 use panelsight_capture::file_stem_for;
-use panelsight_station::{Cancel, Progress, Request};
+use panelsight_station::{Cancel, Progress, Request, Station};
 
 use crate::output;
 
 /// What is simulated when no other panel is named.
 pub const USUAL_MODEL: &str = "TAD94301HFR50C";
 pub const USUAL_STATION: &str = "station.toml";
+
+#[derive(clap::Args)]
+pub struct ModelFlag {
+    /// Which of the station file's models is in the fixture [default: its only one, or the one whose pattern the
+    /// serial matches]
+    #[arg(long, value_name = "MODEL")]
+    model: Option<String>,
+}
+
+impl ModelFlag {
+    /// Opens the station for the unit's model, which is never guessed.
+    pub fn open(&self, file: &Path, serial: Option<&str>) -> anyhow::Result<Station> {
+        let mut station = Station::open(file)?;
+        let models = station.models();
+        let model = models.of_unit(serial, self.model.as_deref(), None).map_err(|error| {
+            let how = if error.to_string().ends_with("choose its model") { " with --model" } else { "" };
+            anyhow!("{error}{how}")
+        })?;
+        station.change_model(model.name())?;
+        Ok(station)
+    }
+
+    pub fn is_given(&self) -> bool {
+        self.model.is_some()
+    }
+}
 
 /// A retest never replaces an earlier one. No stem holds a `+`, so it takes no other unit's name either.
 pub fn unused_folder(parent: &Path, serial: &str) -> PathBuf {

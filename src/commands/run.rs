@@ -5,11 +5,10 @@ use std::{path::PathBuf, process::ExitCode};
 use anyhow::Context;
 use panelsight_capture::{write_atomic, write_record};
 use panelsight_model::Standing;
-use panelsight_station::Station;
 
 use super::{
     flags::{WipedFlag, earlier_record},
-    live::{USUAL_STATION, show_progress, unused_folder},
+    live::{ModelFlag, USUAL_STATION, show_progress, unused_folder},
 };
 use crate::{interrupt::cancel_on_signal, output, summary};
 
@@ -20,6 +19,8 @@ pub struct Arguments {
     /// The station file
     #[arg(long, value_name = "FILE", default_value = USUAL_STATION)]
     station: PathBuf,
+    #[command(flatten)]
+    model: ModelFlag,
     /// The folder under which the unit's capture set and record are saved
     #[arg(long, value_name = "DIR", default_value = "captures")]
     captures: PathBuf,
@@ -40,7 +41,7 @@ impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let before_wiping = self.wiped.read(&self.serial)?;
         let (mut station, cancel, spinner) =
-            (Station::open(&self.station)?, cancel_on_signal()?, output::spinner());
+            (self.model.open(&self.station, Some(&self.serial))?, cancel_on_signal()?, output::spinner());
         let tested =
             station.test(&self.serial, &cancel, |progress| show_progress(&spinner, &self.serial, progress));
         spinner.finish_and_clear();

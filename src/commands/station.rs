@@ -1,8 +1,8 @@
-//! `station`: the operator's page, the engineer's page and the HTTP API.
+//! `station`: the operator's page, the engineer's page, the HTTP API and the PLC's registers.
 
 use std::{
     fs::File,
-    net::{SocketAddr, ToSocketAddrs},
+    net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs},
     path::{Path, PathBuf},
     process::ExitCode,
 };
@@ -10,6 +10,8 @@ use std::{
 use anyhow::{Context, anyhow, ensure};
 use panelsight_capture::read_text;
 use panelsight_judge::Spec;
+use panelsight_line::OnPanel;
+use panelsight_plc::Plc;
 use panelsight_station::Station;
 use panelsight_store::{Filter, Store};
 use panelsight_web::{Keep, Retention, Server, Token};
@@ -51,6 +53,15 @@ pub struct Arguments {
     /// Refuse to test a unit again after this many retests, unless an engineer asks [default: no limit]
     #[arg(long, value_name = "N", conflicts_with = "records_only")]
     max_retests: Option<usize>,
+    /// Serve Modbus TCP to a PLC, on this port of loopback or at this address and port
+    #[arg(long, value_name = "PORT|ADDRESS", num_args = 0..=1, default_missing_value = "5020", value_parser = plc_address, conflicts_with = "records_only")]
+    plc: Option<SocketAddr>,
+    /// Answer Modbus only from this host; may be repeated. Any address but loopback needs one
+    #[arg(long, value_name = "IP", requires = "plc")]
+    plc_peer: Vec<IpAddr>,
+    /// Start each test when the fixture senses a new panel
+    #[arg(long, value_name = "SERIAL", num_args = 0..=1, default_missing_value = "scanned", conflicts_with_all = ["records_only", "simulate"])]
+    start_on_panel: Option<Serials>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -59,6 +70,21 @@ enum Which {
     /// Every run that did not pass
     Failures,
     None,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Serials {
+    /// A scan, the API or the PLC gives the serial, before or after the panel comes
+    Scanned,
+    /// A panel that comes with no serial waiting is named by the station and the time
+    Numbered,
+}
+
+fn plc_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let on_loopback = text.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    on_loopback
+        .or_else(|_| address(text))
+        .map_err(|_| "give a port, or an address and a port, such as 127.0.0.1:5020")
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
@@ -76,6 +102,16 @@ impl Arguments {
         let mut server =
             Server::bind(self.listen, token).with_context(|| format!("cannot listen on {}", self.listen))?;
         self.max_retests.into_iter().for_each(|count| server.limit_retests(count));
+        match self.start_on_panel {
+            Some(Serials::Scanned) => server.start_on_panel(OnPanel::Scanned),
+            Some(Serials::Numbered) => server.start_on_panel(OnPanel::Numbered),
+            None => {}
+        }
+        let bind_plc = |address| {
+            Plc::bind(address, self.plc_peer.clone())
+                .with_context(|| format!("cannot serve Modbus on {address}"))
+        };
+        let plc = self.plc.map(bind_plc).transpose()?;
         let stop = cancel_on_signal()?;
         let station = if self.records_only {
             ensure!(
@@ -104,6 +140,10 @@ impl Arguments {
         };
         let retention = Retention::new(keep, u64::from(self.captures_cap_mb) * 1_000_000);
         output::print(&format!("Listening on http://{}", server.address()?))?;
+        if let Some(plc) = plc {
+            output::print(&format!("Modbus TCP on {}", plc.address()?))?;
+            server.add_front(|line, stop| plc.run(line, stop));
+        }
         if self.simulate {
             output::print(
                 "Enter any serial there. U1 is a good panel, U3 is dusty, and U2, U4, U5 and U6 are bad.",

@@ -27,6 +27,7 @@ pub enum Code {
     Cancelled,
     KeyReused,
     WrongModel,
+    WrongWiring,
     RetestLimit,
     Internal,
     StationFault,
@@ -53,7 +54,13 @@ impl From<SpecError> for Refusal {
 
 impl From<StationError> for Refusal {
     fn from(error: StationError) -> Self {
-        if error.is_cancelled() { Code::Cancelled } else { Code::StationFault }.because(error)
+        match error {
+            StationError::WrongModel(_) => Code::WrongModel,
+            StationError::WrongWiring(_) => Code::WrongWiring,
+            _ if error.is_cancelled() => Code::Cancelled,
+            _ => Code::StationFault,
+        }
+        .because(error)
     }
 }
 
@@ -62,6 +69,6 @@ pub(crate) fn stopping() -> Refusal {
 }
 
 /// The log may lie on the disk that is full, and the usual ways of writing it would then panic.
-pub(crate) fn log(warning: &str) {
+pub fn log(warning: &str) {
     _ = writeln!(io::stderr(), "{} warning: {warning}", Timestamp::now());
 }

@@ -45,6 +45,7 @@ pub struct State {
     pub attempt: u64,
     /// Of the latest start, as the step and the frames are.
     pub serial: String,
+    pub(crate) model: String,
     /// Counts the reviews of any run of that unit, each of which can change its standing.
     pub unit_reviews: u64,
     /// Words to translate, and what follows them.

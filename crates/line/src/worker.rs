@@ -14,6 +14,8 @@ use panelsight_store::{Run, Uuid};
 
 use crate::{
     Activity, Code, Line, Order, Refusal, Retention,
+    changeover::change_model,
+    nest::{Holding, Nest},
     refusal::{Result, log, stopping},
     retention::keep_crops,
     run::store_run,
@@ -26,7 +28,7 @@ pub const GLANCE: Duration = Duration::from_millis(50);
 type Answer = Box<dyn FnOnce()>;
 
 pub(crate) enum Job {
-    Test(Order, Cancel),
+    Test { order: Order, model: String, cancel: Cancel },
     Errand(Box<dyn FnOnce(&mut Station) -> Answer + Send>),
 }
 
@@ -36,6 +38,9 @@ pub struct Worker {
     pub(crate) station: Station,
     pub(crate) retention: Retention,
     pub(crate) queue: mpsc::Receiver<Job>,
+    /// Present if tests start when a panel is seated.
+    pub(crate) nest: Option<Nest>,
+    pub(crate) is_fixture_lost: bool,
 }
 
 impl Worker {
@@ -57,13 +62,15 @@ impl Worker {
             self.check_station(stop);
             while !stop.is_cancelled() {
                 match self.queue.recv_timeout(GLANCE).ok().filter(|_| !stop.is_cancelled()) {
-                    Some(Job::Test(order, cancel)) => self.test_and_tell(&order, &cancel, &show),
+                    Some(Job::Test { order, model, cancel }) => {
+                        self.test_and_tell(&order, &model, &cancel, &show)
+                    }
                     Some(Job::Errand(errand)) => {
                         let answer = errand(&mut self.station);
                         self.end_errand(stop);
                         answer();
                     }
-                    None => {}
+                    None => self.watch_nest(stop),
                 }
             }
         });
@@ -84,18 +91,42 @@ impl Worker {
         }
     }
 
-    fn end_errand(&mut self, stop: &Cancel) {
-        self.line.mirror(&self.station);
-        // The errand may have been the remedy, as a first calibration is.
-        if matches!(self.line.state().activity, Activity::Failed(Refusal { code: Code::StationFault, .. })) {
-            self.line.state().serial.clear();
+    /// Takes down what is shown of the last unit, unless the next has been started.
+    pub(crate) fn check_again(&mut self, stop: &Cancel) {
+        let mut state = self.line.state();
+        if !matches!(state.activity, Activity::Testing { .. }) {
+            state.serial.clear();
+            drop(state);
             self.check_station(stop);
+        }
+    }
+
+    fn end_errand(&mut self, stop: &Cancel) {
+        let is_other_model = self.line.spec().model() != self.station.spec().model();
+        if is_other_model {
+            self.line.state().activity = Activity::Ready;
+        }
+        self.line.mirror(&self.station);
+        self.nest.iter_mut().for_each(|nest| nest.holding = Holding::Used(None));
+        // The errand may have been the remedy, as a first calibration is.
+        let was_at_fault = matches!(
+            self.line.state().activity,
+            Activity::Failed(Refusal { code: Code::StationFault | Code::WrongWiring, .. })
+        );
+        if is_other_model || was_at_fault {
+            self.check_again(stop);
         }
         self.line.state().errand = None;
     }
 
-    fn test_and_tell(&mut self, order: &Order, cancel: &Cancel, show: impl Fn(Uuid, Vec<Arc<Frame>>)) {
-        let outcome = self.test(order, cancel);
+    fn test_and_tell(
+        &mut self,
+        order: &Order,
+        model: &str,
+        cancel: &Cancel,
+        show: impl Fn(Uuid, Vec<Arc<Frame>>),
+    ) {
+        let outcome = self.test(order, model, cancel);
         let line = &self.line;
         line.mirror(&self.station);
         if let Ok((run, tested)) = &outcome {
@@ -113,7 +144,10 @@ impl Worker {
         }
     }
 
-    fn test(&mut self, order: &Order, cancel: &Cancel) -> Result<(Run, Tested)> {
+    fn test(&mut self, order: &Order, model: &str, cancel: &Cancel) -> Result<(Run, Tested)> {
+        change_model(&mut self.station, &self.line.store, model)?;
+        self.line.mirror(&self.station);
+        self.await_panel(&order.serial, cancel)?;
         let (Self { line, station, .. }, started_at) = (self, Timestamp::now());
         let test = || station.test(&order.serial, cancel, |progress| line.state().follow(progress));
         let tested = surviving_a_panic(test)??;

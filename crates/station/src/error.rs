@@ -23,6 +23,12 @@ pub enum StationError {
     /// The request does not suit this station or its spec.
     #[error("{0}")]
     Refused(String),
+    /// The station does not test that model, or the unit's serial is not of it.
+    #[error("{0}")]
+    WrongModel(String),
+    /// The fixture is not known to be wired for the model, so the panel got no power.
+    #[error("{0}")]
+    WrongWiring(String),
 }
 
 impl StationError {

@@ -14,6 +14,7 @@
 //! ```
 
 mod bundle;
+mod changeover;
 mod doctor;
 mod drift_check;
 mod drive;
@@ -38,6 +39,7 @@ mod tested;
 #[cfg(test)]
 mod tests;
 
+pub use changeover::{Model, Models};
 pub use doctor::Checkup;
 pub use drive::drive_for;
 pub use error::StationError;

@@ -5,13 +5,14 @@ use std::time::Duration;
 use panelsight_devices::{
     Cancel, Device, DeviceError,
     camera::Camera,
-    fixture::{Drive, Fixture, FixtureSettings, Generator, GeneratorSettings, Timing},
+    fixture::{Fixture, FixtureSettings, Generator, GeneratorSettings},
     meter::{Ca410, Meter, Spotread},
 };
 use panelsight_judge::Spec;
 use panelsight_sim::Bench;
 
 use crate::{
+    StationError,
     settings::{CameraSettings, MeterSettings, Plan, Settings},
     source::Source,
 };
@@ -36,16 +37,20 @@ impl Rack {
         Self { bench, ..Self::default() }
     }
 
-    /// Connects the fixture and sets it up. Returns the timing that it makes.
-    pub fn set_up_fixture(&mut self, settings: &FixtureSettings, drive: &Drive) -> Opened<Timing> {
+    /// Connects the fixture for `work`, which must be safe to do twice.
+    pub fn with_fixture<T>(
+        &mut self,
+        settings: &FixtureSettings,
+        work: impl Fn(&mut Fixture) -> Result<T, StationError>,
+    ) -> Result<T, StationError> {
         // It may have been unplugged and plugged in again since the last unit.
-        if let Some(Ok(timing)) = self.source.as_mut().map(|source| source.fixture()?.configure(drive)) {
-            return Ok(timing);
+        if let Some(Ok(done)) = self.source.as_mut().map(|source| work(source.fixture()?)) {
+            return Ok(done);
         }
         self.source = None;
         let mut settings = settings.clone();
         settings.port = self.bench.as_ref().map_or(settings.port, Bench::fixture_port);
-        self.source.insert(Source::Fixture(Fixture::open(&settings)?)).fixture()?.configure(drive)
+        work(self.source.insert(Source::Fixture(Fixture::open(&settings)?)).fixture()?)
     }
 
     /// Opens it afresh, since a display's mode may have changed.

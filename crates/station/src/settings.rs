@@ -16,6 +16,7 @@ use serde::Deserialize;
 
 use crate::{
     StationError,
+    changeover::{Listing, ModelSettings, check_distinct},
     error::Result,
     file,
     setup::{Home, SpecSource},
@@ -31,7 +32,16 @@ pub(crate) struct Settings {
     #[serde(rename = "format")]
     pub _format: u32,
     pub name: String,
+    /// In a file that lists `models`, this and the wiring are each one's own.
+    #[serde(default)]
     pub spec: String,
+    /// What the model needs of the fixture.
+    pub wiring: Option<String>,
+    #[serde(default)]
+    pub models: Vec<ModelSettings>,
+    /// Absent in a file of one model.
+    #[serde(skip)]
+    pub listing: Option<Listing>,
     /// There is one of these two.
     pub fixture: Option<FixtureSettings>,
     pub generator: Option<GeneratorSettings>,
@@ -156,12 +166,28 @@ impl Measure {
 }
 
 impl Settings {
-    /// With its paths taken from the file's own folder.
-    pub fn read(path: &Path) -> Result<(Self, Spec)> {
-        let mut settings: Self = file::read(path, "station", FORMAT)?;
-        settings.as_written = file::read(path, "station", FORMAT)?;
+    /// Once for each model in the file, as if it were the only one.
+    pub fn read(path: &Path) -> Result<Vec<(Self, Spec)>> {
+        let mut whole: Self = file::read(path, "station", FORMAT)?;
+        whole.as_written = file::read(path, "station", FORMAT)?;
         let at_fault = |problem| StationError::Settings { path: path.into(), problem };
-        settings.check().map_err(at_fault)?;
+        whole.check_one_or_listed().map_err(at_fault)?;
+        if whole.models.is_empty() {
+            return Ok(vec![Self::complete(whole, path).map_err(at_fault)?]);
+        }
+        let listed = |index| {
+            let model = whole.narrowed_to(index).and_then(|own| Self::complete(own, path));
+            model.map_err(|problem| at_fault(format!("[[models]] {}: {problem}", index + 1)))
+        };
+        let models = (0..whole.models.len()).map(listed).collect::<Result<Vec<_>>>()?;
+        check_distinct(&models).map_err(at_fault)?;
+        Ok(models)
+    }
+
+    /// Checks them, takes their paths from the file's own folder, and reads their spec.
+    fn complete(mut settings: Self, path: &Path) -> std::result::Result<(Self, Spec), String> {
+        settings.check()?;
+        settings.check_wiring()?;
         let folder = path.parent().unwrap_or(Path::new(""));
         if let Some(calibration) = &mut settings.calibration {
             calibration.file = folder.join(&calibration.file);
@@ -178,7 +204,7 @@ impl Settings {
         }
         let home = settings.home.insert(Home::of(path));
         let spec = SpecSource::new(&settings.spec, home, &settings.plan.require).read();
-        Ok((settings, spec.map_err(|error| at_fault(error.to_string()))?))
+        Ok((settings, spec.map_err(|error| error.to_string())?))
     }
 
     pub fn has_simulated_fixture(&self) -> bool {

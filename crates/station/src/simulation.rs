@@ -242,6 +242,9 @@ impl Station {
             _format: FORMAT,
             name: SIMULATED.into(),
             spec: spec.model().into(),
+            wiring: None,
+            models: Vec::new(),
+            listing: None,
             fixture: Some(FixtureSettings::new(SIMULATED)),
             generator: None,
             camera: CameraSettings::Simulated {

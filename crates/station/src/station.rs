@@ -13,6 +13,7 @@ use panelsight_pipeline::{Inspected, Inspector, check_camera_settings};
 
 use crate::{
     StationError, Tested,
+    changeover::Wiring,
     drift_check::DriftCheck,
     drive::{planned_drive, timing_faults},
     error::Result,
@@ -36,6 +37,8 @@ pub struct Station {
     pub(crate) simulation: Option<Simulation>,
     exposures: Exposures,
     repeats: Repeats,
+    /// The stations of its other models.
+    pub(crate) parked: Vec<Station>,
 }
 
 enum Work {
@@ -46,11 +49,13 @@ enum Work {
 impl Station {
     /// Reads a station file. No device is touched until it is needed.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let (settings, spec) = Settings::read(path.as_ref())?;
-        Self::new(settings, spec).map_err(|error| StationError::Settings {
-            path: path.as_ref().into(),
-            problem: error.to_string(),
-        })
+        let path = path.as_ref();
+        let stations = Settings::read(path)?.into_iter().map(|(settings, spec)| Self::new(settings, spec));
+        let mut parked = stations
+            .collect::<Result<Vec<_>>>()
+            .map_err(|error| StationError::Settings { path: path.into(), problem: error.to_string() })?;
+        let first = parked.remove(0);
+        Ok(Self { parked, ..first })
     }
 
     pub(crate) fn new(settings: Settings, spec: Spec) -> Result<Self> {
@@ -71,6 +76,7 @@ impl Station {
             simulation,
             exposures: Exposures::new(),
             repeats: Repeats::default(),
+            parked: Vec::new(),
         })
     }
 
@@ -93,6 +99,13 @@ impl Station {
         self.read_calibration()?;
         self.with_session(self.reads_colour(), cancel, &mut |_| (), |_| Ok(()))?;
         self.confirmed_camera_settings(cancel).map(drop)
+    }
+
+    /// Whether the fixture's presence switch is closed. Nothing is powered.
+    pub fn has_panel(&mut self) -> Result<bool> {
+        let no_switch = || Device::Generator.fault("it cannot sense a panel", "start each test by hand");
+        let fixture = self.settings.fixture.as_ref().ok_or_else(no_switch)?;
+        self.rack.with_fixture(fixture, |fixture| Ok(fixture.has_panel()?))
     }
 
     /// Powers the unit in the fixture, measures it, powers it down and judges it.
@@ -276,7 +289,12 @@ impl Station {
                 .iter()
                 .try_for_each(|generator| self.rack.set_up_generator(generator, &self.spec, plan))?);
         };
-        let timing = self.rack.set_up_fixture(fixture, drive)?;
+        // Every session begins here, so no panel is powered without this check.
+        let wiring = Wiring::of(&self.settings, self.spec.model())?;
+        let timing = self.rack.with_fixture(fixture, |fixture| {
+            wiring.iter().try_for_each(|wiring| wiring.confirm(fixture))?;
+            Ok(fixture.configure(drive)?)
+        })?;
         let faults = timing_faults(&self.spec, &timing);
         if !faults.is_empty() {
             let cause = format!("its timing does not suit {}: {}", self.spec.model(), faults.join(", "));

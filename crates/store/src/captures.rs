@@ -11,6 +11,11 @@ use uuid::Uuid;
 use crate::{Result, Store, StoreError, search::parsed};
 
 impl Store {
+    /// The data folder.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     /// Where a run's capture set is, if it is kept. No serial is part of the path.
     pub fn capture_folder(&self, run: Uuid) -> PathBuf {
         self.folder.join("captures").join(run.to_string())

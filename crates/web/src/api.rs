@@ -72,9 +72,6 @@ pub(crate) async fn test(
         model: Some(text("model", &start.model.unwrap_or_default())?).filter(|model| !model.is_empty()),
         is_engineers: caller.is_engineer(),
     };
-    if order.serial.is_empty() {
-        return Err(Code::BadRequest.because("the serial is empty; scan or type it again"));
-    }
     let id = app.clone().work(|app| Ok(app.line()?.start(order)?)).await?.outcome().await?;
     app.work(move |app| Ok(Json(app.store.run(id)?.record_in_unit()))).await
 }

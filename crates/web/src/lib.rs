@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod changeover;
 mod export;
 mod guard;
 mod metrics;

@@ -40,6 +40,7 @@ pub(crate) enum Code {
     TooLarge,
     KeyReused,
     WrongModel,
+    WrongWiring,
     RetestLimit,
     Internal,
     StationFault,
@@ -59,7 +60,9 @@ impl Code {
             Self::OtherSite | Self::NotAllowed => StatusCode::FORBIDDEN,
             Self::NotFound | Self::NoStation => StatusCode::NOT_FOUND,
             Self::WrongMethod => StatusCode::METHOD_NOT_ALLOWED,
-            Self::Busy | Self::Cancelled | Self::Stale | Self::RetestLimit => StatusCode::CONFLICT,
+            Self::Busy | Self::Cancelled | Self::Stale | Self::RetestLimit | Self::WrongWiring => {
+                StatusCode::CONFLICT
+            }
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::KeyReused | Self::WrongModel => StatusCode::UNPROCESSABLE_ENTITY,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
@@ -84,6 +87,7 @@ impl From<panelsight_line::Refusal> for Refusal {
             Line::Cancelled => Code::Cancelled,
             Line::KeyReused => Code::KeyReused,
             Line::WrongModel => Code::WrongModel,
+            Line::WrongWiring => Code::WrongWiring,
             Line::RetestLimit => Code::RetestLimit,
             Line::Internal => Code::Internal,
             Line::StationFault => Code::StationFault,

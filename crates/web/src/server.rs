@@ -3,6 +3,7 @@
 use std::{
     io,
     net::{SocketAddr, TcpListener},
+    panic::{RefUnwindSafe, UnwindSafe},
     sync::Arc,
     thread,
     time::Duration,
@@ -14,12 +15,12 @@ use axum::{
     middleware,
     routing::{get, post},
 };
-use panelsight_line::{GLANCE, Line};
+use panelsight_line::{GLANCE, Line, OnPanel};
 use panelsight_station::{Cancel, Station};
 use panelsight_store::Store;
 
 use crate::{
-    Retention, Token, access, api, export, guard, metrics, pages,
+    Retention, Token, access, api, changeover, export, guard, metrics, pages,
     pictures::{self, Shelf},
     refusal::{Code, Result},
     review::Specs,
@@ -60,11 +61,15 @@ impl App {
     }
 }
 
+type Front = Box<dyn FnOnce(Arc<Line>, &Cancel) -> io::Result<()> + Send + Sync + UnwindSafe + RefUnwindSafe>;
+
 /// Holds its address from the start, so that a request which comes while the station is set up only waits.
 pub struct Server {
     listener: TcpListener,
     token: Option<Token>,
     max_retests: Option<usize>,
+    on_panel: Option<OnPanel>,
+    fronts: Vec<Front>,
 }
 
 impl Server {
@@ -75,12 +80,37 @@ impl Server {
                 "an address other than loopback needs a token; give one with --token-file",
             ));
         }
-        Ok(Self { listener: TcpListener::bind(address)?, token, max_retests: None })
+        Ok(Self {
+            listener: TcpListener::bind(address)?,
+            token,
+            max_retests: None,
+            on_panel: None,
+            fronts: Vec::new(),
+        })
     }
 
     /// Refuses to test a unit that has had this many retests, unless an engineer asks.
     pub fn limit_retests(&mut self, max_retests: usize) {
         self.max_retests = Some(max_retests);
+    }
+
+    /// Has each test wait until the fixture senses a new panel.
+    pub fn start_on_panel(&mut self, mode: OnPanel) {
+        self.on_panel = Some(mode);
+    }
+
+    /// Runs another front on the same line, such as a PLC's, on a thread of its own. It is to return once its
+    /// [`Cancel`] is set. If it returns sooner, the server stops too.
+    pub fn add_front(
+        &mut self,
+        front: impl FnOnce(Arc<Line>, &Cancel) -> io::Result<()>
+        + Send
+        + Sync
+        + UnwindSafe
+        + RefUnwindSafe
+        + 'static,
+    ) {
+        self.fronts.push(Box::new(front));
     }
 
     pub fn address(&self) -> io::Result<SocketAddr> {
@@ -102,20 +132,30 @@ impl Server {
             shelf: Shelf::default(),
         });
         thread::scope(|scope| {
-            let web = scope.spawn(|| {
+            let mut fronts = vec![scope.spawn(|| {
                 let _ends_the_line = StopOnDrop(stop);
                 answer(self.listener, app.clone(), stop.clone())
-            });
-            if let Some(worker) = worker {
+            })];
+            if let Some((line, mut worker)) = app.line.as_ref().zip(worker) {
+                fronts.extend(self.fronts.into_iter().map(|front| {
+                    scope.spawn(move || {
+                        let _ends_the_line = StopOnDrop(stop);
+                        front(line.clone(), stop)
+                    })
+                }));
+                self.on_panel.into_iter().for_each(|mode| worker.start_on_panel(mode));
                 let _ends_the_server = StopOnDrop(stop);
                 worker.run(stop, |run, frames| app.shelf.hold(run, frames));
             }
-            web.join().unwrap_or_else(|_| Err(io::Error::other("the web server crashed")))
+            let ended: Vec<_> = fronts.into_iter().map(|front| front.join()).collect();
+            ended
+                .into_iter()
+                .try_for_each(|end| end.unwrap_or_else(|_| Err(io::Error::other("the server crashed"))))
         })
     }
 }
 
-/// Neither thread goes on without the other, even after a panic.
+/// No thread goes on without the others, even after a panic.
 struct StopOnDrop<'a>(&'a Cancel);
 
 impl Drop for StopOnDrop<'_> {
@@ -160,6 +200,8 @@ fn routes(app: Arc<App>) -> Router {
         .route("/api/v1/logout", post(access::log_out))
         .route("/api/v1/units", get(api::units))
         .route("/api/v1/status", get(api::status))
+        .route("/api/v1/models", get(changeover::models))
+        .route("/api/v1/model", post(changeover::choose))
         .route("/api/v1/cancel", post(api::cancel))
         .route("/api/v1/runs", post(api::test))
         .route("/api/v1/runs/{id}", get(api::run))

@@ -14,7 +14,7 @@ use panelsight_station::{Checkup, Station};
 use serde::Serialize;
 
 use self::bundle::Bundle;
-use super::live::{USUAL_STATION, mark, operator};
+use super::live::{ModelFlag, USUAL_STATION, mark, operator};
 use crate::{interrupt::cancel_on_signal, output};
 
 #[derive(clap::Args)]
@@ -22,6 +22,8 @@ pub struct Arguments {
     /// The station to check, with a good unit in its fixture [default: station.toml, if it is there]
     #[arg(long, value_name = "FILE")]
     station: Option<PathBuf>,
+    #[command(flatten)]
+    model: ModelFlag,
     /// Print the findings as JSON
     #[arg(long)]
     json: bool,
@@ -40,9 +42,11 @@ struct Findings {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let file = self.station.or_else(|| Some(PathBuf::from(USUAL_STATION)).filter(|path| path.exists()));
+        let file = self.station.or_else(|| {
+            Some(PathBuf::from(USUAL_STATION)).filter(|path| path.exists() || self.model.is_given())
+        });
         let bundle = self.bundle.map(Bundle::start).transpose()?;
-        let (checks, refusal) = match file.map(Station::open).transpose() {
+        let (checks, refusal) = match file.map(|file| self.model.open(&file, None)).transpose() {
             Ok(Some(station)) => (examine(station, bundle.as_ref().map(Bundle::folder))?, None),
             opened => (Vec::new(), opened.err()),
         };

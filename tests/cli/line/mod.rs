@@ -2,10 +2,13 @@
 
 mod api;
 mod browser;
+mod changeover;
 mod durability;
 mod layout;
 mod lots;
+mod on_panel;
 mod pages;
+mod plc;
 mod scans;
 mod standing;
 mod users;
@@ -93,6 +96,8 @@ fn ask(method: &str, address: &str, headers: &[(&str, &str)], body: &str) -> Res
 struct Served {
     child: Child,
     address: String,
+    /// Where it serves Modbus, if it does.
+    modbus: Option<String>,
 }
 
 impl Served {
@@ -107,9 +112,13 @@ impl Served {
             .stderr(File::create(site.path("log")).unwrap())
             .spawn()
             .unwrap();
-        let line = BufReader::new(child.stdout.take().unwrap()).lines().next();
-        let line = line.unwrap_or_else(|| panic!("{}", site.read("log"))).unwrap();
-        Self { child, address: line.strip_prefix("Listening on ").unwrap().into() }
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let mut address_after = |words| {
+            let line = lines.next().unwrap_or_else(|| panic!("{}", site.read("log"))).unwrap();
+            line.strip_prefix(words).unwrap().to_owned()
+        };
+        let address = address_after("Listening on ");
+        Self { child, address, modbus: flags.contains("--plc").then(|| address_after("Modbus TCP on ")) }
     }
 
     fn ask(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &str) -> Answer {

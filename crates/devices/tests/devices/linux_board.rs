@@ -56,6 +56,7 @@ impl Files {
             format = 1
             port = "unused"
             serial = "FX-1"
+            wiring = "rgb40"
             supply_v = 3.3
             backlight = { current_ma = 40 }
             display = { framebuffer = "~/fb", timing = "~", layout = { size = [40, 32], LAYOUT } }
@@ -102,10 +103,10 @@ fn patterns_are_drawn_in_the_framebuffers_own_stride_and_format() {
 #[test]
 fn the_board_reports_its_own_timing_and_sensors() {
     let files = Files::new();
-    let replies = ask(&mut files.powered(), "TIM?;MEAS:SUPP?;DIOD? 100,1;*OPT?");
+    let replies = ask(&mut files.powered(), "TIM?;MEAS:SUPP?;DIOD? 100,1;*OPT?;WIR?");
     assert_eq!(
         replies,
-        "1500000,40,8,4,39,32,8,4,39,BOTH,NEG,FALL;3.296,31.00;32759;PRESENCE,SENSE,DIODE,BLOCKS"
+        "1500000,40,8,4,39,32,8,4,39,BOTH,NEG,FALL;3.296,31.00;32759;PRESENCE,SENSE,DIODE,BLOCKS,WIRING;rgb40"
     );
 }
 

@@ -91,7 +91,19 @@ impl Board for VirtualBoard {
     fn equipment(&self) -> Vec<Equipment> {
         use Equipment::*;
         let blocks = (self.world.lock().glitch != Some(Glitch::OldFirmware)).then_some(Blocks);
-        [SideLight, Presence, Sensing, Photodiode, TiltStage, Simulation].into_iter().chain(blocks).collect()
+        let wiring = matches!(self.world.lock().glitch, Some(Glitch::Adapter(_))).then_some(Wiring);
+        [SideLight, Presence, Sensing, Photodiode, TiltStage, Simulation]
+            .into_iter()
+            .chain(blocks)
+            .chain(wiring)
+            .collect()
+    }
+
+    fn wiring(&mut self) -> Result<String, Refusal> {
+        match self.world.lock().glitch {
+            Some(Glitch::Adapter(wiring)) => Ok(wiring.into()),
+            _ => Err(Refusal::missing("report of its wiring")),
+        }
     }
 
     fn set_timing(&mut self, asked: Timing) -> Result<Timing, Refusal> {

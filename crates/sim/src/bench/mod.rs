@@ -83,6 +83,8 @@ pub enum Glitch {
     Short,
     /// The fixture has a firmware that draws no blocks.
     OldFirmware,
+    /// The fixture has an adapter with this wiring, and a firmware that reports it.
+    Adapter(&'static str),
 }
 
 /// Clones share the bench, and its devices stop with the last of them.

@@ -1,5 +1,6 @@
 //! The station, with its real drivers, on the virtual bench.
 
+mod changeover;
 mod drift_check;
 mod faults;
 mod functional;
