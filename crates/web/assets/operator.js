@@ -1,6 +1,7 @@
 // The operator's page follows the station's status, whoever started the test.
 
 import { arriveAtStation } from "./away.js";
+import { followModel, startModelChoice } from "./model.js";
 import { address, all, one, post, tell } from "./page.js";
 import { startRemembered, takeLabel } from "./remembered.js";
 import { hasUnsaved, saveUnsaved, startReview } from "./review.js";
@@ -26,6 +27,7 @@ const SHORTCUTS = new Map([
  * @property {number} attempt
  * @property {number} unit_reviews
  * @property {string} serial
+ * @property {string} model
  * @property {string | null} frames_lost
  * @property {string} [step]
  * @property {number} [progress]
@@ -60,6 +62,7 @@ let handedOver = null;
 export function startOperator() {
   handedOver = arriveAtStation();
   startRemembered(hideVerdict);
+  startModelChoice(hideVerdict);
   listenForScans(onScan);
   part("stop").addEventListener("click", () => post("/api/v1/cancel", {}));
   document.addEventListener("keydown", (event) => {
@@ -167,9 +170,10 @@ async function follow(status) {
   known = status;
   testHandedOver();
   const isTesting = status.state === "testing";
-  const key = [status.state, status.attempt, status.run, status.unit_reviews].join();
+  const key = [status.state, status.attempt, status.run, status.unit_reviews, status.model].join();
   soundedAttempt ??= status.attempt - Number(isTesting);
   followShift(key);
+  followModel(status.model, isTesting);
   if (status.attempt > refusedUntil) tell(part("refusal"), null);
   tell(part("frames-lost"), status.frames_lost);
   if (status.attempt > keptAttempt + 1) for (const notice of all(".kept", HTMLElement)) tell(notice, null);

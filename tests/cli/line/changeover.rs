@@ -5,7 +5,10 @@ use std::sync::LazyLock;
 use panelsight_station::{Cancel, Station};
 use serde_json::{Value, json};
 
-use super::Served;
+use super::{
+    Served,
+    browser::{Browser, ENTER},
+};
 use crate::harness::Sandbox;
 
 const STATION: &str = include_str!("../../../fixtures/stations/two-models.toml");
@@ -111,4 +114,22 @@ fn the_api_and_a_serial_change_the_model_and_a_restart_keeps_it() {
     assert!(status["state"] == "failed" && status["error"].to_string().contains("afk40"), "{status}");
     edit_station(&site, "wiring = \"rgb40\"", "wiring = \"afk40\"");
     assert_eq!(station.test("B7").json()["verdict"], "pass");
+}
+
+#[test]
+fn the_operator_chooses_a_model_and_the_page_follows_a_serials_choice() {
+    let site = two_models();
+    rewire_tiny(&site);
+    let (station, browser) = (Served::start(&site, ""), Browser::start());
+    browser.open(&station.address);
+    browser.sees(".verdict", "READY");
+    browser.click("#model-choice [value=TINY]");
+    browser.sees(".verdict", "not wired for this model");
+    browser.sees("#model", "TINY");
+    browser.shoot("wrong-wiring");
+    browser.scan("A1", ENTER);
+    browser.sees(".verdict", "PASS");
+    browser.wait_for("document.querySelector('#model-choice').value == 'SMALL'");
+    browser.click("#model-choice [value=TINY]");
+    browser.sees_no(".verdict.good");
 }

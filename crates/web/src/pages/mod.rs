@@ -6,6 +6,7 @@ mod chart;
 mod criteria;
 mod engineer;
 mod forms;
+mod model;
 mod operator;
 mod reasons;
 mod result;
@@ -48,6 +49,7 @@ pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse>
         "away.js" => include_str!("../../assets/away.js"),
         "login.js" => include_str!("../../assets/login.js"),
         "main.js" => include_str!("../../assets/main.js"),
+        "model.js" => include_str!("../../assets/model.js"),
         "operator.js" => include_str!("../../assets/operator.js"),
         "page.js" => include_str!("../../assets/page.js"),
         "remembered.js" => include_str!("../../assets/remembered.js"),

@@ -15,20 +15,19 @@ use super::{
     Page,
     banner::{banner, serial_heading, verdict},
     criteria::Criteria,
-    forms, looks, repeat_warning,
+    forms, looks, model, repeat_warning,
     result::{self, Editing},
     scan, shell,
 };
 use crate::{access::Caller, refusal::Result, server::App, words::Language};
 
 pub(crate) async fn operator(State(app): State<Arc<App>>, caller: Caller, lang: Language) -> Response {
-    if app.line().is_err() {
-        return Redirect::to("/engineer").into_response();
-    }
+    let Ok(line) = app.line() else { return Redirect::to("/engineer").into_response() };
     let body = html! {
         form #scan autocomplete="off" {
             (remembered("operator", lang.t("Operator"), caller.person(), lang))
             (remembered("lot", lang.t("Lot"), None, lang))
+            (model::chooser(line, lang))
             (scan::serial_field(lang))
         }
         div #lost hidden role="alert" {
@@ -110,6 +109,9 @@ fn failed(serial: &str, refusal: &Refusal, lang: Language) -> Markup {
             (lang.t("STOPPED"), lang.t("Records cannot be stored, so nothing is tested. Call an engineer."))
         }
         Code::Cancelled => (lang.t("NOT TESTED"), lang.t("The test was stopped.")),
+        Code::WrongWiring => {
+            (lang.t("NOT TESTED"), lang.t("The fixture is not wired for this model. The panel got no power."))
+        }
         _ => (lang.t("NOT TESTED"), lang.t("The station is at fault, not the panel.")),
     };
     html! {

@@ -44,7 +44,7 @@ pub(super) fn refusals(lang: Language) -> Option<String> {
         ("station_fault", lang.t("The station is at fault, not the panel.")),
         ("storage", lang.t("Records cannot be stored, so nothing is tested. Call an engineer.")),
         ("too_many_tries", lang.t("Too many wrong passwords. Wait, and try again.")),
-        ("wrong_model", lang.t("This station is not set up for this model.")),
+        ("wrong_model", lang.t("The serial and the model do not agree. Check both.")),
         ("wrong_password", lang.t("The name or the password is wrong.")),
     ];
     let words = by_code.into_iter().chain(WHOLE.map(|error| (error, lang.t(error))));
