@@ -117,7 +117,7 @@ impl Line {
         if order.serial.is_empty() {
             return Err(Code::BadRequest.because("the serial is empty; scan or type it again"));
         }
-        let (models, (sender, outcome)) = (self.models(), oneshot::channel());
+        let (models, (sender, outcome)) = (self.models().read_again(), oneshot::channel());
         let asked = order.model.as_deref().map(|name| models.named(name)).transpose()?;
         let same_unit = |serial: &str, model: &str| {
             let is_same =

@@ -175,6 +175,8 @@ impl Settings {
         if whole.models.is_empty() {
             return Ok(vec![Self::complete(whole, path).map_err(at_fault)?]);
         }
+        // What the models share is no one model's mistake.
+        whole.check().map_err(at_fault)?;
         let listed = |index| {
             let model = whole.narrowed_to(index).and_then(|own| Self::complete(own, path));
             model.map_err(|problem| at_fault(format!("[[models]] {}: {problem}", index + 1)))

@@ -100,6 +100,10 @@ fn the_api_and_a_serial_change_the_model_and_a_restart_keeps_it() {
         station.post("/api/v1/runs", json!({"serial": "X7", "model": "small"})).json()["model"],
         "SMALL"
     );
+    let spec = site.read("small-panel.toml");
+    site.write("small-panel.toml", format!("serial_pattern = 'S.'\n{spec}"));
+    station.test("X7").refuses(422, "whose serials match `S.`");
+    site.write("small-panel.toml", spec);
     station.post("/api/v1/model", json!({"model": "HUGE"})).refuses(422, "wrong_model");
     let status = station.post("/api/v1/model", json!({"model": "tiny"})).json();
     assert_eq!([&status["state"], &status["model"], &status["serial"]], ["ready", "TINY", ""]);

@@ -25,7 +25,7 @@ pub(crate) struct ModelSettings {
 }
 
 /// What a model is chosen by, beside its name.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Listing {
     pub number: u16,
     pub serial_pattern: Option<String>,

@@ -19,7 +19,7 @@ use crate::{Station, error::Result, rack::Rack};
 impl Station {
     /// Those of its station file. A station is opened as the first that the file lists.
     pub fn models(&self) -> Models {
-        Models::new(self.parked.iter().chain([self]).map(|one| Model::new(&one.settings, &one.spec)))
+        Models::new(self.parked.iter().chain([self]).map(Model::of))
     }
 
     /// Sets the station for another of its models. No device is touched, and the wiring is checked before each unit.

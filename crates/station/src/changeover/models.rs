@@ -3,8 +3,8 @@
 use panelsight_judge::Spec;
 use regex_lite::Regex;
 
-use super::listing::whole_serial;
-use crate::{StationError, error::Result, settings::Settings};
+use super::listing::{Listing, whole_serial};
+use crate::{Station, StationError, error::Result, setup::SpecSource};
 
 /// One that a station can test.
 #[derive(Clone, Debug)]
@@ -17,21 +17,50 @@ pub struct Model {
     /// Serials that match it choose this model.
     pub serial_pattern: Option<String>,
     whole_serial: Option<Regex>,
+    listing: Option<Listing>,
+    source: Option<SpecSource>,
 }
 
 impl Model {
-    pub(super) fn new(settings: &Settings, spec: &Spec) -> Self {
-        let listing = settings.listing.as_ref();
+    pub(super) fn of(station: &Station) -> Self {
+        let settings = &station.settings;
+        Self::new(
+            station.spec.clone(),
+            settings.wiring.clone(),
+            settings.listing.clone(),
+            station.spec_source(),
+        )
+    }
+
+    fn new(spec: Spec, wiring: Option<String>, listing: Option<Listing>, source: Option<SpecSource>) -> Self {
         let of_spec = || spec.settings().get("serial_pattern")?.as_str().map(String::from);
-        let serial_pattern = listing.and_then(|listing| listing.serial_pattern.clone().or_else(of_spec));
+        let serial_pattern =
+            listing.as_ref().and_then(|listing| listing.serial_pattern.clone().or_else(of_spec));
         Self {
-            spec: spec.clone(),
-            number: listing.map_or(1, |listing| listing.number),
-            wiring: settings.wiring.clone(),
+            spec,
+            number: listing.as_ref().map_or(1, |listing| listing.number),
+            wiring,
             // Both kinds were checked when their files were read.
             whole_serial: serial_pattern.as_deref().and_then(|pattern| whole_serial(pattern).ok()),
             serial_pattern,
+            listing,
+            source,
         }
+    }
+
+    /// A spec that has become unusable stays as it was here, and its test is refused with the cause.
+    fn read_again(&self) -> Self {
+        let spec = self
+            .source
+            .as_ref()
+            .and_then(|source| source.read().ok())
+            .filter(|spec| spec.model() == self.name());
+        Self::new(
+            spec.unwrap_or_else(|| self.spec.clone()),
+            self.wiring.clone(),
+            self.listing.clone(),
+            self.source.clone(),
+        )
     }
 
     pub fn name(&self) -> &str {
@@ -56,6 +85,11 @@ impl Models {
         let mut models: Vec<_> = models.collect();
         models.sort_by_key(|model| model.number);
         Self(models)
+    }
+
+    /// With their specs as they are on the disk now, where a serial pattern may have been changed.
+    pub fn read_again(&self) -> Self {
+        Self(self.0.iter().map(Model::read_again).collect())
     }
 
     pub fn all(&self) -> &[Model] {

@@ -31,10 +31,12 @@ impl<'a> Wiring<'a> {
         let differs = |found: &str| !found.eq_ignore_ascii_case(needed);
         let why = match (fixture.wiring()?, stated) {
             (Some(reported), _) if differs(&reported) => {
-                format!("the fixture reports {reported}; fit its adapter, or choose the right model")
+                format!(
+                    "the fixture reports {reported}; fit the adapter for {needed}, or choose the right model"
+                )
             }
             (_, Some(stated)) if differs(stated) => format!(
-                "the station file says that the fixture has {stated}; fit its adapter and then correct `fixture.wiring`, or choose the right model"
+                "the station file says that the fixture has {stated}; fit the adapter for {needed} and then correct `fixture.wiring`, or choose the right model"
             ),
             (None, None) => {
                 "the fixture does not report its own; state it as `wiring` under [fixture]".into()

@@ -150,6 +150,7 @@ fn a_list_that_could_mix_models_up_is_refused() {
         ("'B[0-9]+'", "'B)(C'", "`serial_pattern`"),
         ("supply_limit_ma = 90", "supply_limit = 90", "unknown field `supply_limit`"),
         ("supply_limit_ma = 90", "supply_limit_ma = 0", "`supply_limit_ma` is 0"),
+        ("name = \"simulated\"", "name = ''", "station.toml: `name`"),
         ("[fixture]", "spec = \"small-panel.toml\"\n[fixture]", "`spec` would not be used"),
         ("[plan]", "[calibration]\nfile = \"c.json\"\n[plan]", "`calibration.file` would not be used"),
     ] {
