@@ -9,7 +9,6 @@ use std::{
 
 use anyhow::{Context, anyhow, ensure};
 use panelsight_capture::read_text;
-use panelsight_judge::Spec;
 use panelsight_line::OnPanel;
 use panelsight_plc::Plc;
 use panelsight_station::Station;
@@ -35,6 +34,9 @@ pub struct Arguments {
     /// The panel to simulate [default: TAD94301HFR50C]
     #[arg(long, value_name = "MODEL|FILE")]
     spec: Option<String>,
+    /// Start the simulated station uncalibrated, off centre and out of focus, to try the set-up page
+    #[arg(long)]
+    misaligned: bool,
     /// The address and port. Any address but loopback needs a token
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080", value_parser = address)]
     listen: SocketAddr,
@@ -98,6 +100,7 @@ impl Arguments {
             self.simulate || self.spec.is_none(),
             "--spec is for --simulate; a station file names its own"
         );
+        ensure!(self.simulate || !self.misaligned, "--misaligned is for --simulate; give both");
         let token = self.token_file.as_deref().map(read_token).transpose()?;
         let mut server =
             Server::bind(self.listen, token).with_context(|| format!("cannot listen on {}", self.listen))?;
@@ -121,7 +124,8 @@ impl Arguments {
             );
             None
         } else if self.simulate {
-            Some(Station::simulated(Spec::load(self.spec.as_deref().unwrap_or(USUAL_MODEL))?, &stop)?)
+            let spec = self.spec.as_deref().unwrap_or(USUAL_MODEL);
+            Some(Station::simulated_in(&self.data, spec, self.misaligned, &stop)?)
         } else {
             ensure!(
                 self.station.exists(),
@@ -144,7 +148,9 @@ impl Arguments {
             output::print(&format!("Modbus TCP on {}", plc.address()?))?;
             server.add_front(|line, stop| plc.run(line, stop));
         }
-        if self.simulate {
+        if self.misaligned {
+            output::print("Begin with the set-up page there.")?;
+        } else if self.simulate {
             output::print(
                 "Enter any serial there. U1 is a good panel, U3 is dusty, and U2, U4, U5 and U6 are bad.",
             )?;

@@ -6,6 +6,7 @@ use panelsight_capture::read_record;
 use panelsight_judge::Spec;
 use panelsight_model::Verdict;
 use panelsight_pipeline::{CaptureSet, Inspector, read_calibration};
+use panelsight_station::setup::SpecVersion;
 use panelsight_store::{Role, Run, Store};
 use serde_json::{Value, json};
 
@@ -46,6 +47,12 @@ fn assert_holds(opened: &impl serde::Serialize, stored: &Value) {
 #[test]
 fn a_record_keeps_every_field() {
     assert_holds(&read_record(sample("record-1.json")).unwrap(), &stored_json("record-1.json"));
+}
+
+#[test]
+fn a_saved_version_of_a_spec_keeps_every_field() {
+    let versions = SpecVersion::all_of(&sample("spec-version-1.toml")).unwrap();
+    assert_holds(&versions, &json!([stored_json("spec-version-1.versions/0002.json")]));
 }
 
 #[test]

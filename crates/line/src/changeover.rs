@@ -10,17 +10,23 @@ use panelsight_store::Store;
 use crate::{
     Code, Line, Pending,
     refusal::{Result, log},
+    setup::Overview,
 };
 
 /// What the fronts need to know of the station, which only the worker may touch.
 pub(crate) struct Mirror {
     pub spec: Arc<Spec>,
     pub models: Arc<Models>,
+    pub overview: Overview,
 }
 
 impl Mirror {
     pub fn of(station: &Station) -> Self {
-        Self { spec: Arc::new(station.spec().clone()), models: Arc::new(station.models()) }
+        Self {
+            spec: Arc::new(station.spec().clone()),
+            models: Arc::new(station.models()),
+            overview: Overview::of(station),
+        }
     }
 }
 

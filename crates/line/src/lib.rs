@@ -13,6 +13,7 @@ mod refusal;
 pub mod repeats;
 mod retention;
 mod run;
+pub mod setup;
 mod state;
 mod worker;
 

@@ -11,6 +11,7 @@ use crate::{
     Activity, Code, Refusal, Retention, State, Worker,
     changeover::{Mirror, resume_model},
     refusal::{Result, stopping},
+    setup::Overview,
     worker::Job,
 };
 
@@ -93,6 +94,10 @@ impl Line {
 
     pub fn models(&self) -> Arc<Models> {
         self.mirrored().models.clone()
+    }
+
+    pub fn overview(&self) -> Overview {
+        self.mirrored().overview.clone()
     }
 
     pub fn store(&self) -> &Store {

@@ -82,6 +82,7 @@ impl Worker {
     fn check_station(&mut self, stop: &Cancel) {
         let checked = self.line.store.check_writable().map_err(Refusal::from);
         let checked = checked.and_then(|()| Ok(self.station.connect(stop)?));
+        self.line.mirror(&self.station);
         let state = &mut *self.line.state();
         if let (Err(refusal), Activity::Ready) = (&checked, &state.activity) {
             log(&refusal.error);

@@ -322,7 +322,7 @@ impl Station {
         if let Some(settings) = self.settings.calibration.as_ref().filter(|_| self.drift_check.is_none()) {
             if !settings.file.exists() {
                 let problem =
-                    "there is no calibration yet; make one with `panelsight calibrate-station`".into();
+                    "there is no calibration yet; make one on the set-up page, or with `panelsight calibrate-station`".into();
                 return Err(StationError::Settings { path: settings.file.clone(), problem });
             }
             self.drift_check = Some(DriftCheck::read(settings)?);

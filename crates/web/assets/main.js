@@ -5,6 +5,7 @@ import { startLogin } from "./login.js";
 import { startOperator } from "./operator.js";
 import { all } from "./page.js";
 import { hasUnsaved, startReview } from "./review.js";
+import { startSetup } from "./setup.js";
 import { startTabs } from "./tabs.js";
 import { startViewer } from "./viewer.js";
 
@@ -31,6 +32,7 @@ if (document.querySelector("#latest")) {
 } else {
   if (document.querySelector("#refusal[data-elsewhere]")) startScansAway();
   startTabs();
+  if (document.querySelector("#setup")) startSetup();
   startViewer();
   startReview(() => location.reload());
 }

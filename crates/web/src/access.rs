@@ -27,6 +27,8 @@ pub(crate) enum Right {
     /// Whatever could make a verdict better.
     Override,
     ReadStatistics,
+    /// The camera, the calibration and the limits.
+    SetUp,
 }
 
 impl<S: Sync> FromRequestParts<S> for Caller {
@@ -57,6 +59,7 @@ impl Caller {
         self.0.as_ref().is_none_or(|account| match right {
             Right::Override => account.role == Role::Reviewer,
             Right::ReadStatistics => matches!(account.role, Role::Reviewer | Role::Engineer),
+            Right::SetUp => account.role == Role::Engineer,
         })
     }
 
@@ -64,6 +67,7 @@ impl Caller {
         let rule = match right {
             Right::Override => "only a reviewer may overrule a finding or an answer, or lift a failure",
             Right::ReadStatistics => "only an engineer or a reviewer may read statistics and exports",
+            Right::SetUp => "only an engineer may set a station up",
         };
         if self.has(right) { Ok(()) } else { Err(Code::NotAllowed.because(format!("{rule}; log in as one"))) }
     }

@@ -15,8 +15,8 @@ use crate::{
     refusal::{Code, Result, line_of_text},
 };
 
-const MAX_NAME_BYTES: usize = 200;
-const MAX_REASON_BYTES: usize = 2000;
+pub(crate) const MAX_NAME_BYTES: usize = 200;
+pub(crate) const MAX_REASON_BYTES: usize = 2000;
 /// More than a station has in a shift. Bounds the memory.
 const MAX_SPECS: usize = 64;
 

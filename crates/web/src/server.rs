@@ -15,7 +15,7 @@ use axum::{
     middleware,
     routing::{get, post},
 };
-use panelsight_line::{GLANCE, Line, OnPanel};
+use panelsight_line::{GLANCE, Line, OnPanel, setup::Setup};
 use panelsight_station::{Cancel, Station};
 use panelsight_store::Store;
 
@@ -41,6 +41,7 @@ pub(crate) struct App {
     pub login_cookie: String,
     pub specs: Specs,
     pub shelf: Shelf,
+    pub setup: Setup,
 }
 
 impl App {
@@ -130,6 +131,7 @@ impl Server {
             token: self.token,
             specs: Specs::default(),
             shelf: Shelf::default(),
+            setup: Setup::default(),
         });
         thread::scope(|scope| {
             let mut fronts = vec![scope.spawn(|| {
@@ -209,6 +211,7 @@ fn routes(app: Arc<App>) -> Router {
         .route("/api/v1/runs/{id}/openhtf", get(export::openhtf))
         .route("/api/v1/records", get(api::records))
         .route("/api/v1/records.csv", get(export::table))
+        .merge(pages::setup::routes())
         .fallback(async || {
             Code::NotFound.because("there is nothing at this address; /api/v1/openapi.json lists the API")
         })

@@ -108,7 +108,7 @@ mod tests {
 
     #[test]
     fn every_phrase_of_the_pages_is_translated() {
-        let folders = ["src/pages", "../report/src/lot"]
+        let folders = ["src/pages", "src/pages/setup", "../report/src/lot"]
             .map(|folder| Path::new(env!("CARGO_MANIFEST_DIR")).join(folder));
         let files =
             folders.iter().flat_map(|folder| fs::read_dir(folder).unwrap()).map(|file| file.unwrap().path());

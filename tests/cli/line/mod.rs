@@ -10,6 +10,7 @@ mod on_panel;
 mod pages;
 mod plc;
 mod scans;
+mod setup;
 mod standing;
 mod users;
 

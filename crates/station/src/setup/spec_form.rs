@@ -1,6 +1,6 @@
 //! The limits and detection settings of a spec, as the fields of a form.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, ops::RangeInclusive};
 
 use panelsight_judge::Spec;
 use panelsight_model::DetectionSettings;
@@ -29,8 +29,10 @@ pub struct Field {
     pub band: Option<usize>,
     /// Empty if the spec gives none.
     pub value: String,
-    /// Which defects its band takes; or what a detection setting means, and may be.
+    /// Which defects its band takes; or what a detection setting means.
     pub note: String,
+    /// A detection setting's usual value, and those that it may take.
+    pub usual: Option<(f64, RangeInclusive<f64>)>,
 }
 
 impl Field {
@@ -40,6 +42,7 @@ impl Field {
             band: None,
             value: shown(value),
             note: String::new(),
+            usual: None,
         }
     }
 
@@ -116,9 +119,8 @@ fn detection(spec: &Spec) -> Vec<Field> {
     let (schema, own, usual) = (Spec::json_schema(), spec.detection(), DetectionSettings::default());
     let described = &schema["$defs"]["DetectionSettings"]["properties"];
     let fields = own.entries().zip(usual.entries()).map(|((key, value, range), (_, usual, _))| {
-        let meaning = shown(&described[key]["description"]);
-        let note = format!("{meaning} {} to {}; usually {usual}.", range.start(), range.end());
-        Field { note, ..Field::new(&["detection", key], &value.into()) }
+        let note = shown(&described[key]["description"]);
+        Field { note, usual: Some((usual, range)), ..Field::new(&["detection", key], &value.into()) }
     });
     fields.collect()
 }

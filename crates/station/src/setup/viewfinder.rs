@@ -11,7 +11,10 @@ use super::{
     advice::{FocusSearch, on_aim},
     light::Light,
 };
-use crate::{Station, StationError, error::Result, exposure::Aim, session::Session, simulation::move_camera};
+use crate::{
+    Station, StationError, error::Result, exposure::Aim, session::Session, settings::CameraSettings,
+    simulation::move_camera,
+};
 
 const FIRST_EXPOSURE_US: f64 = 5000.0;
 /// Enough for an exposure that starts a thousand times off.
@@ -44,6 +47,11 @@ pub struct Viewfinder<'a, 'b> {
 }
 
 impl Station {
+    /// Whether a [`Viewfinder`] can move it.
+    pub fn has_simulated_camera(&self) -> bool {
+        matches!(self.settings.camera, CameraSettings::Simulated { .. })
+    }
+
     /// Lights the unit in the fixture for `work`. However this returns, the panel is off.
     pub fn with_viewfinder<T>(
         &mut self,

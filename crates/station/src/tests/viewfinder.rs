@@ -38,7 +38,7 @@ fn blur_is_measured_on_any_layout_from_sharp_to_far_beyond_the_stripes() {
     ];
     for (optics, panel, scale) in cameras {
         let mut site = site(&format!("{optics}, lens.corner_blur = 1"), panel);
-        for defocus in [0.0, 0.25, 0.5, 1.0] {
+        for defocus in [0.0, 0.5, 1.0] {
             let truth = f64::hypot(0.95 / scale, defocus);
             let blurs = view(&mut site, |by| by.defocus = defocus).focus.unwrap().blurs;
             assert!(

@@ -12,6 +12,7 @@ mod reasons;
 mod result;
 mod run;
 mod scan;
+pub(crate) mod setup;
 mod shift;
 mod statistics;
 mod viewer;
@@ -55,6 +56,10 @@ pub(crate) async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse>
         "remembered.js" => include_str!("../../assets/remembered.js"),
         "review.js" => include_str!("../../assets/review.js"),
         "scanner.js" => include_str!("../../assets/scanner.js"),
+        "setup.css" => include_str!("../../assets/setup.css"),
+        "setup.js" => include_str!("../../assets/setup.js"),
+        "setup-limits.js" => include_str!("../../assets/setup-limits.js"),
+        "setup-picture.js" => include_str!("../../assets/setup-picture.js"),
         "shift.js" => include_str!("../../assets/shift.js"),
         "sound.js" => include_str!("../../assets/sound.js"),
         "tabs.js" => include_str!("../../assets/tabs.js"),
@@ -92,6 +97,7 @@ fn shell(app: Option<&App>, caller: &Caller, language: Option<Language>, title: 
                     i {}
                     @if line.is_some() { a href="/" { (lang.t("Operator")) } }
                     @if app.is_some() && caller.has(Right::ReadStatistics) { a href="/engineer" { (lang.t("Engineer")) } }
+                    @if line.is_some() && caller.has(Right::SetUp) { a href="/setup" { (lang.t("Set-up")) } }
                     @for other in Language::ALL.into_iter().filter(|other| language.is_some_and(|own| own != *other)) {
                         a href={ "?lang=" (other.tag()) } lang=(other.tag()) { (other.own_name()) }
                     }

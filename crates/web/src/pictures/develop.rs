@@ -154,10 +154,13 @@ pub(super) fn part(frame: &Frame, Balance { black, white }: Balance, view: View)
     imgproc::threshold(&balanced, &mut positive, 0.0, 0.0, imgproc::THRESH_TOZERO)?;
     core::pow(&positive, 1.0 / DISPLAY_GAMMA, &mut encoded)?;
     encoded.convert_to(&mut bytes, CV_8U, 255.0, 0.0)?;
+    png(bytes.data_bytes()?, width as u32, height as u32)
+}
 
+pub(super) fn png(rgb: &[u8], width: u32, height: u32) -> Result<Vec<u8>> {
     let mut png = Vec::new();
     PngEncoder::new_with_quality(&mut png, CompressionType::Fast, FilterType::Up)
-        .write_image(bytes.data_bytes()?, width as u32, height as u32, ExtendedColorType::Rgb8)
+        .write_image(rgb, width, height, ExtendedColorType::Rgb8)
         .map_err(|error| Code::Internal.because(error))?;
     Ok(png)
 }

@@ -1,6 +1,7 @@
 //! A run's frames as pictures, from the whole panel down to its subpixels.
 
 mod develop;
+mod setup;
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -15,6 +16,7 @@ use panelsight_store::{Store, Uuid};
 use panelsight_vision::Inspection;
 
 use self::develop::{Balance, View};
+pub(crate) use self::setup::{learned, live};
 use crate::{
     query::{Asked, run_id},
     refusal::{Code, Refusal, Result},
