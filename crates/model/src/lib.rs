@@ -14,6 +14,7 @@ mod record;
 mod registration;
 mod standing;
 mod turn;
+mod warm_up;
 mod wiping;
 
 pub use check::{Check, Decider, Limit, NotTested, Outcome, Scope, Severity, SpecStamp, Verdict};
@@ -32,3 +33,4 @@ pub use record::{
 pub use registration::{LocatedBy, Mesh, MovedFrame, Registration};
 pub use standing::{Hold, Lift, RunStamp, Standing};
 pub use turn::Turn;
+pub use warm_up::{Correction, WarmUp};

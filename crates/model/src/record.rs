@@ -6,8 +6,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, de::IgnoredAny};
 
 use crate::{
-    Check, Defect, GrayStep, Hold, LogEntry, MachineResult, Measurements, NotTested, Outcome, PanelGeometry,
-    Registration, RunStamp, SpecStamp, Verdict,
+    Check, Correction, Defect, GrayStep, Hold, LogEntry, MachineResult, Measurements, NotTested, Outcome,
+    PanelGeometry, Registration, RunStamp, SpecStamp, Verdict,
 };
 
 pub const RECORD_FORMAT: u32 = 1;
@@ -244,6 +244,9 @@ pub struct Conditions {
     pub station: String,
     /// How long the panel was lit before anything was measured.
     pub warm_up_s: f64,
+    /// By measurement, if the unit was read cold and judged by what it would read warm.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub corrections: BTreeMap<String, Correction>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fixture: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -254,7 +257,14 @@ pub struct Conditions {
 
 impl Conditions {
     pub fn new(station: impl Into<String>, warm_up_s: f64) -> Self {
-        Self { station: station.into(), warm_up_s, fixture: None, camera: None, meter: None }
+        Self {
+            station: station.into(),
+            warm_up_s,
+            corrections: BTreeMap::new(),
+            fixture: None,
+            camera: None,
+            meter: None,
+        }
     }
 }
 

@@ -1,5 +1,5 @@
 use panelsight_model::{
-    Channel::{Blue, Green, Red},
+    Channel::{self, Blue, Green, Red},
     Layout::{self, *},
     Pattern, Polarity, Transfer,
 };
@@ -137,4 +137,21 @@ fn a_twin_camera_is_known_by_its_hot_pixels() {
     let frames = twin.scene(&Unit::good(1)).unwrap().frames();
     let error = try_inspect(Some(BAYER.calibration.clone()), frames).unwrap_err().to_string();
     assert!(error.contains("hot pixels"), "{error}");
+}
+
+#[test]
+fn dots_are_found_at_their_subpixels_from_two_sensor_pixels_to_a_pixel() {
+    for (name, layout, scale) in [("coarse mono", Layout::Mono, 2.06), ("coarse bayer", Layout::Rggb, 2.3)] {
+        let lens = Lens { blur_px: 0.55, corner_blur: 1.1, ..Lens::default() };
+        let bench =
+            Bench::new(name, 1.5, Panel::default(), Camera { layout, scale, lens, ..Camera::default() });
+        let dot = |i: u32| {
+            [dark, bright][i as usize % 2](
+                9 + 19 * (i % 6) + i / 6,
+                14 + 17 * (i / 6) + i % 3,
+                Channel::ALL[i as usize / 2 % 3],
+            )
+        };
+        bench.finds((0..24).map(dot));
+    }
 }

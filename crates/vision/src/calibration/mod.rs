@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use ndarray::Array2;
 use panelsight_model::{
-    CalibrationStamp, Channel, Frame, Layout, MeterReading, PanelGeometry, Pattern, Subpixels, Turn,
+    CalibrationStamp, Channel, Frame, Layout, MeterReading, PanelGeometry, Pattern, Subpixels, Turn, WarmUp,
 };
 use serde::{Deserialize, Serialize};
 
@@ -53,6 +53,8 @@ pub struct Calibration {
     pub(crate) response: Option<Response>,
     #[serde(default)]
     pub(crate) signature: Signature,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    warm_up: Option<WarmUp>,
 }
 
 /// How the reference unit looked, so that a change in the station can be told from one in a panel.
@@ -136,6 +138,7 @@ impl Calibration {
             sensor,
             response,
             signature,
+            warm_up: None,
         })
     }
 
@@ -178,7 +181,23 @@ impl Calibration {
             }
             Some(_) => "The camera's response is not as its transfer curve states, and is corrected.",
         };
-        [response.into(), self.photometric.lesson()].into_iter().chain(self.signature.lessons()).collect()
+        let warm_up = self.warm_up.as_ref().map(|warm_up| {
+            let doubt = if warm_up.is_flat() {
+                " It may have been warm already, so a cold unit's correction is less sure."
+            } else {
+                ""
+            };
+            format!(
+                "When switched on, the unit's white was {:+.1}% from what it was after {:.0} s.{doubt}",
+                100.0 * warm_up.excess_at(0.0),
+                warm_up.seconds()
+            )
+        });
+        [response.into(), self.photometric.lesson()]
+            .into_iter()
+            .chain(warm_up)
+            .chain(self.signature.lessons())
+            .collect()
     }
 
     /// Pictures of what was learned of the model, whose grid is `panel`.
@@ -194,6 +213,16 @@ impl Calibration {
     /// The same, stating the camera's settings that affect the picture, by the driver's names for them.
     pub fn with_camera_settings(self, camera_settings: BTreeMap<String, String>) -> Self {
         Self { camera_settings, ..self }
+    }
+
+    /// The same, stating how its reference unit warmed up.
+    pub fn with_warm_up(self, warm_up: WarmUp) -> Self {
+        Self { warm_up: Some(warm_up), ..self }
+    }
+
+    /// Absent unless a live station followed it.
+    pub fn warm_up(&self) -> Option<&WarmUp> {
+        self.warm_up.as_ref()
     }
 
     /// Empty if they were not stated.

@@ -185,9 +185,9 @@ impl Staircase {
         spills
     }
 
-    /// The log of the fine bars' mean light over the last bar's, both above the first.
+    /// The log of the five finest bars' mean light over the last bar's, both above the first.
     fn curve(&self, light: impl Fn(usize) -> f32) -> f32 {
-        let (fine, last) = (BASE..self.codes.len() - 3, self.codes.len() - 1);
+        let (fine, last) = (BASE..BASE + 5, self.codes.len() - 1);
         let mean = fine.clone().map(&light).sum::<f32>() / fine.len() as f32;
         ((mean - light(0)) / (light(last) - light(0))).ln()
     }

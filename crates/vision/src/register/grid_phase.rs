@@ -1,21 +1,20 @@
 //! The phase of the pixel grid itself, which places the stripes to a hundredth of a pixel.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
-use nalgebra::Complex;
-use panelsight_model::{Channel, Layout};
+use panelsight_model::Channel;
 use rayon::prelude::*;
 
-use super::{ChromaticShift, Correspondence, LocalAffine, Mapping};
+use super::{
+    ChromaticShift, Correspondence, Mapping,
+    site::{self, Site},
+};
 use crate::{
     calibration::SensorCalibration,
-    correct::{RawFrame, strongest},
+    correct::RawFrame,
     math::{mad_sigma, median, quantile},
-    sample::tent_means,
 };
 
-/// Half the width of a site's window, in panel pixels.
-const SITE_REACH: f64 = 3.0;
 /// Sites across and down for fitting the mapping, and for checking a frame against it.
 pub(super) const DENSE: [usize; 2] = [13, 9];
 pub(crate) const SPARSE: [usize; 2] = [6, 4];
@@ -23,16 +22,6 @@ pub(crate) const SPARSE: [usize; 2] = [6, 4];
 const MAX_SCATTER: f32 = 0.08;
 /// A stripe's fundamental before blur, for an aperture that opens four fifths of its width.
 const SHARP_MODULATION: f32 = 0.89;
-
-/// The grid's fundamental at one place, across the stripes and down the rows.
-#[derive(Clone, Copy)]
-struct Site {
-    at: [f64; 2],
-    /// Where the light is centred within a pixel, from 0 to 1.
-    phase: [f32; 2],
-    /// The fundamental over the mean; at most 1.
-    modulation: [f32; 2],
-}
 
 pub(crate) struct GridPhase(Vec<Site>);
 
@@ -44,12 +33,18 @@ impl GridPhase {
         counts: [usize; 2],
     ) -> Self {
         let size = mapping.size();
-        let margin = SITE_REACH + 1.0;
+        let reach = site::reach(&mapping.middle());
+        let margin = reach + 1.0;
         let place = |axis: usize, i: usize| {
             margin + (size[axis] - 2.0 * margin) * i as f64 / (counts[axis] - 1) as f64
         };
         let sites = (0..counts[0] * counts[1]).into_par_iter().filter_map(|i| {
-            measure_site(raw, sensor, &mapping.local([place(0, i % counts[0]), place(1, i / counts[0])]))
+            site::measure(
+                raw,
+                sensor,
+                &mapping.local([place(0, i % counts[0]), place(1, i / counts[0])]),
+                reach,
+            )
         });
         Self(sites.collect())
     }
@@ -187,52 +182,4 @@ impl GridPhase {
 
 fn wrapped(pixels: f32) -> f32 {
     pixels - pixels.round()
-}
-
-/// The sensor colour that shows the stripes best. A mosaic's green sites alias least.
-fn best_colour(raw: &RawFrame, light: [f32; 3]) -> usize {
-    /// Of the strongest colour: in a mosaic, and in a developed picture, whose weak colours are smeared.
-    const MIN_GREEN_SHARE: [f32; 2] = [0.05, 0.5];
-    let top = strongest(light);
-    if light[1] > MIN_GREEN_SHARE[usize::from(raw.layout == Layout::Rgb)] * light[top] { 1 } else { top }
-}
-
-fn measure_site(raw: &RawFrame, sensor: &SensorCalibration, local: &LocalAffine) -> Option<Site> {
-    let dark = sensor.dark_level(local.sensor.map(|at| at as f32)).of(raw);
-    let mut mean = [[0.0; 3]];
-    tent_means(raw, &[local.tent([0.0; 2])], &mut mean);
-    let colour = best_colour(raw, std::array::from_fn(|colour| mean[0][colour] - dark[colour]));
-
-    // The window and both waves are products of a factor in x and a factor in y.
-    let reach = local.tent_half_width().map(|width| f64::from(width) * SITE_REACH);
-    let window = raw.window(local.sensor, reach);
-    let factors = |axis: usize, range: &std::ops::Range<usize>| -> Vec<[Complex<f32>; 3]> {
-        let factor = |at: usize| {
-            let offset = at as f64 - local.sensor[axis];
-            let taper = (0.5 + 0.5 * (PI * offset / reach[axis]).cos()) as f32;
-            [local.inverse[0][axis], local.inverse[1][axis], 0.0].map(|cycles| {
-                let (sin, cos) = ((TAU * cycles * offset) as f32).sin_cos();
-                Complex::new(taper * cos, taper * sin)
-            })
-        };
-        range.clone().map(factor).collect()
-    };
-    let (across, down) = (factors(0, &window.xs), factors(1, &window.ys));
-    let mut rows = vec![[Complex::new(0.0, 0.0); 3]; down.len()];
-    raw.visit(&window, std::array::from_fn(|wanted| wanted == colour), |sample| {
-        let light = f32::from(sample.value) - dark[colour];
-        let (sums, factors) = (&mut rows[sample.y - window.ys.start], across[sample.x - window.xs.start]);
-        *sums = std::array::from_fn(|i| sums[i] + factors[i] * light);
-    });
-    let [stripes, gaps, mean]: [Complex<f32>; 3] =
-        std::array::from_fn(|i| rows.iter().zip(&down).map(|(sums, factors)| sums[i] * factors[i]).sum());
-    let waves = [stripes, gaps];
-    let phase = |axis: usize| {
-        (local.panel[axis] + f64::from(waves[axis].im.atan2(waves[axis].re)) / TAU).rem_euclid(1.0)
-    };
-    (mean.re > 0.0).then(|| Site {
-        at: local.panel,
-        phase: [phase(0) as f32, phase(1) as f32],
-        modulation: waves.map(|wave| wave.norm_sqr().sqrt() / mean.re),
-    })
 }

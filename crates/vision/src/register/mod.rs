@@ -9,6 +9,7 @@ mod mapping;
 mod outline;
 mod screen;
 mod silhouette;
+mod site;
 
 use panelsight_model::{MIN_PITCH_PX, Turn};
 

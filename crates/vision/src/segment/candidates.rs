@@ -103,11 +103,13 @@ pub(crate) fn check_bounded(
     match noisy {
         Some((_, frame)) if frame.level() < GOOD_LEVEL || !is_strongly_faulty => {
             let cause = format!("the {} frame is too noisy to show faint subpixels", frame.raw.pattern);
-            station(
-                FaultKind::TooLittleLight,
-                cause,
-                "lengthen its exposure, open the iris or lower the gain",
-            )
+            let remedy = match frame.level() > GOOD_LEVEL && frame.raw.layout.bayer_sites().is_some() {
+                true => {
+                    "lower the gain; if it is low, the stripes beat with the colour mosaic, so stop the lens down or move it closer"
+                }
+                false => "lengthen its exposure, open the iris or lower the gain",
+            };
+            station(FaultKind::TooLittleLight, cause, remedy)
         }
         _ if (is_overrun || noisy.is_some()) && is_strongly_faulty => {
             let [dark, bright] = estimate_counts(maps);

@@ -71,7 +71,12 @@ pub(crate) fn take_lines(maps: &mut ContrastMaps, settings: &DetectionSettings) 
     blank(maps, &lines);
     let first_dark = lines.len();
     for (channel, loss) in Channel::ALL.into_iter().zip(&maps.losses) {
-        for run in find_runs(loss, 1.0, min_contrast).into_iter().filter(|run| !is_scratch(maps, run)) {
+        // A coarse mosaic moves light between the outermost two columns, and takes none.
+        let takes_light = |run: &Run| run.light() > min_contrast / 2.0;
+        for run in find_runs(loss, 1.0, min_contrast)
+            .into_iter()
+            .filter(|run| takes_light(run) && !is_scratch(maps, run))
+        {
             match lines[first_dark..].iter_mut().find(|line| line.run.is_same_line(&run)) {
                 Some(line) => line.channel = None,
                 None => lines.push(FoundLine {
