@@ -51,11 +51,28 @@ impl Aim {
     }
 }
 
-/// The light at a quantile of the frame, as a share of the range from dark to full scale.
-fn level(frame: &Frame, quantile: f64) -> f32 {
+/// The mean light above dark, for each µs of exposure.
+pub(crate) fn brightness(frame: &Frame) -> f64 {
+    let format = frame.format();
+    let light = |sample: u16| format.transfer.decode(f32::from(sample) / f32::from(format.full_scale()));
+    let mut probes = probes(frame);
+    let (count, mean) = (
+        probes.len(),
+        probes.iter().map(|&probe| f64::from(light(probe))).sum::<f64>() / probes.len() as f64,
+    );
+    let dark = light(*probes.select_nth_unstable(count / 100).1).min(HIGHEST_DARK_LEVEL);
+    (mean - f64::from(dark)) / frame.exposure_us()
+}
+
+fn probes(frame: &Frame) -> Vec<u16> {
     // A step that neither 2 nor 3 divides meets every colour of any layout.
     let step = frame.samples().len() / PROBES / 6 * 6 + 1;
-    let mut probes: Vec<u16> = frame.samples().iter().copied().step_by(step).collect();
+    frame.samples().iter().copied().step_by(step).collect()
+}
+
+/// The light at a quantile of the frame, as a share of the range from dark to full scale.
+fn level(frame: &Frame, quantile: f64) -> f32 {
+    let mut probes = probes(frame);
     let format = frame.format();
     let mut light = |quantile: f64| {
         let index = (quantile * (probes.len() - 1) as f64) as usize;

@@ -5,13 +5,13 @@ use std::{fmt, path::Path, sync::Arc, time::Duration};
 use panelsight_capture::write_readings;
 use panelsight_devices::{Cancel, Device, DeviceError, fixture::Fill, meter::Light};
 use panelsight_judge::Spec;
-use panelsight_model::{Frame, Measurements, MeterReading, Pattern, PointMm, Record};
+use panelsight_model::{Frame, Measurements, MeterReading, Pattern, PointMm, Record, WarmUp};
 use panelsight_pipeline::{Calibration, Inspector, PipelineError, calibrate};
 use panelsight_sim::Bench;
 
 use crate::{
     Station, StationError, drift_check::DriftCheck, error::Result, session::Session, station::checked_serial,
-    tested::save_set,
+    tested::save_set, warm_up::Watched,
 };
 
 /// The nine points as sixths of the width and height. The centre is last, as the primaries are read there.
@@ -85,14 +85,16 @@ impl Station {
         self.rack.expect_calibration(false);
         self.calibrate_meter(cancel, &mut operator)?;
         let mut guide = Guide { operator, bench: self.rack.bench.clone(), spec: &spec };
-        let (frames, readings, camera_settings) =
+        let (frames, watched, readings, camera_settings) =
             self.with_session(true, cancel, &mut |_| (), |session| {
                 guide.ask(Request::SeatUnit)?;
-                let mut frames = photograph_good_unit(session, warm_up)?;
+                session.power_on(Duration::ZERO)?;
+                let watched = session.watch_warm_up(warm_up)?;
+                let mut frames = session.photograph_good_unit()?;
                 let readings = guide.read_points(session)?;
                 session.source.power_off()?;
                 frames.extend(guide.photograph_sensor(session, &frames)?);
-                Ok((frames, readings, session.camera.settings(cancel)?))
+                Ok((frames, watched, readings, session.camera.settings(cancel)?))
             })?;
         if let Some(folder) = capture {
             let mut unit = Record::new(serial, spec.model());
@@ -105,6 +107,14 @@ impl Station {
         let calibration = calibrate(&spec, serial, frames, &readings)?;
         let calibration = Arc::new(calibration.with_camera_settings(camera_settings));
         let reference = self.record_of(serial, of_unit, &calibration)?;
+        let calibration = match watched {
+            Some(Watched { curve, cold }) => {
+                let cold = self.record_of(serial, cold, &calibration)?.measurements;
+                let warm_up = WarmUp::new(curve, cold, reference.measurements.clone());
+                Arc::new(Arc::unwrap_or_clone(calibration).with_warm_up(warm_up))
+            }
+            None => calibration,
+        };
         self.drift_check =
             Some(DriftCheck::start(calibration.clone(), reference, self.settings.calibration.as_ref())?);
         Ok(calibration)
@@ -118,8 +128,9 @@ impl Station {
         self.read_calibration()?;
         self.confirmed_camera_settings(cancel)?;
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
-        let frames =
-            self.with_session(false, cancel, &mut |_| (), |session| photograph_good_unit(session, warm_up))?;
+        let frames = self.with_session(false, cancel, &mut |_| (), |session| {
+            session.power_on(warm_up).and_then(|()| session.photograph_good_unit())
+        })?;
         let none =
             || StationError::Refused("the station has no calibration to add to; calibrate it first".into());
         let drift_check = self.drift_check.as_mut().ok_or_else(none)?;
@@ -159,18 +170,6 @@ impl Station {
     pub fn calibration_file(&self) -> Option<&Path> {
         self.settings.calibration.as_ref().map(|settings| settings.file.as_path())
     }
-}
-
-fn photograph_good_unit(session: &mut Session, warm_up: Duration) -> Result<Vec<Frame>> {
-    session.skip_sticking();
-    session.power_on(warm_up)?;
-    let mut frames = Vec::new();
-    let keep = |frame| {
-        frames.push(frame);
-        Ok(())
-    };
-    session.photograph(|_, _| (), keep)?;
-    Ok(frames)
 }
 
 impl<F: FnMut(Request) -> Option<String>> Guide<'_, F> {

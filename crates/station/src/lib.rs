@@ -15,6 +15,8 @@
 
 mod bundle;
 mod changeover;
+mod clock;
+mod cycle;
 mod doctor;
 mod drift_check;
 mod drive;
@@ -38,8 +40,10 @@ mod station;
 mod tested;
 #[cfg(test)]
 mod tests;
+mod warm_up;
 
 pub use changeover::{Model, Models};
+pub use cycle::{Cycle, Span};
 pub use doctor::Checkup;
 pub use drive::drive_for;
 pub use error::StationError;

@@ -59,6 +59,7 @@ impl Session<'_> {
 
     fn sample(&mut self, rate_hz: u32, count: u32, swap_ms: Option<u32>) -> Result<Vec<f64>> {
         self.cancel.check()?;
+        self.shown = None;
         let samples = self.source.fixture()?.trace(rate_hz, count, swap_ms)?;
         if samples.contains(&u16::MAX) {
             return Err(Device::Fixture.fault("the photodiode is clipped", "lower its gain").into());

@@ -106,6 +106,7 @@ impl Default for CalibrationSettings {
 pub(crate) struct Plan {
     /// The datasheet's, if absent.
     pub warm_up_s: Option<f64>,
+    pub warm_up: Warming,
     pub measure: BTreeSet<Measure>,
     /// Clauses, or groups of them, without which a unit is incomplete.
     pub require: Vec<String>,
@@ -126,6 +127,7 @@ impl Default for Plan {
     fn default() -> Self {
         Self {
             warm_up_s: None,
+            warm_up: Warming::Full,
             measure: BTreeSet::new(),
             require: Vec::new(),
             // A panel that takes 35 ms from 90% to 10% is then within a ten-thousandth of black.
@@ -146,6 +148,15 @@ impl Plan {
     pub fn camera_timeout(&self) -> Duration {
         Duration::from_millis(self.camera_timeout_ms.into())
     }
+}
+
+/// Which units wait out the warm-up.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Warming {
+    Full,
+    /// Only those that are near a limit, once their cold readings are corrected.
+    Corrected,
 }
 
 /// What is measured by something other than the camera.

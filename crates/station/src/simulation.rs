@@ -98,6 +98,7 @@ impl Simulation {
             let [x, y] = self.model.white_xy;
             unit.luminance = Some(self.model.luminance * (1.0 + 0.06 * spread(0)));
             unit.contrast_ratio = Some(self.model.contrast_ratio * (1.0 + 0.1 * spread(7)));
+            behaviour.droop_percent *= 1.0 + 0.3 * spread(35);
             unit.gamma = Some(self.model.gamma + 0.1 * spread(28));
             let shift = [14, 21].map(|bits| 0.008 * spread(bits));
             unit.white_xy = Some([x + shift[0], y + shift[1]]);
@@ -230,14 +231,19 @@ impl Station {
         Ok(station)
     }
 
-    fn calibrate_unattended(&mut self, cancel: &Cancel) -> Result<()> {
+    pub(crate) fn calibrate_unattended(&mut self, cancel: &Cancel) -> Result<()> {
         self.calibrate(REFERENCE_SERIAL, None, cancel, |_| Some(String::new())).map(drop)
     }
 
     fn on_the_bench(spec: Spec) -> Result<Self> {
+        let measure = [Measure::Response, Measure::Flicker, Measure::ViewingAngle].into();
+        let optics = panelsight_sim::Camera::suiting(&spec.geometry());
+        Self::with_plan(spec, optics, Plan { warm_up_s: Some(0.0), measure, ..Plan::default() })
+    }
+
+    pub(crate) fn with_plan(spec: Spec, optics: panelsight_sim::Camera, plan: Plan) -> Result<Self> {
         /// Rendering a large panel's first frame is slow on a busy computer.
         const PATIENCE_MS: u32 = 120_000;
-        let measure = [Measure::Response, Measure::Flicker, Measure::ViewingAngle].into();
         let settings = Settings {
             _format: FORMAT,
             name: SIMULATED.into(),
@@ -247,12 +253,10 @@ impl Station {
             listing: None,
             fixture: Some(FixtureSettings::new(SIMULATED)),
             generator: None,
-            camera: CameraSettings::Simulated {
-                optics: panelsight_sim::Camera::suiting(&spec.geometry()).into(),
-            },
+            camera: CameraSettings::Simulated { optics: optics.into() },
             meter: Some(MeterSettings::Simulated {}),
             calibration: None,
-            plan: Plan { warm_up_s: Some(0.0), measure, camera_timeout_ms: PATIENCE_MS, ..Plan::default() },
+            plan: Plan { camera_timeout_ms: PATIENCE_MS, ..plan },
             as_written: toml::Table::new(),
             home: None,
         };

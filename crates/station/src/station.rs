@@ -14,6 +14,7 @@ use panelsight_pipeline::{Inspected, Inspector, check_camera_settings};
 use crate::{
     StationError, Tested,
     changeover::Wiring,
+    clock::Clock,
     drift_check::DriftCheck,
     drive::{planned_drive, timing_faults},
     error::Result,
@@ -24,6 +25,7 @@ use crate::{
     session::{Exposures, Progress, Session},
     settings::{CameraSettings, Measure, Settings},
     simulation::Simulation,
+    warm_up::{Measured, Waited},
 };
 
 /// Tests one unit at a time. Between units the panel is off.
@@ -39,6 +41,7 @@ pub struct Station {
     repeats: Repeats,
     /// The stations of its other models.
     pub(crate) parked: Vec<Station>,
+    pub(crate) clock: Clock,
 }
 
 enum Work {
@@ -71,6 +74,7 @@ impl Station {
             settings,
             spec,
             drive,
+            clock: Clock::new(rack.bench.clone()),
             rack,
             drift_check: None,
             simulation,
@@ -122,17 +126,14 @@ impl Station {
         self.read_calibration()?;
         self.confirmed_camera_settings(cancel)?;
         self.simulation.iter().try_for_each(|simulation| simulation.load(serial))?;
-        let (spec, warm_up) = (self.spec.clone(), self.warm_up());
-        let prepare =
-            |session: &mut Session| session.power_on(warm_up).and_then(|()| session.read_instruments(&spec));
-        let (inspected, frames, readings) =
-            self.inspect(serial, self.reads_colour(), cancel, &mut progress, prepare, |_, _| ())?;
+        let Measured { inspected, mut record, frames, readings, waited } =
+            self.measure_warm_or_corrected(serial, cancel, &mut progress)?;
         // Again, since another program can change a camera's controls at any time.
         let camera_settings = self.confirmed_camera_settings(cancel)?;
-        let mut record = inspected.record.clone();
         if self.is_calibration_unstated() && !camera_settings.is_empty() {
             record.notes.push("The calibration states no camera settings, so they were not checked.".into());
         }
+        self.sign_after(&mut record, &waited);
         self.complete(&mut record, &readings)?;
         Ok(Tested { record, inspected, frames, from_instruments: readings.values, camera_settings })
     }
@@ -232,6 +233,9 @@ impl Station {
                 plan,
                 feed,
                 is_side_lit: false,
+                shown: None,
+                clock: &self.clock,
+                lit_at: self.clock.now(),
                 cancel,
                 progress,
             };
@@ -331,7 +335,7 @@ impl Station {
         Ok(())
     }
 
-    fn reads_colour(&self) -> bool {
+    pub(crate) fn reads_colour(&self) -> bool {
         self.settings.plan.measure.contains(&Measure::Colour)
     }
 
@@ -341,23 +345,25 @@ impl Station {
 
     /// Says in a record how it was made.
     pub(crate) fn sign(&self, record: &mut Record) {
+        self.sign_after(record, &Waited::for_time(self.warm_up()));
+    }
+
+    fn sign_after(&self, record: &mut Record, waited: &Waited) {
         let Rack { source, camera, meter, .. } = &self.rack;
         record.simulated = source.iter().any(|source| source.has(Equipment::Simulation))
             || camera.iter().any(|camera| camera.description().simulated);
-        let mut conditions = Conditions::new(self.name(), self.warm_up().as_secs_f64());
+        let mut conditions = Conditions::new(self.name(), waited.seconds);
         conditions.fixture = source.as_ref().map(|source| source.identity().into());
         conditions.camera = camera.as_ref().map(|camera| camera.description().name.clone());
         conditions.meter =
             meter.as_ref().filter(|_| self.reads_colour()).map(|meter| meter.identity().into());
+        conditions.corrections.clone_from(&waited.corrections);
         record.conditions = Some(conditions);
-        let (given, asked) = (self.warm_up().as_secs_f64(), self.spec.warm_up().as_secs_f64());
-        let shortfall = if given < asked { format!("; the spec asks for {asked} s") } else { String::new() };
-        record.notes.push(format!("The panel was warmed up for {given} s{shortfall}."));
+        record.notes.push(waited.sentence(self.spec.warm_up()));
     }
 
     /// Adds what only the station knows, and judges the record again.
     fn complete(&mut self, record: &mut Record, readings: &Readings) -> Result<()> {
-        self.sign(record);
         self.drift_check.iter_mut().try_for_each(|drift_check| drift_check.note(record))?;
         record.station_faults.extend(self.drift_check.as_ref().and_then(DriftCheck::fault));
         record.notes.extend(self.steps().1);

@@ -1,18 +1,21 @@
-//! `bench`: how long this computer takes over a unit, stage by stage.
+//! `bench`: how long this computer takes over a unit, stage by stage, or a station over a whole test.
 
 mod figures;
 mod table;
+mod timeline;
 
 use std::{
     path::{Path, PathBuf},
     process::ExitCode,
     sync::Arc,
+    time::Duration,
 };
 
 use anyhow::{Context, ensure};
 use panelsight_capture::{CaptureSet, read_json};
 use panelsight_pipeline::{Inspector, Workbench, calibrate_set};
 use panelsight_sim::{Lot, LotOptions};
+use panelsight_station::Cycle;
 
 use self::figures::Figures;
 use super::{
@@ -37,8 +40,14 @@ pub struct Arguments {
     recipe: Vec<String>,
     #[command(flatten)]
     image_format: ImageFormatFlag,
+    /// Time a simulated station's whole test, from power on to the verdict, and show it as a timeline
+    #[arg(long, conflicts_with_all = ["dir", "against", "image_format"])]
+    cycle: bool,
+    /// The frames a second that its camera can send
+    #[arg(long, value_name = "N", default_value_t = 20, requires = "cycle", value_parser = clap::value_parser!(u16).range(1..))]
+    frame_rate: u16,
     /// How many times to inspect the unit
-    #[arg(long, value_name = "N", default_value_t = 15, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 15, default_value_if("cycle", "true", "5"), value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
     /// Compare with the figures that an earlier run printed with --json
     #[arg(long, value_name = "FILE", conflicts_with = "json")]
@@ -58,6 +67,20 @@ impl Arguments {
         let earlier = self.against.as_ref().map(read).transpose()?;
         // A signal must let this function return, or the simulated frames would stay on the disk.
         let cancel = cancel_on_signal()?;
+        if self.cycle {
+            let (lot, transfer) = (self.lot()?, Duration::from_secs(1) / u32::from(self.frame_rate));
+            let cycle = with_spinner("Calibrating a simulated station, and timing it", || {
+                Cycle::simulate(
+                    lot.spec().clone(),
+                    lot.camera().clone(),
+                    transfer,
+                    self.rounds.into(),
+                    &cancel,
+                )
+            })?;
+            self.json.print(&cycle, &timeline::text(&cycle))?;
+            return Ok(ExitCode::SUCCESS);
+        }
         let scratch;
         let (inspector, set) = match &self.dir {
             Some(dir) => self.open(dir)?,
@@ -80,14 +103,18 @@ impl Arguments {
         Ok((inspector_for(&set, asked_for.as_ref(), self.calibration.as_deref())?, set))
     }
 
-    fn simulate(&self, folder: &Path) -> anyhow::Result<(Inspector, CaptureSet)> {
+    fn lot(&self) -> anyhow::Result<Lot> {
         ensure!(
             self.loose == LooseFlags::default(),
             "flags such as --layout describe a folder of frames; name one, or give the camera in a --recipe"
         );
         let mut options = LotOptions::default();
         (options.spec, options.units) = (self.spec.load()?, Some(1));
-        let lot = Lot::draw(&self.recipe, options)?;
+        Ok(Lot::draw(&self.recipe, options)?)
+    }
+
+    fn simulate(&self, folder: &Path) -> anyhow::Result<(Inspector, CaptureSet)> {
+        let lot = self.lot()?;
         let truth = lot.write(folder, self.image_format.frame_file(), || {})?;
         let calibration = calibrate_set(lot.spec(), &CaptureSet::open(folder.join("calibration"))?)?;
         let serial = &truth.units.first().context("the recipe has no unit")?.serial;

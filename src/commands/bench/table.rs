@@ -31,6 +31,7 @@ pub fn text(now: &Figures, earlier: Option<&Figures>) -> String {
     lines.push(rate("one at a time", |figures| figures.units_per_hour));
     lines
         .push(rate(&format!("batch, {} at once", now.units_at_once), |figures| figures.batch_units_per_hour));
+    lines.push("\n`bench --cycle` adds a station's waits, as a timeline.".into());
     lines.join("\n")
 }
 

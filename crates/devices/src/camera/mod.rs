@@ -66,6 +66,10 @@ pub trait Driver {
     fn expose(&mut self, pattern: Pattern, exposure_us: f64) -> Result<f64>;
     /// The next frame's samples, or `None` if it came damaged or not at all.
     fn grab(&mut self) -> Result<Option<Vec<u16>>>;
+    /// The same. If it can tell, it calls `exposed` once the sensor has stopped gathering the frame's light.
+    fn grab_telling(&mut self, _exposed: &mut dyn FnMut()) -> Result<Option<Vec<u16>>> {
+        self.grab()
+    }
     /// Lets the next frame go by.
     fn skip(&mut self) -> Result<()> {
         self.grab().map(drop)
@@ -73,6 +77,15 @@ pub trait Driver {
 }
 
 type Job = Box<dyn FnOnce(&mut dyn Driver) + Send>;
+
+/// A frame that has been exposed.
+pub struct Transfer {
+    pattern: Pattern,
+    exposure_us: f64,
+    samples: Receiver<Result<Option<Vec<u16>>>>,
+    /// It is still on its way, so there is time to change the picture.
+    pub is_under_way: bool,
+}
 
 /// A driver on a thread of its own, so that a call that hangs costs only that thread.
 pub struct Camera {
@@ -139,20 +152,54 @@ impl Camera {
 
     /// A whole, new frame that was begun after this call. `exposure_us` is what [`Self::expose`] returned.
     pub fn capture(&mut self, pattern: Pattern, exposure_us: f64, cancel: &Cancel) -> Result<Frame> {
-        let Description { format, size, stale_frames, .. } = self.description;
-        for _ in 0..stale_frames {
+        let mut transfer = self.begin_capture(pattern, exposure_us, cancel)?;
+        for _ in 1..MAX_BAD_FRAMES {
+            if let Some(frame) = self.finish_capture(transfer, cancel)? {
+                return Ok(frame);
+            }
+            transfer = self.await_exposure(pattern, exposure_us, cancel)?;
+        }
+        let remedy = "check its cable, and give it a port or network card of its own";
+        self.receive(transfer, cancel)?.map_err(|trouble| Device::Camera.fault(trouble, remedy))
+    }
+
+    /// The first half of one try at [`Self::capture`]. Once it returns, the light may change.
+    pub fn begin_capture(&mut self, pattern: Pattern, exposure_us: f64, cancel: &Cancel) -> Result<Transfer> {
+        for _ in 0..self.description.stale_frames {
             self.call(exposure_us, cancel, |driver| driver.skip())?;
         }
-        let mut trouble = "";
-        for _ in 0..MAX_BAD_FRAMES {
-            let samples = self.call(exposure_us, cancel, |driver| driver.grab())?;
-            match samples.and_then(|samples| Frame::new(pattern, exposure_us, format, size, samples).ok()) {
-                Some(frame) if self.description.recorded || self.is_new(&frame) => return Ok(frame),
-                Some(_) => trouble = "it repeats an earlier frame",
-                None => trouble = "its frames are dropped or damaged",
-            }
-        }
-        Err(Device::Camera.fault(trouble, "check its cable, and give it a port or network card of its own"))
+        self.await_exposure(pattern, exposure_us, cancel)
+    }
+
+    /// `None` if the frame was dropped, damaged or repeated.
+    pub fn finish_capture(&mut self, transfer: Transfer, cancel: &Cancel) -> Result<Option<Frame>> {
+        Ok(self.receive(transfer, cancel)?.ok())
+    }
+
+    fn await_exposure(&self, pattern: Pattern, exposure_us: f64, cancel: &Cancel) -> Result<Transfer> {
+        let ((tell, told), (send, samples)) = (mpsc::channel(), mpsc::channel());
+        self.start(move |driver| {
+            _ = send.send(driver.grab_telling(&mut || _ = tell.send(Ok(true))));
+            _ = tell.send(Ok(false));
+        });
+        let is_under_way = outcome(&told, self.patience_with(exposure_us), cancel)?;
+        Ok(Transfer { pattern, exposure_us, samples, is_under_way })
+    }
+
+    /// The frame, or what was wrong with it.
+    fn receive(
+        &mut self,
+        transfer: Transfer,
+        cancel: &Cancel,
+    ) -> Result<std::result::Result<Frame, &'static str>> {
+        let (Description { format, size, .. }, Transfer { pattern, exposure_us, .. }) =
+            (self.description.clone(), &transfer);
+        let samples = outcome(&transfer.samples, self.patience, cancel)?;
+        Ok(match samples.and_then(|samples| Frame::new(*pattern, *exposure_us, format, size, samples).ok()) {
+            Some(frame) if self.description.recorded || self.is_new(&frame) => Ok(frame),
+            Some(_) => Err("it repeats an earlier frame"),
+            None => Err("its frames are dropped or damaged"),
+        })
     }
 
     /// Noise never repeats. A frame that is clipped to one value nearly everywhere has none, and may.
@@ -177,12 +224,19 @@ impl Camera {
         work: impl FnOnce(&mut dyn Driver) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (sender, result) = mpsc::channel();
+        self.start(move |driver| _ = sender.send(work(driver)));
+        outcome(&result, self.patience_with(exposure_us), cancel)
+    }
+
+    fn start(&self, job: impl FnOnce(&mut dyn Driver) + Send + 'static) {
         if let Some(jobs) = &self.jobs {
-            _ = jobs.send(Box::new(move |driver| _ = sender.send(work(driver))));
+            _ = jobs.send(Box::new(job));
         }
-        // A frame may be in progress before the one that is waited for.
-        let exposing = Duration::try_from_secs_f64(2.0 * exposure_us / 1e6).unwrap_or_default();
-        outcome(&result, self.patience + exposing, cancel)
+    }
+
+    /// A frame may be in progress before the one that is waited for.
+    fn patience_with(&self, exposure_us: f64) -> Duration {
+        self.patience + Duration::try_from_secs_f64(2.0 * exposure_us / 1e6).unwrap_or_default()
     }
 }
 

@@ -87,6 +87,9 @@ pub struct AravisSettings {
     pub pixel_format: String,
     #[serde(default)]
     pub gain_db: f64,
+    /// At most so long after it is started, every row has begun its exposure. With this, the next pattern
+    /// settles while a frame is sent.
+    pub exposure_lag_ms: Option<u16>,
     #[serde(default)]
     pub(super) features: BTreeMap<String, FeatureValue>,
     #[serde(skip)]

@@ -64,6 +64,25 @@ fn a_slip_between_any_two_frames_is_noticed() {
 }
 
 #[test]
+fn a_bench_that_hums_is_noted_and_moves_no_dot() {
+    let unit = Unit::with_faults(1, [bright(40, 30, Channel::Red)]);
+    let shaken = BAYER.scene(&unit).frames().into_iter().enumerate().map(|(index, frame)| {
+        let offset_px = [2.4, 4.1].map(|turn: f64| 0.8 * (turn * index as f64).sin());
+        let mishap = Some(Mishap::Moved { before: frame.pattern(), offset_px });
+        BAYER.scene(&Unit { mishap, ..unit.clone() }).frame(frame.pattern(), frame.exposure_us()).unwrap()
+    });
+    let (record, still) = (BAYER.inspect(shaken.collect()), BAYER.inspect(BAYER.scene(&unit).frames()));
+    let hums = |record: &Record| record.notes.iter().any(|note| note.contains("hums"));
+    assert!(
+        record.station_faults.is_empty() && hums(&record) && !hums(&still),
+        "{:?}",
+        record.station_faults
+    );
+    let places = |record: &Record| record.defects.iter().map(|defect| defect.centre).collect::<Vec<_>>();
+    assert_eq!((places(&record), record.defects.len()), (places(&still), 1));
+}
+
+#[test]
 fn a_slip_before_the_side_light_does_not_turn_dust_into_a_spot() {
     let mishap = Mishap::Moved { before: Sidelight, offset_px: [12.0, -9.0] };
     let dusty = Unit::with_faults(1, [Fault::Dust { x_mm: 9.0, y_mm: 7.0, diameter_mm: 0.5 }]);

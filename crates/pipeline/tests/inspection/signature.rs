@@ -75,6 +75,15 @@ fn a_bright_rim_hides_no_dead_edge_column() {
         rows: None,
     };
     bench.finds([column]);
+    // It takes no more light than this rim adds.
+    let bench = model(Structure { rim_percent: 12.0, ..Structure::default() });
+    bench.finds([Fault::Row {
+        row: 0,
+        polarity: Polarity::Dark,
+        channel: None,
+        fraction: 0.11,
+        columns: None,
+    }]);
 }
 
 #[test]

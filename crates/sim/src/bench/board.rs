@@ -22,8 +22,8 @@ const NOISE_COUNTS: f64 = 4.0;
 const SHORT_CIRCUIT_MA: f64 = 2500.0;
 /// A first-order change takes this many time constants from 10% to 90%: ln 9.
 const TIME_CONSTANTS_AN_EDGE: f64 = 2.197_224_577;
-/// Shorter waits are saved up, since a sleep overshoots.
-const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
+/// A sleep overshoots by up to this, which the next makes up for.
+const OVERSHOOT: Duration = Duration::from_millis(5);
 /// Real panels take minutes to stick, which no test has.
 const STICKING_TIME: Duration = Duration::from_secs(1);
 /// Filling a framebuffer is slow beside the step of a trace.
@@ -33,8 +33,8 @@ const DRAWING_TIME: Duration = Duration::from_millis(4);
 pub(super) struct VirtualBoard {
     world: Shared,
     model: Panel,
-    /// The time still to be slept, when delays are real.
-    owed: Option<Duration>,
+    /// When the waits so far end, if they are real.
+    busy_until: Instant,
     frame_period: Duration,
     supply_v: f64,
     backlight: Backlight,
@@ -46,11 +46,11 @@ pub(super) struct VirtualBoard {
 }
 
 impl VirtualBoard {
-    pub fn new(world: Shared, model: Panel, real_time: bool) -> Self {
+    pub fn new(world: Shared, model: Panel) -> Self {
         Self {
             world,
             model,
-            owed: real_time.then_some(Duration::ZERO),
+            busy_until: Instant::now(),
             frame_period: Duration::from_secs(1) / 60,
             supply_v: 0.0,
             backlight: Backlight::CurrentMa(0.0),
@@ -134,6 +134,11 @@ impl Board for VirtualBoard {
         {
             world.switchings.push((world.clock, rail, on));
         }
+        match (rail, on) {
+            (Rail::Backlight, true) => _ = world.lit_at.get_or_insert(world.clock),
+            (Rail::Supply, false) => world.lit_at = None,
+            _ => {}
+        }
         Ok(())
     }
 
@@ -150,9 +155,8 @@ impl Board for VirtualBoard {
     fn start_drawing(&mut self, picture: &Picture) -> Result<(), Refusal> {
         let mut world = self.world.lock();
         self.opening_then = self.opening(&world);
+        world.was_earlier_held = world.clock - world.earlier.1 > STICKING_TIME;
         world.earlier = (std::mem::replace(&mut world.picture, picture.clone()), world.clock);
-        world.was_earlier_held =
-            std::mem::replace(&mut world.drawn_at, Instant::now()).elapsed() > STICKING_TIME;
         Ok(())
     }
 
@@ -220,11 +224,10 @@ impl Board for VirtualBoard {
 
     fn wait(&mut self, time: Duration) {
         self.world.lock().clock += time;
-        if let Some(owed) = &mut self.owed {
-            *owed += time;
-            if *owed >= SHORTEST_SLEEP {
-                thread::sleep(std::mem::take(owed));
-            }
+        if self.world.lock().is_real_time {
+            let was_idle = self.busy_until.elapsed() > OVERSHOOT;
+            self.busy_until = if was_idle { Instant::now() } else { self.busy_until } + time;
+            thread::sleep(self.busy_until.saturating_duration_since(Instant::now()));
         }
     }
 }

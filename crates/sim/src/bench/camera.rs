@@ -1,10 +1,11 @@
-//! A virtual camera that looks at whatever the panel shows, and queues frames as a real one does.
+//! A virtual camera that looks at whatever the panel shows, and queues frames as a real one does unless it is
+//! triggered.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, HashMap, VecDeque},
     sync::Arc,
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use panelsight_devices::{
@@ -27,6 +28,10 @@ pub(super) struct VirtualCamera {
     queue: VecDeque<Exposure>,
     last: Option<Exposure>,
     frame_count: u32,
+    /// How long a frame takes to send, if the camera is triggered.
+    transfer: Option<Duration>,
+    /// By pattern and exposure, while the bench keeps real time.
+    rendered: HashMap<(Pattern, u64), Vec<u16>>,
 }
 
 #[derive(Clone)]
@@ -41,7 +46,9 @@ struct Exposure {
 impl VirtualCamera {
     pub fn new(world: Shared, format: CameraFormat, size: (usize, usize)) -> Self {
         let mut description = Description::new("virtual camera".into(), format, size, [10.0, 1e7]);
-        (description.stale_frames, description.simulated) = (QUEUED_FRAMES, true);
+        let transfer = world.lock().transfer;
+        description.stale_frames = if transfer.is_some() { 0 } else { QUEUED_FRAMES };
+        description.simulated = true;
         Self {
             world,
             description,
@@ -50,6 +57,8 @@ impl VirtualCamera {
             queue: VecDeque::new(),
             last: None,
             frame_count: 0,
+            transfer,
+            rendered: HashMap::new(),
         }
     }
 
@@ -61,7 +70,7 @@ impl VirtualCamera {
         }
         let world = self.world.lock();
         let gain = if let Some(Glitch::CameraAged { gain }) = world.glitch { gain } else { 1.0 };
-        while self.queue.len() <= QUEUED_FRAMES as usize {
+        while self.queue.len() <= self.description.stale_frames as usize {
             self.frame_count = self.frame_count.wrapping_add(1);
             self.queue.push_back(Exposure {
                 scene: world.scene.clone(),
@@ -72,6 +81,20 @@ impl VirtualCamera {
             });
         }
         (self.queue.pop_front(), world.glitch)
+    }
+
+    fn render(&mut self, exposure: Exposure, is_kept: bool) -> Result<Vec<u16>, DeviceError> {
+        let Exposure { scene, screen, pattern, exposure_us, number } = exposure;
+        let key = (pattern, exposure_us.to_bits());
+        if let Some(samples) = self.rendered.get(&key) {
+            return Ok(samples.clone());
+        }
+        let frame = scene.photograph(&screen, pattern, exposure_us, u64::from(number));
+        let samples = frame.map_err(|error| Device::Camera.fault(error, "check its gain"))?.into_samples();
+        if is_kept {
+            self.rendered.insert(key, samples.clone());
+        }
+        Ok(samples)
     }
 }
 
@@ -91,7 +114,19 @@ impl Driver for VirtualCamera {
     }
 
     fn grab(&mut self) -> Result<Option<Vec<u16>>, DeviceError> {
+        self.grab_telling(&mut || ())
+    }
+
+    fn grab_telling(&mut self, exposed: &mut dyn FnMut()) -> Result<Option<Vec<u16>>, DeviceError> {
+        let real_transfer = self.transfer.filter(|_| self.world.lock().is_real_time);
+        if real_transfer.is_some() {
+            thread::sleep(Duration::from_micros(self.exposure_us as u64));
+        }
         let (next, glitch) = self.advance();
+        let sent_at = Instant::now() + real_transfer.unwrap_or_default();
+        if self.transfer.is_some() {
+            exposed();
+        }
         let exposure = match (next, glitch) {
             (Some(next), Some(Glitch::CameraDropsFrames { one_in }))
                 if next.number.is_multiple_of(one_in) =>
@@ -102,18 +137,14 @@ impl Driver for VirtualCamera {
             (next, _) => next,
         };
         self.last.clone_from(&exposure);
-        let render = |Exposure { scene, screen, pattern, exposure_us, number }| {
-            let frame = scene.photograph(&screen, pattern, exposure_us, u64::from(number));
-            frame
-                .map(|frame| frame.into_samples())
-                .map_err(|error| Device::Camera.fault(error, "check its gain"))
-        };
-        let mut samples = exposure.map(render).transpose()?;
+        let mut samples =
+            exposure.map(|exposure| self.render(exposure, real_transfer.is_some())).transpose()?;
         if let Some(Glitch::CameraGamma(power)) = glitch {
             let full_scale = f32::from(self.description.format.full_scale());
             let bend = |sample: u16| (full_scale * (f32::from(sample) / full_scale).powf(power)) as u16;
             samples.iter_mut().flatten().for_each(|sample| *sample = bend(*sample));
         }
+        thread::sleep(sent_at.saturating_duration_since(Instant::now()));
         Ok(samples)
     }
 

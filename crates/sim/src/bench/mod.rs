@@ -13,7 +13,7 @@ use std::{
     io,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread,
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use panelsight_devices::{
@@ -112,8 +112,15 @@ impl Shared {
 struct World {
     scene: Arc<Scene>,
     specimen: Specimen,
-    /// Time as the panel knows it. It passes only while the fixture waits, so a busy computer bends nothing.
+    /// Time as the panel knows it. It passes only while the fixture or the station waits, so a busy computer
+    /// bends nothing.
     clock: Duration,
+    /// The devices take as long as they say.
+    is_real_time: bool,
+    /// The camera is triggered, and takes this long to send a frame.
+    transfer: Option<Duration>,
+    /// When the backlight was first on since the supply was.
+    lit_at: Option<Duration>,
     /// By [`Rail`].
     rails: [bool; 4],
     switchings: Vec<(Duration, Rail, bool)>,
@@ -121,8 +128,7 @@ struct World {
     picture: Picture,
     /// The picture before, and when it gave way.
     earlier: (Picture, Duration),
-    /// When the picture was drawn, by the clock on the wall, and whether the one before stayed long enough to stick.
-    drawn_at: Instant,
+    /// It stayed long enough to stick.
     was_earlier_held: bool,
     lens_cover: Option<Pattern>,
     misalignment: Misalignment,
@@ -151,7 +157,9 @@ impl Bench {
             side_light: false,
             picture: Fill::BLACK.into(),
             earlier: (Fill::BLACK.into(), Duration::ZERO),
-            drawn_at: Instant::now(),
+            is_real_time: real_time,
+            transfer: None,
+            lit_at: None,
             was_earlier_held: false,
             lens_cover: None,
             misalignment: Misalignment::default(),
@@ -161,7 +169,7 @@ impl Bench {
             new_link: Some(fixture_link),
             is_bench_gone: false,
         })));
-        let board = board::VirtualBoard::new(world.clone(), simulator.rig().panel.clone(), real_time);
+        let board = board::VirtualBoard::new(world.clone(), simulator.rig().panel.clone());
         let (for_fixture, for_meter) = (world.clone(), world.clone());
         thread::spawn(move || wire::serve(&for_fixture, &board));
         thread::spawn(move || meter::serve(&for_meter, meter_link));
@@ -213,6 +221,27 @@ impl Bench {
     /// [`Pattern::Dark`] caps the lens, and [`Pattern::Flat`] puts a uniform source before it.
     pub fn cover_lens(&self, cover: Option<Pattern>) {
         self.world.lock().lens_cover = cover;
+    }
+
+    /// Time as the panel knows it.
+    pub fn now(&self) -> Duration {
+        self.world.lock().clock
+    }
+
+    /// Tells the panel of a wait that is not the fixture's.
+    pub fn pass(&self, time: Duration) {
+        self.world.lock().clock += time;
+    }
+
+    /// A camera opened after this takes single frames, and says when each exposure ends.
+    pub fn trigger_camera(&self, transfer: Duration) {
+        self.world.lock().transfer = Some(transfer);
+    }
+
+    /// From now on the fixture and a triggered camera take as long as they say. Rendering is slower than a
+    /// camera, so a frame that is asked for again is then sent as it was.
+    pub fn keep_real_time(&self) {
+        self.world.lock().is_real_time = true;
     }
 
     pub fn place_meter(&self, at: PointMm) {
@@ -282,8 +311,9 @@ impl World {
             screen.held = self.was_earlier_held.then(|| earlier.drawing(&panel));
             screen.dots.clone_from(&self.picture.pixels);
         }
-        (screen.backlight, screen.sidelight) =
-            (f64::from(self.is_lit()), self.side_light && self.has_panel());
+        let lit_for = self.lit_at.map_or(Duration::ZERO, |lit_at| self.clock - lit_at);
+        screen.backlight = f64::from(self.is_lit()) * self.specimen.behaviour.light_after(lit_for);
+        screen.sidelight = self.side_light && self.has_panel();
         screen
     }
 }

@@ -32,6 +32,9 @@ pub struct Behaviour {
     pub view_deg: [f64; 4],
     /// A panel that has one shows nothing while it is low.
     pub has_disp_pin: bool,
+    /// How much of their light the LEDs lose as they warm up, and the time constant of that.
+    pub droop_percent: f64,
+    pub warming_s: f64,
 }
 
 impl Behaviour {
@@ -51,12 +54,19 @@ impl Behaviour {
             fall_ms: typical("fall_ms", 0.6 * response_ms),
             inversion: Inversion::Column,
             flicker_percent: 1.5,
+            droop_percent: 4.0,
+            warming_s: 100.0,
             view_deg: ["view_left_deg", "view_right_deg", "view_top_deg", "view_bottom_deg"]
                 .map(|name| typical(name, 60.0)),
             has_disp_pin: spec
                 .power()
                 .is_none_or(|power| power.on.iter().any(|step| step.switch == Switch::Disp)),
         }
+    }
+
+    /// The share of their first light that the LEDs give after so long.
+    pub(super) fn light_after(&self, lit_for: Duration) -> f64 {
+        1.0 - self.droop_percent / 100.0 * (1.0 - (-lit_for.as_secs_f64() / self.warming_s).exp())
     }
 
     /// By when a change is 99% done.

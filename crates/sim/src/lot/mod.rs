@@ -105,6 +105,10 @@ impl Lot {
         &self.spec
     }
 
+    pub fn camera(&self) -> &crate::Camera {
+        &self.simulator.rig().camera
+    }
+
     pub fn unit_count(&self) -> usize {
         self.units.len()
     }

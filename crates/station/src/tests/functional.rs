@@ -151,7 +151,7 @@ fn a_command_is_told_each_pattern_without_a_shell_and_may_neither_fail_nor_hang(
     let shown = fs::read_to_string(folder.join("shown")).unwrap().replace("; $HOME\n", ", ");
     assert_eq!(
         shown,
-        "1 white, 1 white, 2 align, 3 green, 4 red, 5 blue, 6 gray128, 7 bits8, 8 shorts, 9 crosstalk, 10 graysteps, 11 black, "
+        "1 white, 2 align, 3 green, 4 red, 5 blue, 6 gray128, 7 bits8, 8 shorts, 9 crosstalk, 10 graysteps, 11 black, "
     );
     assert_eq!(
         panelsight_capture::read_image(folder.join("shorts.bmp")).unwrap().into_samples()[..6],

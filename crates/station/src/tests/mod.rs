@@ -7,6 +7,7 @@ mod functional;
 mod sequence;
 mod spec_edits;
 mod viewfinder;
+mod warm_up;
 
 use std::{fs, path::Path};
 

@@ -127,10 +127,10 @@ pub(super) fn measure(
 fn gram(response: impl Fn([i32; 2]) -> Complex<f32>) -> Matrix5<f32> {
     const WAVES: [[i32; 2]; 3] = [[0, 0], [1, 0], [0, 1]];
     let mut gram = Matrix5::zeros();
-    for one in 0..3 {
-        for other in one..3 {
+    for (one, wave) in WAVES.iter().enumerate() {
+        for (other, other_wave) in WAVES.iter().enumerate().skip(one) {
             let [sum, difference] =
-                [1, -1].map(|sign| response([0, 1].map(|i| WAVES[one][i] + sign * WAVES[other][i])));
+                [1, -1].map(|sign| response([0, 1].map(|i| wave[i] + sign * other_wave[i])));
             // The cosine and sine of one, with each of the other.
             let products = [
                 [difference.re + sum.re, sum.im - difference.im],

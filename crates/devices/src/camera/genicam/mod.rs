@@ -12,6 +12,7 @@ use std::{
     error::Error,
     net::{Ipv4Addr, UdpSocket},
     sync::Mutex,
+    time::Duration,
 };
 
 use aravis::{
@@ -50,6 +51,7 @@ pub(super) struct Genicam {
     features: Features,
     description: Description,
     exposure_us: f64,
+    exposure_lag: Option<Duration>,
 }
 
 fn connect(id: &str) -> Result<(aravis::Camera, Features)> {
@@ -126,17 +128,26 @@ impl Genicam {
         if features.read("AcquisitionMode").is_none_or(|mode| mode.value != "SingleFrame") {
             description.stale_frames = STALE_FRAMES_IF_CONTINUOUS;
         }
+        let exposure_lag = settings.exposure_lag_ms.map(|ms| Duration::from_millis(ms.into()));
+        if exposure_lag.is_some() && description.stale_frames > 0 {
+            let cause = "it cannot take single frames, so when it exposes is not known";
+            return Err(Device::Camera.fault(cause, "take `exposure_lag_ms` out of the station file"));
+        }
         let stream = create_stream(&camera, settings.features.contains_key(PACKET_SIZE)).map_err(failed)?;
-        Ok(Self { stream, camera, features, description, exposure_us: 0.0 })
+        Ok(Self { stream, camera, features, description, exposure_us: 0.0, exposure_lag })
     }
 
-    fn acquire(&self) -> Outcome<Option<Buffer>> {
+    fn acquire(&self, exposed: &mut dyn FnMut()) -> Outcome<Option<Buffer>> {
         // A frame that came after its time is of an earlier pattern.
         while self.stream.try_pop_buffer().is_some() {}
         if self.stream.n_buffers().0 == 0 {
             self.stream.push_buffer(Buffer::new_allocate(self.camera.payload()? as usize));
         }
         self.camera.start_acquisition()?;
+        if let Some(lag) = self.exposure_lag {
+            std::thread::sleep(lag + Duration::from_micros(self.exposure_us as u64));
+            exposed();
+        }
         let buffer = self.stream.timeout_pop_buffer((self.exposure_us + READOUT_US) as u64);
         self.camera.stop_acquisition()?;
         Ok(buffer)
@@ -199,8 +210,13 @@ impl Driver for Genicam {
     }
 
     fn grab(&mut self) -> Result<Option<Vec<u16>>> {
+        self.grab_telling(&mut || ())
+    }
+
+    fn grab_telling(&mut self, exposed: &mut dyn FnMut()) -> Result<Option<Vec<u16>>> {
         let Description { size, format: CameraFormat { bits, .. }, .. } = self.description;
-        let whole = self.acquire().map_err(failed)?.filter(|buffer| buffer.status() == BufferStatus::Success);
+        let whole =
+            self.acquire(exposed).map_err(failed)?.filter(|buffer| buffer.status() == BufferStatus::Success);
         Ok(whole.and_then(|buffer| {
             let stride = size.0 * usize::from(bits.div_ceil(8)) + buffer.image_padding().0.max(0) as usize;
             unpack::whole_samples(&buffer.image_data(), size, stride, bits)
@@ -208,6 +224,6 @@ impl Driver for Genicam {
     }
 
     fn skip(&mut self) -> Result<()> {
-        self.acquire().map(drop).map_err(failed)
+        self.acquire(&mut || ()).map(drop).map_err(failed)
     }
 }

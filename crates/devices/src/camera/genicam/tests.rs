@@ -79,6 +79,21 @@ fn whatever_was_left_on_is_switched_off_and_every_setting_is_stated() {
 }
 
 #[test]
+fn an_exposure_is_taken_to_have_ended_early_only_if_its_lag_is_stated_and_can_hold() {
+    let (fake, cancel) = (FakeCamera::start(&INDUSTRIAL), Cancel::default());
+    for (keys, is_early) in [("", false), ("exposure_lag_ms = 5", true)] {
+        let mut camera = open(&fake, keys).unwrap();
+        let exposure_us = camera.expose(Pattern::White, 2000.0, &cancel).unwrap();
+        let transfer = camera.begin_capture(Pattern::White, exposure_us, &cancel).unwrap();
+        assert_eq!(transfer.is_under_way, is_early);
+        assert_eq!(camera.finish_capture(transfer, &cancel).unwrap().unwrap().samples()[0], 20);
+    }
+    drop(fake);
+    let running = FakeCamera::start(&[("AcquisitionMode", Choice(&["Continuous"]), "", &[0.0])]);
+    assert_refused(&running, "exposure_lag_ms = 5", "cannot take single frames");
+}
+
+#[test]
 fn a_camera_with_no_trigger_no_single_frame_and_a_fixed_rate_gives_fresh_frames_of_a_second() {
     let fake = FakeCamera::start(&[("AcquisitionMode", Choice(&["Continuous"]), "", &[0.0])]);
     let mut camera = open(&fake, "").unwrap();
