@@ -7,12 +7,15 @@ use super::background::background;
 use crate::{
     correct::{Colours, TOTAL},
     imgproc::{BoundingBox, Cell, at, extent},
-    math::{mad_sigma, median},
+    math::mad_sigma,
     sample::{RegisteredFrame, RegisteredFrames, mixed},
 };
 
 /// A patch that keeps less than this share of its light is a defect however large, not background.
 const MIN_BACKGROUND_SHARE: f32 = 0.7;
+
+/// In sensor pixels: one and a half red sites.
+const COARSE_MOSAIC_PITCH_PX: f64 = 3.0;
 
 pub(crate) struct ContrastMap {
     /// 0 where all is well.
@@ -32,6 +35,8 @@ pub(crate) struct ContrastMaps {
     pub gray: Option<ContrastMap>,
     /// The share missing on the long black frame: far below zero at anything bright.
     pub shadow: Option<ContrastMap>,
+    /// A colour mosaic has too few red and blue sites to a pixel to tell the outermost cell from the next.
+    pub is_mosaic_coarse: bool,
 }
 
 impl ContrastMap {
@@ -55,7 +60,12 @@ impl ContrastMaps {
             loss(bridged(pixel_map(mixed(&frame.map.planes(), weights)), bands), 0.0).0
         };
         let (of_primaries, (gray, shadow)) = rayon::join(
-            || primaries.par_iter().map(|frame| primary_loss(frame, bands)).collect::<Vec<_>>(),
+            || {
+                primaries
+                    .par_iter()
+                    .map(|frame| loss(bridged(frame.map.folded(), bands), MIN_BACKGROUND_SHARE))
+                    .collect::<Vec<_>>()
+            },
             || {
                 rayon::join(
                     || frames.gray().map(|gray| pixel_loss(gray, LUMINANCE)),
@@ -68,7 +78,9 @@ impl ContrastMaps {
         let glow = frames.short_black().map(|black| glow(black, &white, bands));
         let white: f32 = primaries.iter().map(|frame| frame.light()).sum();
         let shares = primaries.map(|frame| frame.light() / white);
-        (Self { losses: three(losses), shares, glow, gray, shadow }, three(levels))
+        let is_mosaic_coarse = primaries[0].raw.layout.bayer_sites().is_some()
+            && frames.mapping().middle().pitch_px().into_iter().any(|pitch| pitch < COARSE_MOSAIC_PITCH_PX);
+        (Self { losses: three(losses), shares, glow, gray, shadow, is_mosaic_coarse }, three(levels))
     }
 
     /// The share of a pixel's area that is dark.
@@ -171,21 +183,6 @@ fn loss(mut map: Array2<f32>, least_share: f32) -> (ContrastMap, Array2<f32>) {
     let level = background(&map, least_share);
     Zip::from(&mut map).and(&level).for_each(|cell, level| *cell = 1.0 - *cell / level);
     (ContrastMap::new(map), level)
-}
-
-fn primary_loss(frame: &RegisteredFrame, bands: &[BoundingBox]) -> (ContrastMap, Array2<f32>) {
-    let (mut loss, level) = loss(bridged(frame.map.folded(), bands), MIN_BACKGROUND_SHARE);
-    // A slight shift of the frame takes from one edge what it gives to the other. A line does not.
-    for axis in [Axis(0), Axis(1)] {
-        let last = loss.values.len_of(axis) - 1;
-        let [near, far] = [0, last].map(|edge| median(loss.values.index_axis(axis, edge).iter().copied()));
-        if near * far < 0.0 {
-            let shift = near.abs().min(far.abs()).copysign(near);
-            loss.values.index_axis_mut(axis, 0).mapv_inplace(|value| value - shift);
-            loss.values.index_axis_mut(axis, last).mapv_inplace(|value| value + shift);
-        }
-    }
-    (loss, level)
 }
 
 fn glow(black: &RegisteredFrame, white: &Array2<f32>, bands: &[BoundingBox]) -> ContrastMap {

@@ -31,8 +31,8 @@ pub(crate) const NEEDS: Needs = Needs {
 const MIN_CONTRAST_ON_BLACK: f32 = 0.4;
 /// Of a subpixel's light. A stuck line is far above it, and the glow of a leak below.
 const MIN_GLOW: f32 = 0.04;
-/// The outermost cells also carry the error in the panel's position.
-const RIM_FACTOR: f32 = 3.5;
+/// The outermost cells also carry the error in the panel's position, and on a coarse mosaic its beat.
+const RIM_FACTORS: [f32; 2] = [3.5, 10.0];
 /// A line this strong moves the background around it by more than the faintest defect does.
 const STRONG_FRACTION: f32 = 0.25;
 /// How far blur carries a line's light sideways, in cells.
@@ -59,7 +59,8 @@ pub(crate) struct FoundLine {
 /// Finds the lines, and blanks them in every map so that nothing is found twice.
 pub(crate) fn take_lines(maps: &mut ContrastMaps, settings: &DetectionSettings) -> Vec<FoundLine> {
     let (min_contrast, min_run) = (share(settings.line_percent), settings.line_length_pixels as usize);
-    let find_runs = |map: &ContrastMap, sign, least| find_runs(map, sign, least, min_run);
+    let rim_factor = RIM_FACTORS[usize::from(maps.is_mosaic_coarse)];
+    let find_runs = |map: &ContrastMap, sign, least| find_runs(map, sign, least, min_run, rim_factor);
     let mut lines = Vec::new();
     if let Some(glow) = &maps.glow {
         lines.extend(
@@ -71,12 +72,7 @@ pub(crate) fn take_lines(maps: &mut ContrastMaps, settings: &DetectionSettings) 
     blank(maps, &lines);
     let first_dark = lines.len();
     for (channel, loss) in Channel::ALL.into_iter().zip(&maps.losses) {
-        // A coarse mosaic moves light between the outermost two columns, and takes none.
-        let takes_light = |run: &Run| run.light() > min_contrast / 2.0;
-        for run in find_runs(loss, 1.0, min_contrast)
-            .into_iter()
-            .filter(|run| takes_light(run) && !is_scratch(maps, run))
-        {
+        for run in find_runs(loss, 1.0, min_contrast).into_iter().filter(|run| !is_scratch(maps, run)) {
             match lines[first_dark..].iter_mut().find(|line| line.run.is_same_line(&run)) {
                 Some(line) => line.channel = None,
                 None => lines.push(FoundLine {
@@ -206,7 +202,7 @@ impl Run {
     }
 }
 
-fn find_runs(map: &ContrastMap, sign: f32, least: f32, min_run: usize) -> Vec<Run> {
+fn find_runs(map: &ContrastMap, sign: f32, least: f32, min_run: usize, rim_factor: f32) -> Vec<Run> {
     /// Low, since a run takes many such cells in a row.
     const CELL_SIGMAS: f32 = 3.0;
     /// Above the scatter between sound lines.
@@ -226,7 +222,7 @@ fn find_runs(map: &ContrastMap, sign: f32, least: f32, min_run: usize) -> Vec<Ru
             let mut found = trials.into_iter().filter(|(along, _)| along.len() >= min_run).filter_map(
                 |(along, least)| {
                     let is_rim = index == 0 || index + 1 == view.ncols();
-                    let least = if is_rim { RIM_FACTOR * least } else { least };
+                    let least = if is_rim { rim_factor * least } else { least };
                     confirm(view, sign, index, along.clone(), least).map(|profile| Run {
                         axis,
                         index,

@@ -22,6 +22,7 @@ fn sound() -> ContrastMaps {
         glow: Some(map()),
         gray: Some(map()),
         shadow: Some(map()),
+        is_mosaic_coarse: false,
     }
 }
 

@@ -1,6 +1,6 @@
 //! What runs along the whole of an edge: a bright rim, or a bezel that shades or mirrors the outermost pixels.
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, Axis, s};
 
 use super::table::{Table, within_envelope};
 use crate::math::median;
@@ -30,6 +30,23 @@ pub(super) fn learn(map: &Array2<f32>) -> Option<Table> {
     let is_notable = |loss: &f32| loss.abs() > MIN_CONTRAST && *loss < MAX_LOSS;
     let notable = |(side, depth)| Some(loss_along(map, side, depth)).filter(is_notable).unwrap_or(0.0);
     Some(Table::new(&Array2::from_shape_fn((4, DEPTH), notable))).filter(|edges| edges.height() > 0.0)
+}
+
+/// A slight shift of the frame takes from one edge what it gives to the other, beyond what good units have there.
+/// A line does not.
+pub(super) fn take_out_shift(map: &mut Array2<f32>, seen: &[&Table]) {
+    for axis in [Axis(0), Axis(1)] {
+        let [near, far] = [0, 1].map(|end| {
+            let side = 2 * axis.index() + end;
+            let usual = seen.iter().filter_map(|edges| edges.values().get((side, 0)).copied());
+            loss_along(map, side, 0) - if seen.is_empty() { 0.0 } else { median(usual) }
+        });
+        if near * far < 0.0 {
+            let (shift, last) = (near.abs().min(far.abs()).copysign(near), map.len_of(axis) - 1);
+            map.index_axis_mut(axis, 0).mapv_inplace(|value| value - shift);
+            map.index_axis_mut(axis, last).mapv_inplace(|value| value + shift);
+        }
+    }
 }
 
 /// Moves as much of a map's own edges as good units have had into its background `level`. Gives the most.

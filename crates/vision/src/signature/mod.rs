@@ -90,6 +90,7 @@ impl Signature {
             (Search::default(), Self(vec![GoodUnit { serial: serial.into(), ..GoodUnit::default() }]));
         if let Some(primaries) = frames.primaries() {
             let (mut maps, mut levels) = ContrastMaps::new(frames, primaries, &[]);
+            maps.losses.iter_mut().for_each(|loss| edges::take_out_shift(&mut loss.values, &[]));
             for (name, map) in named(&mut maps) {
                 own.0[0].edges.extend(edges::learn(&map.values).map(|edges| (name.into(), edges)));
                 own.0[0].tiles.extend(tile::learn(&map.values).map(|tile| (name.into(), tile)));
@@ -123,6 +124,9 @@ impl Signature {
                 self.0.iter().filter_map(|unit| of(unit).get(name)).collect()
             };
             let primary = MAPS[..3].iter().position(|own| *own == name);
+            if primary.is_some() {
+                edges::take_out_shift(&mut map.values, &seen(|unit| &unit.edges));
+            }
             let edges = edges::take_out(
                 &mut map.values,
                 primary.map(|c| &mut levels[c]),

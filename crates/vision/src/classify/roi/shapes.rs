@@ -105,7 +105,9 @@ pub(crate) fn fit_shape(roi: &Roi, centre: PointMm, diameter_mm: f64, peak: f64)
         // A map places a grain in its pixel, but not on its stripe.
         let [first, second] = [centre, best.centre].map(|from| fit_disc_on_panel(roi, from, opaque_mm));
         let within = if first.cost < second.cost { first } else { second };
-        if !is_clearly_better(roi, &best, &within) {
+        // The more of it that would be unseen, the more it must explain.
+        let unseen = (1.0 - 2.0 * edge_distance_mm(roi, best.centre) / best.width_mm).max(1.0).powi(2);
+        if !is_clearly_better(roi, &best, &within, unseen * FREEDOM_COST) {
             best = within;
         }
     }
@@ -156,11 +158,11 @@ fn any_depth(roi: &Roi, start: f64) -> Parameter {
 }
 
 /// Whether a fit with more freedom gains more than noise and the model's own error would give it.
-fn is_clearly_better(roi: &Roi, free: &ShapeFit, plain: &ShapeFit) -> bool {
+fn is_clearly_better(roi: &Roi, free: &ShapeFit, plain: &ShapeFit, share: f64) -> bool {
     /// Chi-square: three more unknowns gain this much by chance less than once in a hundred.
     const CHANCE_VARIANCES: f64 = 12.0;
     let noise = CHANCE_VARIANCES * free.cost / roi.values().len().max(1) as f64;
-    plain.cost - free.cost > noise + FREEDOM_COST * (roi.energy() - free.cost)
+    plain.cost - free.cost > noise + share * (roi.energy() - free.cost)
 }
 
 /// Negative outside the panel.
@@ -193,7 +195,9 @@ fn choose_depth(roi: &Roi, opaque: ShapeFit, free: ShapeFit) -> ShapeFit {
     const LARGE_FACTOR: f64 = 3.0;
     let is_large = free.width_mm > LARGE_FACTOR * RESOLVED_SIGMAS * roi.psf_sigma_mm;
     let is_resolved = free.width_mm > RESOLVED_SIGMAS * roi.psf_sigma_mm;
-    if is_resolved && is_clearly_better(roi, &free, &opaque) || is_large && free.cost < opaque.cost {
+    if is_resolved && is_clearly_better(roi, &free, &opaque, FREEDOM_COST)
+        || is_large && free.cost < opaque.cost
+    {
         free
     } else {
         opaque
