@@ -39,16 +39,7 @@ fn only_a_unit_that_is_near_a_limit_waits_and_none_passes_for_being_cold() {
         |first: f64, droop_percent: f64| first * (1.0 - droop_percent / 100.0 * (1.0 - (-3.0_f64).exp()));
 
     let clear = site.test_drooping(1.2 * least, 4.0);
-    assert_eq!(
-        (clear.verdict, waited(&clear)),
-        (Some(Verdict::Pass), 0.0),
-        "{:?}",
-        (
-            &clear.checks.iter().filter(|c| c.outcome.verdict() != Verdict::Pass).collect::<Vec<_>>(),
-            &clear.conditions,
-            &clear.defects
-        )
-    );
+    assert_eq!((clear.verdict, waited(&clear)), (Some(Verdict::Pass), 0.0), "{:?}", clear.defects);
     assert!(
         (clear.measurements[LUMINANCE] / warm(1.2 * least, 4.0) - 1.0).abs() < 0.01,
         "{:?}",

@@ -219,13 +219,11 @@ impl Staircase {
         let ideal = |wiring: Wiring| self.curve(|bar| f32::from(wiring.apply(self.codes[bar])).powf(gamma));
         let [low, high] = [Wiring::Low(mask), Wiring::High(mask)]
             .map(|wiring| one.midpoint(other) + ideal(wiring) - ideal(Wiring::Sound));
-        eprintln!(
-            "DBG {:?} {mask} gain {gain} own {own} one {one} other {other} low {low} high {high} noise {}",
-            self.channel, self.noise
-        );
         let is_near = |a: f32, b: f32| (a - b).abs() < MAX_DOUBT * (high - low).abs();
         let answer = [(false, low), (true, high)].into_iter().find(|&(_, curve)| is_near(curve, own));
-        answer.filter(|_| sound.len() > 1 && is_near(one, other)).map(|(is_high, _)| is_high)
+        let by_chance = sound.iter().map(|sound| sound.noise / sound.light(BASE)).fold(0.0, f32::max);
+        let agree = sound.len() > 1 && is_near(((one - other).abs() - by_chance).max(0.0), 0.0);
+        answer.filter(|_| agree).map(|(is_high, _)| is_high)
     }
 
     fn signals(&self, mask: u8) -> impl Iterator<Item = Signal> + use<> {

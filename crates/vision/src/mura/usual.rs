@@ -14,7 +14,7 @@ use crate::{
     signature::{Table, percent},
 };
 
-/// In bins. It leaves a thirtieth of the noise's variance, and anything that can be mura.
+/// In bins. It leaves a twelfth of the noise's variance, and anything that can be mura.
 const SMOOTHING: f32 = 1.0;
 /// Units are compared on what is finer than this many bins. Their droop differs.
 const DETAIL: f32 = 6.0;
@@ -64,7 +64,10 @@ impl UsualShape {
         let (mut contrast, size) = (light.contrast(&level)?, extent(&level));
         let least = BLEMISH_DEVIATIONS * f64::from(robust_deviation(&blurred(&contrast, SMOOTHING)));
         let is_inner = |bounds: &BoundingBox| {
-            let inset = |axis: usize| (BLEMISH_INSET * size[axis] as f64) as usize;
+            // Once the droop is fitted, an LED's hot spot may seem to stand off the edge, but by less than its width.
+            let width =
+                bounds.size()[0].min(bounds.size()[1]).min((EDGE_MM / light.geometry.bin_mm[0]) as usize);
+            let inset = |axis: usize| ((BLEMISH_INSET * size[axis] as f64) as usize).max(width);
             (0..2).all(|axis| bounds.start[axis] > inset(axis) && bounds.end[axis] + inset(axis) < size[axis])
         };
         let plain = patches.iter().filter(|patch| patch.peak_contrast.abs() > least);
