@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// A shorter warm-up is not worth following, or skipping.
-const SHORTEST: Duration = Duration::from_secs(10);
+pub(crate) const SHORTEST: Duration = Duration::from_secs(10);
 /// The shares of the warm-up after which white is read. Most of the change comes early.
 const PROBES: [f64; 7] = [0.03, 0.06, 0.125, 0.25, 0.5, 0.75, 1.0];
 /// The share by which mura and leaks may grow or fade as the glass warms.

@@ -61,6 +61,12 @@ function startGuide() {
       if (refusal) for (const next of all("#next", HTMLButtonElement)) next.disabled = false;
     });
   });
+  element("calibration").addEventListener("change", async ({ target }) => {
+    if (!(target instanceof HTMLInputElement)) return;
+    await act("warm-up", { model: element("setup").dataset.model, corrects: target.value === "true" });
+    // If it was refused, this shows the choice that still holds.
+    await showCalibration();
+  });
   element("prompt").addEventListener("click", ({ target }) => {
     if (target instanceof Element && target.id === "give-up") stop(state?.session?.id);
   });
@@ -137,7 +143,9 @@ async function show(now) {
   element("calibrate").hidden = element("calibration").hidden = isGuided;
   for (const controls of all(".while-live", HTMLFieldSetElement)) controls.disabled = !session?.size;
   showFrame(session?.size ? { name: `${session.id}-${session.frames}`, size: session.size } : undefined);
-  if (!session && before && (before.session || before.sessions !== now.sessions)) {
-    element("calibration").innerHTML = (await get("/api/setup/calibration")).html;
-  }
+  if (!session && before && (before.session || before.sessions !== now.sessions)) await showCalibration();
+}
+
+async function showCalibration() {
+  element("calibration").innerHTML = (await get("/api/setup/calibration")).html;
 }

@@ -88,6 +88,9 @@ fn an_unfocused_uncalibrated_station_is_taken_to_its_first_verdict() {
     }
     browser.sees("#lessons", "REF showed this to be normal");
     browser.wait_for("document.querySelector('#calibration .card img').naturalWidth");
+    browser.sees("#warm-up label:has([value=true])", "Recommended");
+    browser.click("#warm-up [value=true]");
+    browser.wait_for("document.querySelector('#warm-up [value=true]').defaultChecked");
     browser.click("#to-test");
     browser.sees(".verdict", "READY");
     browser.press(format!("U1{ENTER}"));
@@ -138,6 +141,17 @@ fn detection_is_tried_on_the_frames_that_are_kept_and_a_saved_limit_judges_the_n
     assert_eq!(station.review(&record, rejecting("bezel")).status, 200);
     assert!(!station.get("/setup/versions/1").text().contains("900"));
     assert!(station.get("/setup/versions/2").text().contains("min = 900"));
+
+    station
+        .post("/api/setup/start", json!({"task": "add_good_unit", "model": "SMALL", "serial": "U7"}))
+        .json();
+    let status = || station.get("/api/setup/calibration").text();
+    wait_until("the second good unit", || status().contains("U7 was added"));
+    assert!(
+        status().contains("U7 showed") && status().contains("U7 would not pass: Luminance"),
+        "{}",
+        status()
+    );
 }
 
 #[test]
@@ -156,6 +170,14 @@ fn the_station_is_given_back_when_its_browser_stops_or_goes_quiet() {
     assert_eq!(station.post("/api/setup/stop", json!({"id": id})).status, 204);
     assert!(station.get("/api/setup/calibration").text().contains("The calibration is unchanged"));
     assert_eq!(site.read("simulated-calibration.json"), calibration);
+
+    let file = site.read("station.toml");
+    for (corrects, word) in [(true, "corrected"), (false, "full")] {
+        let choice = json!({"model": "SMALL", "corrects": corrects});
+        assert_eq!(station.post("/api/setup/warm-up", choice).status, 204);
+        assert_eq!(site.read("station.toml"), format!("{file}\nwarm_up = \"{word}\"\n"));
+    }
+    assert!(station.get("/api/setup/calibration").text().contains("has not followed this warm-up"));
 
     start(json!({"task": "view", "model": "OTHER"}));
     wait_until("the refusal", || state()["parts"]["advice"].as_str().unwrap().contains("now set for SMALL"));

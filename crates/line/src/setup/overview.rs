@@ -2,7 +2,7 @@
 
 use panelsight_station::{
     Station,
-    setup::{CalibrationStatus, SpecSource},
+    setup::{CalibrationStatus, SpecSource, WarmUpStatus},
 };
 
 use crate::{Code, refusal::Result};
@@ -13,6 +13,7 @@ use crate::{Code, refusal::Result};
 pub struct Overview {
     pub calibration: Option<CalibrationStatus>,
     pub spec_source: Option<SpecSource>,
+    pub warm_up: WarmUpStatus,
     pub has_simulated_camera: bool,
 }
 
@@ -21,6 +22,7 @@ impl Overview {
         Self {
             calibration: station.calibration_status(),
             spec_source: station.spec_source(),
+            warm_up: station.warm_up_status(),
             has_simulated_camera: station.has_simulated_camera(),
         }
     }

@@ -13,7 +13,7 @@ mod versions;
 mod viewfinder;
 
 pub use advice::{Advice, Move};
-pub use calibration::{CalibrationStatus, Drift};
+pub use calibration::{CalibrationStatus, Curve, Drift, WarmUpStatus};
 pub use focus::Focus;
 pub use light::Histogram;
 pub use outline::Outline;

@@ -134,7 +134,7 @@ impl Station {
             return Err(StationError::Settings { path: file, problem });
         }
         let version = write_version(&file, draft, signature)?;
-        let station_file = self.settings.home.as_ref().and_then(|home| home.station_file.as_deref());
+        let station_file = self.station_file();
         if let Some(Err(error)) =
             station_file.map(|path| station_file::rename_spec(path, &source.name, &name))
         {

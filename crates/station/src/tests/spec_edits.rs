@@ -140,3 +140,25 @@ fn a_spec_that_changes_on_the_disk_judges_the_next_unit_or_stops_the_station() {
     assert_eq!(record.verdict, Some(Verdict::Fail));
     assert_eq!(record.failed_checks().map(|check| &*check.clause).collect::<Vec<_>>(), ["supply_ma"]);
 }
+
+#[test]
+fn a_change_for_one_of_several_models_leaves_the_other_as_it_was() {
+    let mut site = Site::uncalibrated(&[]);
+    let model =
+        |spec: &str| format!("[[models]]\nspec = '{spec}'\ncalibration = '{spec}.json'\nwiring = 'a'\n");
+    let devices = "format = 1\nname = 'A'\nfixture = { port = 'unused', wiring = 'a' }\n\
+                   camera = { driver = 'replay', folder = 'unused' }\n";
+    site.write("two.toml", &[devices, &model("MI0430J1T"), &model("K430WQA-V4-F")].concat());
+    let path = site.folder.path().join("two.toml");
+    site.station = crate::Station::open(&path).unwrap();
+    site.save(&[("limits.luminance.max", "900")]);
+    site.station.save_corrects_warm_up(true).unwrap();
+    let mut again = crate::Station::open(&path).unwrap();
+    for station in [&mut site.station, &mut again] {
+        for (model, is_changed) in [("MI0430J1T", true), ("K430WQA-V4-F", false)] {
+            station.change_model(model).unwrap();
+            assert_eq!(station.corrects_warm_up(), is_changed);
+            assert_eq!(station.spec().settings()["limits"]["luminance"]["max"] == 900, is_changed);
+        }
+    }
+}

@@ -114,6 +114,17 @@ pub(super) async fn answer(State(app): State<Arc<App>>, body: Body) -> Result<St
     Ok(StatusCode::NO_CONTENT)
 }
 
+pub(super) async fn choose_warm_up(State(app): State<Arc<App>>, body: Body) -> Result<StatusCode> {
+    #[derive(Deserialize)]
+    struct Choice {
+        model: String,
+        corrects: bool,
+    }
+    let Choice { model, corrects } = read(body)?;
+    app.work(move |app| Ok(app.line()?.save_corrects_warm_up(&model, corrects)?)).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Form {

@@ -6,7 +6,7 @@ use panelsight_line::setup::{Finished, Task};
 use panelsight_model::{Outcome, PanelGeometry, Record};
 use panelsight_station::setup::CalibrationStatus;
 
-use super::guide;
+use super::{guide, warm_up};
 use crate::{
     pages::{criteria::Criteria, local_time, reasons, result::name},
     refusal::Result,
@@ -30,7 +30,7 @@ pub(super) fn status(app: &App, lang: Language) -> Result<Markup> {
         @if let Some(news) = news { (news) }
         @if let Some(status) = &overview.calibration {
             div.halves {
-                div { (standing(status, &spec, lang)) (drift(status, lang)) }
+                div { (standing(status, &spec, lang)) (warm_up::choice(&overview.warm_up, lang)) (drift(status, lang)) }
                 div { (lessons(status, &spec.geometry(), lang)) }
             }
         } @else {

@@ -14,6 +14,7 @@ pub(super) fn start(lang: Language) -> Markup {
             label.wide { (lang.t("Serial of a good unit")) input #good-serial type="search" required maxlength="200" spellcheck="false"; }
             button.primary value="calibrate" { (lang.t("Calibrate")) }
             button value="add_good_unit" { (lang.t("Add as one more good unit")) }
+            small { (lang.t("Calibrate on a unit that is cold, so that its warm-up can be measured.")) }
         }
         form #prompt autocomplete="off" {}
     }

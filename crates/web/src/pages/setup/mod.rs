@@ -6,6 +6,7 @@ mod camera;
 mod guide;
 mod limits;
 mod trial;
+mod warm_up;
 
 use std::sync::Arc;
 
@@ -39,6 +40,7 @@ pub(crate) fn routes() -> Router<Arc<App>> {
         .route("/api/setup/stop", post(actions::stop))
         .route("/api/setup/adjust", post(actions::adjust))
         .route("/api/setup/answer", post(actions::answer))
+        .route("/api/setup/warm-up", post(actions::choose_warm_up))
         .route("/api/setup/trial", post(actions::try_limits))
         .route("/api/setup/limits", post(actions::save_limits))
         .route_layer(axum::middleware::from_extractor::<Engineer>())

@@ -1,4 +1,4 @@
-//! A change of the spec: checked, tried on the stored units, and saved between two units.
+//! Changes of the spec and the plan, which are saved between two units.
 
 use std::{
     thread,
@@ -6,7 +6,10 @@ use std::{
 };
 
 use panelsight_model::Signature;
-use panelsight_station::setup::{Draft, Edits};
+use panelsight_station::{
+    Station, StationError,
+    setup::{Draft, Edits},
+};
 
 use super::{Trial, overview::check_model};
 use crate::{Code, GLANCE, Line, Refusal, refusal::Result};
@@ -34,12 +37,27 @@ impl Line {
 
     /// Blocks until the change is in force.
     pub fn save_spec_change(&self, change: &SpecChange, signature: &Signature) -> Result<()> {
-        let (draft, start) = (self.draft(change)?, Instant::now());
+        let (draft, signature) = (self.draft(change)?, signature.clone());
+        let model = draft.before.model().to_owned();
+        self.between_units(&model, move |station| station.save_spec(&draft, signature))
+    }
+
+    /// Blocks until the choice is in force.
+    pub fn save_corrects_warm_up(&self, model: &str, corrects: bool) -> Result<()> {
+        self.between_units(model, move |station| station.save_corrects_warm_up(corrects))
+    }
+
+    fn between_units(
+        &self,
+        model: &str,
+        change: impl FnOnce(&mut Station) -> std::result::Result<(), StationError> + Clone + Send + 'static,
+    ) -> Result<()> {
+        let start = Instant::now();
         loop {
-            let (draft, signature) = (draft.clone(), signature.clone());
-            let saving = self.run_errand("saving its limits", move |station, _| {
-                check_model(station, draft.before.model())?;
-                station.save_spec(&draft, signature).map_err(|error| Code::BadRequest.because(error))
+            let (model, change) = (model.to_owned(), change.clone());
+            let saving = self.run_errand("saving its settings", move |station, _| {
+                check_model(station, &model)?;
+                change(station).map_err(|error| Code::BadRequest.because(error))
             });
             match saving {
                 Err(Refusal { code: Code::Busy, .. }) if start.elapsed() < PATIENCE => thread::sleep(GLANCE),
