@@ -7,7 +7,7 @@ mod summary;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{FromArgMatches, Parser};
 
 // Frames are tens of megabytes each. The system allocator hands them back to the kernel and faults
 // every page in again for the next one, which costs more than analysing it.
@@ -28,7 +28,8 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments =
+        Arguments::from_arg_matches(&commands::program().get_matches()).unwrap_or_else(|error| error.exit());
     let level = if arguments.verbose { tracing::Level::DEBUG } else { tracing::Level::WARN };
     tracing_subscriber::fmt().with_max_level(level).with_writer(std::io::stderr).init();
     arguments.command.run().unwrap_or_else(|error| {

@@ -5,7 +5,7 @@ use std::{
     process::ExitCode,
 };
 
-use clap::{Command, CommandFactory};
+use clap::Command;
 use clap_mangen::Man;
 use panelsight_capture::write_atomic;
 
@@ -18,7 +18,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
-        let mut program = crate::Arguments::command().disable_help_subcommand(true);
+        let mut program = super::program().disable_help_subcommand(true);
         program.build();
         write_pages(&program, &self.out)?;
         Ok(ExitCode::SUCCESS)

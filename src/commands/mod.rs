@@ -25,6 +25,7 @@ mod loose;
 mod lot;
 mod man;
 mod nats;
+mod overview;
 mod patterns;
 mod qualify;
 mod records;
@@ -43,21 +44,23 @@ mod worker;
 
 use std::process::ExitCode;
 
+pub use self::overview::program;
+
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Test a few simulated panels, good and bad, from end to end
     Demo(demo::Arguments),
     /// Give a spec, station file, board file or recipe to start from
     Example(example::Arguments),
-    /// Build a station's calibration from a good unit's frames and meter readings
+    /// Make a calibration from a good unit's saved frames and meter readings
     Calibrate(calibrate::Arguments),
     /// Calibrate a live station, which takes its own frames and readings
     CalibrateStation(calibrate_station::Arguments),
     /// List devices, and check a station's focus, exposure and framing
     Doctor(doctor::Arguments),
-    /// Test the unit in a station's fixture, and save its capture set
+    /// Test one unit at a station, from the terminal and with no pages
     Run(run::Arguments),
-    /// Serve the operator's page, the engineer's page and the HTTP API
+    /// Run a test station, with pages for set-up, operators and engineers
     Station(station::Arguments),
     /// Give people logins, and programs tokens, for a station
     User(user::Arguments),
@@ -66,9 +69,9 @@ pub enum Command {
     Fixture(fixture::Arguments),
     /// Export the test patterns, for a pattern generator
     Patterns(patterns::Arguments),
-    /// Inspect and judge one capture set
+    /// Find the defects in one unit's saved frames, and judge it
     Inspect(inspect::Arguments),
-    /// Inspect and judge every capture set under a folder
+    /// Inspect and judge every unit under a folder
     Batch(batch::Arguments),
     /// Inspect the units that batches on other machines queue
     Worker(worker::Arguments),
@@ -92,7 +95,7 @@ pub enum Command {
     Limits(limits::Arguments),
     /// List, show and check specs
     Spec(spec::Arguments),
-    /// Find spots, scratches and mura in one photograph, without a calibration
+    /// Find spots, scratches and mura in one photograph of a screen; no verdict
     Scan(scan::Arguments),
     /// Plan a lot's sample, decide on the lot, or report on it
     #[command(subcommand)]
@@ -106,7 +109,7 @@ pub enum Command {
     Touch(touch::Arguments),
     /// Qualify a tester by a gauge R&R study
     Gauge(gauge::Arguments),
-    /// Time each stage of the inspection, to size a station's computer
+    /// Time each stage of the inspection, or a station's whole cycle
     Bench(bench::Arguments),
     /// Print a shell's completions for this program
     Completions(completions::Arguments),
