@@ -117,7 +117,7 @@ fn a_scan_during_a_test_is_refused_and_the_test_goes_on() {
     browser.scan("U1", ENTER);
     browser.sees("#step", "測試殘影 5");
     browser.scan("U7", ENTER);
-    refuses(&browser, "U7 (另一片正在測試");
+    refuses(&browser, "U7 (工站忙碌中");
     browser.sees("#testing", "U1");
     browser.press(F8);
     browser.sees(WORD, "未測試");

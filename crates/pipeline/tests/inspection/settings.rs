@@ -49,6 +49,18 @@ fn each_setting_changes_what_is_reported() {
             "mura_semu = 5",
             "mura",
         ),
+        // Small and deep enough to be found as a soft mark first.
+        (
+            Fault::Mura {
+                x_mm: 12.0,
+                y_mm: 8.0,
+                shape: MuraShape::round(1.8),
+                peak_percent: -10.0,
+                tint: None,
+            },
+            "mura_semu = 5",
+            "mura",
+        ),
         (
             Fault::LightLeak { x_mm: 12.0, y_mm: 8.0, diameter_mm: 4.0, peak_percent: 100.0 },
             "leak_percent = 200",

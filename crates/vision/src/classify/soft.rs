@@ -8,7 +8,7 @@ use crate::{
     imgproc::{Blob, at, hysteresis_threshold, ridge_height},
     math::median,
     mura::{MIN_MURA_MM, semu, station::usual_depth},
-    pictures::explanation::{Candidate, Explainer, Map},
+    pictures::explanation::{Candidate, Map},
     search::{Search, share},
     segment::contrast::{ContrastMap, ContrastMaps},
     signature::Signature,
@@ -106,10 +106,13 @@ pub(crate) fn is_backlights_own(
 }
 
 /// Marks in their final form, and then the mura and leaks. A soft mark that is a part of one of those is dropped.
-pub(crate) fn with_wide_faults(marks: Vec<Mark>, wide_faults: &[Defect], explainer: &Explainer) -> Vec<Mark> {
+pub(crate) fn with_wide_faults(marks: Vec<Mark>, wide_faults: &[Defect], search: &Search) -> Vec<Mark> {
     let step = "A soft mark is mura from 1.5 mm on, and is not listed beside the mura that it lies in.";
-    let settled = |marks: Vec<Mark>| marks.into_iter().filter_map(|mark| settle(mark, wide_faults)).collect();
-    let mut marks = explainer.revise(step, marks, settled);
+    let settled = |marks: Vec<Mark>| {
+        let settled = marks.into_iter().filter_map(|mark| settle(mark, wide_faults));
+        settled.filter(|mark| !search.is_faint_mura(&mark.defect)).collect()
+    };
+    let mut marks = search.explainer.revise(step, marks, settled);
     marks.extend(wide_faults.iter().map(|fault| Mark::new(fault.kind.clone(), fault.centre, 0.0)));
     marks
 }

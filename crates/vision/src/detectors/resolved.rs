@@ -137,7 +137,7 @@ pub(crate) fn detect(
     let wide_faults;
     (wide_faults, excused.backlight) = times
         .time(Stage::Mura, || station::find_wide_faults(frames, &covered, has_flat_field, signature, search));
-    marks = soft::with_wide_faults(marks, &wide_faults, explainer);
+    marks = soft::with_wide_faults(marks, &wide_faults, search);
     let as_mark = |line: &FoundLine| Mark {
         defect: line.defect(panel),
         depth: 0.0,

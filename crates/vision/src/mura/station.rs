@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use ndarray::{Array2, Zip};
-use panelsight_model::{Defect, DefectKind, Feature, PanelGeometry, Pattern, PointMm};
+use panelsight_model::{Defect, Feature, PanelGeometry, Pattern, PointMm};
 
 use super::{MuraSearch, Patch, Source, banding::take_banding, usual::UsualShape};
 use crate::{
@@ -44,7 +44,7 @@ pub(crate) fn find_wide_faults(
         let white = frames.of(Pattern::White)?;
         let on_white = || pixel_map(mixed(&white.map.planes(), LUMINANCE));
         let (mut found, on_gray) = (take_banding(&mut luminance, on_white, covered, &frames.panel), on(GRAY));
-        found.retain(|banding| matches!(banding.kind, DefectKind::Mura { semu, .. } if semu >= search.settings.mura_semu));
+        found.retain(|banding| !search.is_faint_mura(banding));
         found.extend(on_gray.mura(&luminance, &planes).iter().map(Patch::mura));
         Some((found, on_gray.excused.get()))
     };

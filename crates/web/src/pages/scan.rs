@@ -36,7 +36,7 @@ pub(super) fn refusals(lang: Language) -> Option<String> {
     ];
     let by_code = [
         ("bad_request", lang.t("The entry is not valid. Check it.")),
-        ("busy", lang.t("Another unit is being tested. Wait for its verdict.")),
+        ("busy", lang.t("The station is busy. Wait until it is ready.")),
         ("no_login", lang.t("Not logged in")),
         ("not_allowed", lang.t("Your role may not do this.")),
         ("retest_limit", lang.t("This unit has had all its retests. Set it aside for an engineer.")),
@@ -45,6 +45,7 @@ pub(super) fn refusals(lang: Language) -> Option<String> {
         ("storage", lang.t("Records cannot be stored, so nothing is tested. Call an engineer.")),
         ("too_many_tries", lang.t("Too many wrong passwords. Wait, and try again.")),
         ("wrong_model", lang.t("The serial and the model do not agree. Check both.")),
+        ("wrong_wiring", lang.t("The fixture is not wired for this model. The panel got no power.")),
         ("wrong_password", lang.t("The name or the password is wrong.")),
     ];
     let words = by_code.into_iter().chain(WHOLE.map(|error| (error, lang.t(error))));

@@ -236,7 +236,8 @@ impl Appearance<'_> {
             }
             Showing::Lit | Showing::Black => DefectKind::Spot { diameter_mm, polarity },
         };
-        Ok((Mark::new(kind, search.grid.point(column, row), depth), edge))
+        let mark = Mark::new(kind, search.grid.point(column, row), depth);
+        if search.search.is_faint_mura(&mark.defect) { Err(Dismissal::Mura) } else { Ok((mark, edge)) }
     }
 
     fn within(&self, cell: Cell) -> Cell {
