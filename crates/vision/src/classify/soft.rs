@@ -18,6 +18,8 @@ use crate::{
 const DOUBTFUL_DIM_SPOT_MM: f64 = 1.0;
 /// Without a flat field, dust on the sensor casts soft shadows up to this deep.
 pub(crate) const DEEPEST_SENSOR_DUST: f64 = 0.15;
+/// For a dim spot. A little above a candidate's, since no fit to the samples confirms it.
+const MIN_SIGMAS: f32 = 6.0;
 /// A mark narrower than this many cells is one pixel's own variation.
 const MIN_DIM_SPOT_CELLS: f64 = 2.3;
 
@@ -33,8 +35,6 @@ pub(crate) fn find_dim_spots(
     covered: &mut Array2<bool>,
     search: &Search,
 ) -> opencv::Result<Vec<Mark>> {
-    /// A little above a candidate's, since no fit to the samples confirms these.
-    const MIN_SIGMAS: f32 = 6.0;
     /// Of the threshold. Under a half, so that the faintest spot is outlined at half its depth.
     const EXTENT_SHARE: f32 = 0.45;
     let Search { settings, explainer } = search;
@@ -85,6 +85,7 @@ pub(crate) fn find_dim_spots(
 pub(crate) fn is_backlights_own(
     mark: &Mark,
     loss: &Array2<f32>,
+    gray: Option<&ContrastMap>,
     signature: &Signature,
     panel: &PanelGeometry,
     search: &Search,
@@ -94,7 +95,11 @@ pub(crate) fn is_backlights_own(
     let least = search.settings.dim_spot_percent / 100.0;
     let usual = || usual_depth(signature, panel, mark.defect.centre, mark.depth.signum() as f32);
     match (&mark.defect.kind, &mark.centreline) {
-        (DefectKind::DimSpot { .. }, _) => mark.depth.abs() - usual() < least,
+        (DefectKind::DimSpot { .. }, _) => {
+            // In a trough, a smaller dip of the sparkle reaches the threshold.
+            let (usual, of_noise) = (usual(), gray.map_or(0.0, |gray| f64::from(MIN_SIGMAS * gray.noise)));
+            mark.depth.abs() - usual < if usual > MIN_TROUGH { least.max(of_noise) } else { least }
+        }
         (DefectKind::Scratch { .. }, Some(line)) => {
             let ridge = f64::from(median(line.points.iter().map(|&point| ridge_height(loss, point))));
             // A bright scratch takes no light.

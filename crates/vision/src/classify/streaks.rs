@@ -98,6 +98,9 @@ impl Classifier<'_> {
             selections.iter().filter(|section| matches!(section.best(), Hypothesis::Dots(_))).count();
         let marks = if 2 * votes_for_dots > count {
             self.dots_all_over(region)
+        } else if sections.iter().all(|(_, band, _)| self.is_mura_crest(band.width_mm, band.depth)) {
+            // On the map, only its summit stood out.
+            Vec::new()
         } else {
             let mut widths: Vec<f64> = sections.iter().map(|(_, band, _)| band.width_mm).collect();
             widths.sort_by(f64::total_cmp);

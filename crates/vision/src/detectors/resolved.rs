@@ -124,7 +124,9 @@ pub(crate) fn detect(
     marks.extend(
         times.time(Stage::Search, || soft::find_dim_spots(&maps, panel, &explained, &mut covered, search))?,
     );
-    let is_usual = |mark: &Mark| soft::is_backlights_own(mark, &mean_loss.values, signature, panel, search);
+    let is_usual = |mark: &Mark| {
+        soft::is_backlights_own(mark, &mean_loss.values, maps.gray.as_ref(), signature, panel, search)
+    };
     let step = "A soft mark must be deep enough without what the model's backlight adds to it.";
     marks = explainer.revise(step, marks, |marks| marks.into_iter().filter(|mark| !is_usual(mark)).collect());
     if !has_flat_field {
