@@ -52,11 +52,21 @@ pub fn unused_folder(parent: &Path, serial: &str) -> PathBuf {
     [parent.join(&stem)].into_iter().chain(retests).find(|folder| !folder.exists()).unwrap_or_default()
 }
 
+/// More than a person types unasked. `yes` never stops, and would fill the memory.
+const MAX_LINES_AHEAD: usize = 256;
+
+/// On a thread of its own, since a signal does not interrupt a read and the panel must go off.
+fn read_ahead<I: Iterator<Item = io::Result<String>>>(
+    lines: impl FnOnce() -> I + Send + 'static,
+) -> mpsc::Receiver<String> {
+    let (sender, typed) = mpsc::sync_channel(MAX_LINES_AHEAD);
+    thread::spawn(move || lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    typed
+}
+
 /// Puts each request to the person at standard input, and gives the line that is typed.
 pub fn operator(cancel: &Cancel) -> impl FnMut(Request) -> Option<String> {
-    // On a thread of its own, since a signal does not interrupt a read and the panel must go off.
-    let ((sender, typed), is_typed) = (mpsc::channel(), io::stdin().is_terminal());
-    thread::spawn(move || io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    let (typed, is_typed) = (read_ahead(|| io::stdin().lines()), io::stdin().is_terminal());
     move |request| {
         // A key that was pressed twice must not answer a request that nobody has seen.
         while is_typed && typed.try_recv().is_ok() {}
@@ -88,4 +98,20 @@ pub fn show_progress(spinner: &ProgressBar, serial: &str, progress: Progress) {
 /// How a check came out. `None` is one that was not made.
 pub fn mark(passed: Option<bool>) -> &'static str {
     passed.map_or("-   ", |passed| if passed { "ok  " } else { "FAIL" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn endless_input_is_read_only_a_little_ahead() {
+        let (count, counted) = mpsc::channel();
+        let _unread = read_ahead(|| {
+            (0..100 * MAX_LINES_AHEAD)
+                .map(move |_| Ok(count.send(()).map(|()| String::new()).unwrap_or_default()))
+        });
+        let read = std::iter::from_fn(|| counted.recv_timeout(Duration::from_millis(200)).ok()).count();
+        assert!(read <= MAX_LINES_AHEAD + 1, "{read}");
+    }
 }
