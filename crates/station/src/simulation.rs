@@ -8,7 +8,9 @@ use std::{
 use panelsight_devices::{Cancel, fixture::FixtureSettings};
 use panelsight_judge::Spec;
 use panelsight_model::{Channel, Polarity};
-use panelsight_sim::{Bench, Fault, Misalignment, MuraShape, Panel, Rig, Simulator, Specimen, Structure};
+use panelsight_sim::{
+    Backlight, Bench, Fault, Misalignment, MuraShape, Panel, Rig, Simulator, Specimen, Structure,
+};
 
 use crate::{
     Station, StationError,
@@ -99,6 +101,12 @@ impl Simulation {
             unit.luminance = Some(self.model.luminance * (1.0 + 0.06 * spread(0)));
             unit.contrast_ratio = Some(self.model.contrast_ratio * (1.0 + 0.1 * spread(7)));
             behaviour.droop_percent *= 1.0 + 0.3 * spread(35);
+            behaviour.view_deg = behaviour.view_deg.map(|degrees| degrees * (1.0 + 0.04 * spread(42)));
+            if let Backlight::Bowl { droop } = self.model.backlight {
+                unit.backlight = Some(Backlight::Bowl { droop: droop * (1.0 + 0.25 * spread(49)) });
+            }
+            let [vertical_percent, horizontal_percent] = [56, 3].map(|bits| 0.6 + 0.4 * spread(bits));
+            unit.faults.push(Fault::Crosstalk { vertical_percent, horizontal_percent });
             unit.gamma = Some(self.model.gamma + 0.1 * spread(28));
             let shift = [14, 21].map(|bits| 0.008 * spread(bits));
             unit.white_xy = Some([x + shift[0], y + shift[1]]);
