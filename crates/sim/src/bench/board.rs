@@ -1,10 +1,6 @@
 //! The virtual fixture's hardware, on which the real firmware runs.
 
-use std::{
-    f64::consts::PI,
-    thread,
-    time::{Duration, Instant},
-};
+use std::{f64::consts::PI, thread, time::Duration};
 
 use panelsight_devices::fixture::{
     Backlight, Board, Equipment, Fill, Picture, Rail, Refusal, Sensed, Timing,
@@ -22,8 +18,8 @@ const NOISE_COUNTS: f64 = 4.0;
 const SHORT_CIRCUIT_MA: f64 = 2500.0;
 /// A first-order change takes this many time constants from 10% to 90%: ln 9.
 const TIME_CONSTANTS_AN_EDGE: f64 = 2.197_224_577;
-/// A sleep overshoots by up to this, which the next makes up for.
-const OVERSHOOT: Duration = Duration::from_millis(5);
+/// Shorter waits are saved up, since a sleep overshoots.
+const SHORTEST_SLEEP: Duration = Duration::from_millis(5);
 /// Real panels take minutes to stick, which no test has.
 const STICKING_TIME: Duration = Duration::from_secs(1);
 /// Filling a framebuffer is slow beside the step of a trace.
@@ -33,8 +29,8 @@ const DRAWING_TIME: Duration = Duration::from_millis(4);
 pub(super) struct VirtualBoard {
     world: Shared,
     model: Panel,
-    /// When the waits so far end, if they are real.
-    busy_until: Instant,
+    /// The time still to be slept, when delays are real.
+    owed: Duration,
     frame_period: Duration,
     supply_v: f64,
     backlight: Backlight,
@@ -50,7 +46,7 @@ impl VirtualBoard {
         Self {
             world,
             model,
-            busy_until: Instant::now(),
+            owed: Duration::ZERO,
             frame_period: Duration::from_secs(1) / 60,
             supply_v: 0.0,
             backlight: Backlight::CurrentMa(0.0),
@@ -225,9 +221,10 @@ impl Board for VirtualBoard {
     fn wait(&mut self, time: Duration) {
         self.world.lock().clock += time;
         if self.world.lock().is_real_time {
-            let was_idle = self.busy_until.elapsed() > OVERSHOOT;
-            self.busy_until = if was_idle { Instant::now() } else { self.busy_until } + time;
-            thread::sleep(self.busy_until.saturating_duration_since(Instant::now()));
+            self.owed += time;
+            if self.owed >= SHORTEST_SLEEP {
+                thread::sleep(std::mem::take(&mut self.owed));
+            }
         }
     }
 }
