@@ -166,6 +166,16 @@ fn ruined_frames_never_pass_and_never_panic() {
 }
 
 #[test]
+fn an_align_frame_with_clipped_bands_is_the_stations_fault() {
+    let mut frames = BAYER.scene(&Unit::good(1)).frames();
+    let align = frames.iter_mut().find(|frame| frame.pattern() == Align).unwrap();
+    let banded =
+        align.samples().iter().enumerate().map(|(index, &sample)| [sample, 4095][index / 18_506 % 2]);
+    *align = with_samples(align, banded.collect());
+    assert_station_is_blamed(&BAYER.inspect(frames), &[FaultKind::Clipped], "banded");
+}
+
+#[test]
 fn a_stale_short_black_does_not_hide_a_bright_dot() {
     let scene = BAYER.scene(&Unit::with_faults(1, [bright(50, 50, Channel::Green)]));
     let mut frames = scene.frames();

@@ -5,6 +5,7 @@ use panelsight_model::{FaultKind, Pattern, StationFault};
 use super::{Unfit, patterns::not_shown};
 use crate::{
     calibration::Reference,
+    correct::RawFrame,
     math::quantile,
     sample::{RegisteredFrame, RegisteredFrames},
 };
@@ -35,13 +36,16 @@ pub(super) fn too_dark(pattern: Pattern, level: f32) -> Unfit {
 
 /// A clipped frame does no harm beside a shorter exposure of its pattern.
 fn clipped_patterns(frames: &RegisteredFrames) -> impl Iterator<Item = Pattern> {
-    let is_lost = |&pattern: &Pattern| match pattern {
+    /// The align marks may clip, but cover far less. With more, the mapping rests on something else.
+    const MAX_CLIPPED_ALIGN: f32 = 0.25;
+    let is_lost = |raw: &&RawFrame| match raw.pattern {
+        Pattern::Align => raw.clipped_share() > MAX_CLIPPED_ALIGN,
         // A functional pattern's own check says that it could not be read.
-        _ if pattern == Pattern::Align || pattern.is_functional() => false,
+        pattern if pattern.is_functional() => false,
         Pattern::Black => frames.long_black().is_none(),
-        _ => frames.of(pattern).is_none(),
+        pattern => frames.of(pattern).is_none(),
     };
-    frames.others.iter().map(|raw| raw.pattern).filter(is_lost)
+    frames.others.iter().filter(is_lost).map(|raw| raw.pattern)
 }
 
 fn is_extra(pattern: Pattern) -> bool {
