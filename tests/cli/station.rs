@@ -94,14 +94,14 @@ fn a_station_is_calibrated_and_checked_and_inspect_finds_what_run_did() {
     sandbox.run("example station simulated --out station.toml").exits(0);
     sandbox.run("example spec --out small-panel.toml").exits(0);
     sandbox.run("run A1").refuses(&["no calibration yet", "calibrate-station"]);
-    assert!(sandbox.run("doctor").exits(2).stdout().contains("FAIL  calibration"));
+    assert!(sandbox.run("doctor --no-listing").exits(2).stdout().contains("FAIL  calibration"));
     sandbox.run("calibrate-station REF").refuses(&["Seat a clean, good unit", "stopped"]);
     let mut guided = Running::start(&sandbox, "calibrate-station REF --captures kept");
     guided.0.stdin.take().unwrap().write_all(&[b'\n'; 13]).unwrap();
     assert!(guided.first_line().starts_with("simulated-calibration.json: SMALL"));
     assert!(
         sandbox
-            .run("doctor")
+            .run("doctor --no-listing")
             .exits(0)
             .stdout()
             .contains("12 of 12 found at the exact subpixel; other findings: 0")
@@ -157,8 +157,11 @@ fn the_doctors_bundle_holds_what_a_report_needs_whatever_has_failed_and_no_secre
     let sandbox = sandbox();
     let names = |files: &BTreeMap<String, String>| files.keys().cloned().collect::<Vec<_>>().join(" ");
     sandbox.write("station.toml", format!("{STATION}# The login is hunter2."));
-    sandbox.run("doctor --bundle station.toml").refuses(&[".tar.gz"]);
-    assert_eq!(sandbox.run("doctor --bundle --json").exits(2).json()["checks"][0]["passed"], true);
+    sandbox.run("doctor --no-listing --bundle station.toml").refuses(&[".tar.gz"]);
+    assert_eq!(
+        sandbox.run("doctor --no-listing --bundle --json").exits(2).json()["checks"][0]["passed"],
+        true
+    );
     let files = unpack(&sandbox, "panelsight-doctor.tar.gz");
     assert_eq!(
         names(&files),
@@ -177,7 +180,7 @@ fn the_doctors_bundle_holds_what_a_report_needs_whatever_has_failed_and_no_secre
     assert!(files.values().all(|text| !text.contains("hunter2")));
 
     sandbox.write("station.toml", format!("{STATION}password = 'hunter2'"));
-    sandbox.run("doctor --bundle refused.tgz").refuses(&["password", "Wrote refused.tgz"]);
+    sandbox.run("doctor --no-listing --bundle refused.tgz").refuses(&["password", "Wrote refused.tgz"]);
     let files = unpack(&sandbox, "refused.tgz");
     assert_eq!(names(&files), "doctor.txt versions.txt");
     assert!(files["doctor.txt"].contains("password") && !files["doctor.txt"].contains("hunter2"));
@@ -188,7 +191,7 @@ fn the_doctors_bundle_holds_what_a_report_needs_whatever_has_failed_and_no_secre
         for (pixel_format, has_frame) in [("Mono8", true), ("Mono14", false)] {
             sandbox
                 .write("station.toml", station.replace("Mono8", pixel_format))
-                .run("doctor --bundle")
+                .run("doctor --no-listing --bundle")
                 .exits(2);
             let files = unpack(&sandbox, "panelsight-doctor.tar.gz");
             assert!(files["camera.txt"].contains("Mono16") && files["versions.txt"].contains("libaravis"));

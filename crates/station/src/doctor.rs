@@ -9,7 +9,9 @@ use panelsight_devices::{
     Cancel,
     fixture::{DrawnPixel, Picture},
 };
-use panelsight_model::{Channel, DefectKind, FaultKind, Frame, PanelGeometry, Pattern, Record, align_marks};
+use panelsight_model::{
+    Channel, Defect, DefectKind, FaultKind, Frame, PanelGeometry, Pattern, Record, align_marks,
+};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use crate::{
@@ -152,10 +154,9 @@ impl Station {
     fn examine_view(&mut self, cancel: &Cancel, progress: &mut dyn FnMut(Progress)) -> Result<Vec<Checkup>> {
         const SERIAL: &str = "doctor";
         self.simulation.iter().try_for_each(|simulation| simulation.load(SERIAL))?;
-        let dots = random_dots(
-            &self.spec.geometry(),
-            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64,
-        );
+        // Each check of a real station tries other places. A simulation gives the same every time.
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
+        let dots = random_dots(&self.spec.geometry(), if self.simulation.is_some() { 0 } else { now });
         let (mut linearity, mut photodiode) = (None, None);
         let prepare = |session: &mut Session| {
             session.skip_sticking();
@@ -175,6 +176,7 @@ impl Station {
                 }
             })?;
         let record = &inspected.record;
+
         let subject_of = |kind| match kind {
             FaultKind::OutOfView | FaultKind::TooCoarse | FaultKind::NotLocated | FaultKind::Moved => {
                 "framing"
@@ -315,17 +317,24 @@ fn add_dots(picture: &mut Picture, dots: &BTreeSet<Dot>) {
 }
 
 fn compare_dots(drawn: &BTreeSet<Dot>, record: &Record) -> std::result::Result<String, String> {
-    let found = record.defects.iter().filter_map(|defect| match defect.kind {
+    const MAX_NAMED: usize = 3;
+    let dot_of = |defect: &Defect| match defect.kind {
         DefectKind::BrightDot(dot) => Some((dot.row, dot.column, dot.channel, true)),
         DefectKind::DarkDot(dot) => Some((dot.row, dot.column, dot.channel, false)),
         _ => None,
-    });
-    let found: BTreeSet<Dot> = found.collect();
+    };
+    let found: BTreeSet<Dot> = record.defects.iter().filter_map(dot_of).collect();
     let hits = drawn.intersection(&found).count();
+    let others =
+        record.defects.iter().filter(|defect| dot_of(defect).is_none_or(|dot| !drawn.contains(&dot)));
+    let named = |defect: &Defect| {
+        format!(", {} at {:.1}, {:.1} mm", defect.kind.name(), defect.centre.x_mm, defect.centre.y_mm)
+    };
     let tally = format!(
-        "{hits} of {} found at the exact subpixel; other findings: {}",
+        "{hits} of {} found at the exact subpixel; other findings: {}{}",
         drawn.len(),
-        record.defects.len() - hits
+        record.defects.len() - hits,
+        others.take(MAX_NAMED).map(named).collect::<String>()
     );
     match drawn.difference(&found).next() {
         None => Ok(tally),

@@ -24,6 +24,9 @@ pub struct Arguments {
     station: Option<PathBuf>,
     #[command(flatten)]
     model: ModelFlag,
+    /// Touch only the station's own devices, and do not list this computer's serial ports and USB cameras
+    #[arg(long)]
+    no_listing: bool,
     /// Print the findings as JSON
     #[arg(long)]
     json: bool,
@@ -35,9 +38,15 @@ pub struct Arguments {
 
 #[derive(Serialize)]
 struct Findings {
+    #[serde(flatten)]
+    devices: Option<Devices>,
+    checks: Vec<Checkup>,
+}
+
+#[derive(Serialize)]
+struct Devices {
     serial_ports: Vec<String>,
     usb_cameras: Vec<String>,
-    checks: Vec<Checkup>,
 }
 
 impl Arguments {
@@ -50,7 +59,8 @@ impl Arguments {
             Ok(Some(station)) => (examine(station, bundle.as_ref().map(Bundle::folder))?, None),
             opened => (Vec::new(), opened.err()),
         };
-        let findings = Findings { serial_ports: serial_ports(), usb_cameras: usb_cameras(), checks };
+        let list = || Devices { serial_ports: serial_ports(), usb_cameras: usb_cameras() };
+        let findings = Findings { devices: (!self.no_listing).then(list), checks };
         let text = refusal.as_ref().map_or_else(|| findings.text(), |refusal| refusal.to_string());
         if refusal.is_none() {
             if self.json { output::print_json(&findings) } else { output::print(&text) }?;
@@ -89,11 +99,10 @@ fn examine(mut station: Station, bundle: Option<&Path>) -> anyhow::Result<Vec<Ch
 impl Findings {
     fn text(&self) -> String {
         let list = |names: &[String]| if names.is_empty() { "none".into() } else { names.join(", ") };
-        let mut text = format!(
-            "Serial ports: {}\nUSB cameras: {}\n\n",
-            list(&self.serial_ports),
-            list(&self.usb_cameras)
-        );
+        let mut text =
+            self.devices.as_ref().map_or_else(String::new, |Devices { serial_ports, usb_cameras }| {
+                format!("Serial ports: {}\nUSB cameras: {}\n\n", list(serial_ports), list(usb_cameras))
+            });
         let line =
             |check: &Checkup| format!("{}  {:11}  {}\n", mark(check.passed), check.subject, check.detail);
         text.extend(self.checks.iter().map(line));
