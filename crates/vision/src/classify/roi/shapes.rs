@@ -103,8 +103,9 @@ pub(crate) fn fit_shape(roi: &Roi, centre: PointMm, diameter_mm: f64, peak: f64)
     // Nothing is seen beyond the panel's edge, so nothing holds back a shape that grows that way.
     if is_cut(span_on_panel(roi, &best)) || edge_distance_mm(roi, best.centre) < best.width_mm / 2.0 {
         // A map places a grain in its pixel, but not on its stripe.
-        let [first, second] = [centre, best.centre].map(|from| fit_disc_on_panel(roi, from, opaque_mm));
-        let within = if first.cost < second.cost { first } else { second };
+        let starts = [-1.0, 0.0, 1.0].map(|stripes| stripes_from(roi, centre, stripes));
+        let from = |start| fit_disc_on_panel(roi, start, opaque_mm);
+        let within = starts.into_iter().map(from).fold(from(best.centre), cheaper);
         // The more of it that would be unseen, the more it must explain.
         let unseen = (1.0 - 2.0 * edge_distance_mm(roi, best.centre) / best.width_mm).max(1.0).powi(2);
         if !is_clearly_better(roi, &best, &within, unseen * FREEDOM_COST) {
@@ -138,13 +139,18 @@ pub(crate) fn fit_shape(roi: &Roi, centre: PointMm, diameter_mm: f64, peak: f64)
 
 /// A bar that runs right through the ROI, past `through`.
 pub(crate) fn fit_band(roi: &Roi, through: PointMm, angle: f64, opaque_width_mm: f64) -> ShapeFit {
-    let from = |stripes: f64| {
-        let through = PointMm { x_mm: through.x_mm + stripes * roi.cell_mm[0] / 3.0, ..through };
-        fit_bar(roi, through, angle, None, opaque_width_mm)
-    };
+    let from = |stripes| fit_bar(roi, stripes_from(roi, through, stripes), angle, None, opaque_width_mm);
     // A map places such a bar in its pixel, but not on its stripe.
     let others = [-1.0, 1.0].into_iter().filter(|_| angle.sin().abs() > ALONG_STRIPES).map(from);
-    others.fold(from(0.0), |best, other| if other.cost < best.cost { other } else { best })
+    others.fold(from(0.0), cheaper)
+}
+
+fn stripes_from(roi: &Roi, point: PointMm, stripes: f64) -> PointMm {
+    PointMm { x_mm: point.x_mm + stripes * roi.cell_mm[0] / 3.0, ..point }
+}
+
+fn cheaper(best: ShapeFit, other: ShapeFit) -> ShapeFit {
+    if other.cost < best.cost { other } else { best }
 }
 
 fn any_depth(roi: &Roi, start: f64) -> Parameter {
