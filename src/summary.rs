@@ -45,7 +45,9 @@ pub fn checks_text(checks: &[Check], defects: &[Defect]) -> String {
     for check in shown {
         let explanation = match check.value {
             Some(value) if check.outcome == Outcome::Information => {
-                format!("{} {}", (value * 1e4).round() / 1e4, check.unit).trim_end().to_owned()
+                format!("{} {}", panelsight_model::measurement::rounded(value), check.unit)
+                    .trim_end()
+                    .to_owned()
                     + "; "
                     + &check.limit.text
             }

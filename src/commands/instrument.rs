@@ -67,7 +67,8 @@ impl Destination {
         let spec = spec_to_go_on_with(&record, path, self.spec.as_deref().map(Spec::load).transpose()?)?;
         let signature = Signature::new("", format!("from {}{}", source.display(), reading.condition));
         for &(name, value) in &reading.values {
-            let change = Change::Measure { name: name.into(), value: (value * 1e4).round() / 1e4 };
+            let change =
+                Change::Measure { name: name.into(), value: panelsight_model::measurement::rounded(value) };
             spec.enter(&mut record, change, &signature).with_context(|| source.display().to_string())?;
         }
         judge_again(&mut record, path, &spec);

@@ -4,14 +4,12 @@ use std::{path::PathBuf, process::ExitCode};
 
 use panelsight_capture::{write_json, write_picture};
 use panelsight_judge::Spec;
-use panelsight_model::{Pattern, measurement::CONTRAST_RATIO};
+use panelsight_model::Pattern;
 use serde::Serialize;
 
 use crate::output;
 
 const LIST_FILE: &str = "patterns.json";
-/// For a spec that gives none.
-const USUAL_CONTRAST_RATIO: f64 = 600.0;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -43,11 +41,7 @@ struct Entry {
 impl Arguments {
     pub fn run(self) -> anyhow::Result<ExitCode> {
         let spec = Spec::load(&self.spec)?;
-        let least_contrast = || spec.clause(CONTRAST_RATIO)?.limit.min;
-        let (panel, contrast) = (
-            spec.geometry(),
-            spec.typical(CONTRAST_RATIO).or_else(least_contrast).unwrap_or(USUAL_CONTRAST_RATIO),
-        );
+        let (panel, contrast) = (spec.geometry(), spec.expected_contrast_ratio());
         let mut entries = Vec::new();
         for step in spec.sequence() {
             let mut file = None;

@@ -1,6 +1,7 @@
 //! The one reader and writer of each kind of file: capture sets, images, text, tables and records.
 
 mod alignment;
+mod deflated_tiff;
 mod error;
 mod files;
 mod json;

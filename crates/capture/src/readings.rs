@@ -29,19 +29,8 @@ fn reading(table: &Table, row: usize) -> Result<MeterReading> {
     let number = |column| table.number(row, column);
     let at = PointMm { x_mm: number(1)?, y_mm: number(2)? };
     let (luminance, x, y) = (number(LUMINANCE_COLUMN)?, number(4)?, number(5)?);
-    if luminance <= 0.0 {
-        return Err(table.row_error(
-            row,
-            format!("the luminance is {luminance}"),
-            "give the reading in cd/m²",
-        ));
-    }
-    // A deep red lies on x + y = 1, and a meter's error can put it just beyond.
-    if x <= 0.0 || y <= 0.0 || x + y > 1.01 {
-        let cause = format!("x {x}, y {y} is not a colour");
-        return Err(table.row_error(row, cause, "give CIE 1931 x and y, such as 0.313 and 0.329"));
-    }
-    Ok(MeterReading { pattern, at, luminance, xy: [x, y] })
+    let reading = MeterReading { pattern, at, luminance, xy: [x, y] };
+    reading.check().map(|()| reading).map_err(|(cause, remedy)| table.row_error(row, cause, remedy))
 }
 
 /// Writes readings.csv into a capture set's folder.

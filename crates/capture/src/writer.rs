@@ -10,17 +10,19 @@ use image::{ExtendedColorType, ImageEncoder, codecs::png::PngEncoder};
 use panelsight_model::{Frame, Layout};
 use tiff::encoder::{TiffEncoder, colortype};
 
-use crate::{Error, FrameEntry, MANIFEST_FILE, Manifest, Result, write_atomic, write_json};
+use crate::{Error, FrameEntry, MANIFEST_FILE, Manifest, Result, deflated_tiff, write_atomic, write_json};
 
-type Encoded = std::result::Result<Vec<u8>, Box<dyn error::Error>>;
+pub(crate) type Encoded = std::result::Result<Vec<u8>, Box<dyn error::Error>>;
 
-/// How frames are stored. Both are lossless.
+/// How frames are stored. All are lossless.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FrameFile {
     /// Uncompressed, and so the quickest to read.
     Tiff,
     Png,
+    /// TIFF with Deflate: a little over half the size for a raw frame.
+    DeflatedTiff,
 }
 
 /// Writes frames as they come and the manifest last, so that an interrupted set is never taken for whole.
@@ -44,12 +46,18 @@ impl CaptureWriter {
         }
     }
 
+    /// How the frames from now on are stored.
+    pub fn store_as(&mut self, frame_file: FrameFile) {
+        self.frame_file = frame_file;
+    }
+
     /// Saves a frame under its pattern's name: `black.tif`, then `black_2.tif`.
     pub fn add_frame(&mut self, frame: &Frame) -> Result<()> {
         let pattern = frame.pattern();
         let (extension, encode): (_, fn(&Frame) -> Encoded) = match self.frame_file {
             FrameFile::Tiff => ("tif", encode_tiff),
             FrameFile::Png => ("png", encode_png),
+            FrameFile::DeflatedTiff => ("tif", deflated_tiff::encode),
         };
         let file = match self.manifest.frames.iter().filter(|entry| entry.pattern == pattern).count() {
             0 => format!("{pattern}.{extension}"),

@@ -174,6 +174,14 @@ impl Spec {
         self.0.file.sequence.steps(&self.geometry(), self.bits_per_colour())
     }
 
+    /// The one by which to choose a long exposure: the typical one, or else the least.
+    pub fn expected_contrast_ratio(&self) -> f64 {
+        use panelsight_model::measurement::CONTRAST_RATIO;
+        /// For a spec that gives none.
+        const USUAL: f64 = 600.0;
+        self.typical(CONTRAST_RATIO).or_else(|| self.clause(CONTRAST_RATIO)?.limit.min).unwrap_or(USUAL)
+    }
+
     pub fn measuring_plan(&self) -> MeasuringPlan {
         self.measuring().plan(&self.geometry())
     }

@@ -20,11 +20,13 @@ pub enum Layout {
 }
 
 impl Layout {
+    #[inline]
     pub fn samples_per_pixel(self) -> usize {
         if self == Self::Rgb { 3 } else { 1 }
     }
 
     /// The colour (0 red, 1 green, 2 blue) of each Bayer site, as `[y % 2][x % 2]`.
+    #[inline]
     pub fn bayer_sites(self) -> Option<[[usize; 2]; 2]> {
         match self {
             Self::Mono | Self::Rgb => None,

@@ -12,6 +12,8 @@ mod panel;
 mod pattern;
 mod record;
 mod registration;
+#[doc(hidden)]
+pub mod spare;
 mod standing;
 mod turn;
 mod warm_up;

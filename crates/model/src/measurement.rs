@@ -69,6 +69,11 @@ impl MeasuringPlan {
     }
 }
 
+/// To four decimals, which is finer than anything is measured.
+pub fn rounded(value: f64) -> f64 {
+    (value * 1e4).round() / 1e4
+}
+
 /// A spot meter's reading of one pattern at one place.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MeterReading {
@@ -78,6 +83,27 @@ pub struct MeterReading {
     pub luminance: f64,
     /// CIE 1931 x and y.
     pub xy: [f64; 2],
+}
+
+impl MeterReading {
+    /// Fails with a cause and a remedy, if no meter could have read it.
+    pub fn check(&self) -> Result<(), (String, &'static str)> {
+        let Self { at, luminance, xy: [x, y], .. } = *self;
+        if !(at.x_mm.is_finite() && at.y_mm.is_finite()) {
+            return Err(("its place is not a number".into(), "give it in mm from the panel's top left"));
+        }
+        if !(luminance > 0.0 && luminance.is_finite()) {
+            return Err((format!("the luminance is {luminance}"), "give the reading in cd/m²"));
+        }
+        // A deep red lies on x + y = 1, and a meter's error can put it just beyond.
+        if !(x > 0.0 && y > 0.0 && x + y <= 1.01) {
+            return Err((
+                format!("x {x}, y {y} is not a colour"),
+                "give CIE 1931 x and y, such as 0.313 and 0.329",
+            ));
+        }
+        Ok(())
+    }
 }
 
 #[cfg(test)]

@@ -2,9 +2,10 @@
 
 use std::{collections::HashSet, sync::Arc, time::Instant};
 
+use ndarray::Array2;
 use panelsight_capture::{CaptureSet, MANIFEST_FILE};
 use panelsight_judge::Spec;
-use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Record};
+use panelsight_model::{Evidence, Frame, Measurements, MeasuringPlan, Pattern, Record};
 use panelsight_vision::{Calibration, Explanation, Findings, Inspection, Stage, StageTimes, StoredError};
 use rayon::prelude::*;
 use serde::{Serialize, de::DeserializeOwned};
@@ -170,6 +171,11 @@ impl Inspected {
         self.findings.explanation.as_ref()
     }
 
+    /// See [`Findings::maps`].
+    pub fn maps(&self) -> Vec<(Pattern, Array2<f32>)> {
+        self.findings.maps()
+    }
+
     /// The pictures for this unit's report.
     pub fn evidence(&self) -> Evidence {
         let failed = self.record.failed_checks();
@@ -180,12 +186,12 @@ impl Inspected {
     }
 }
 
-/// Every number to four decimals, which is finer than any is measured. One that is not finite is an error.
+/// Rounds every number. One that is not finite is an error.
 fn rounded<T: Serialize + DeserializeOwned>(values: &T) -> Result<T, PipelineError> {
     fn round(value: &mut Value) {
         match value {
             Value::Number(number) if number.is_f64() => {
-                *value = number.as_f64().map(|x| (x * 1e4).round() / 1e4).into()
+                *value = number.as_f64().map(panelsight_model::measurement::rounded).into()
             }
             Value::Array(items) => items.iter_mut().for_each(round),
             Value::Object(fields) => fields.values_mut().for_each(round),

@@ -28,7 +28,7 @@ impl Readings {
     pub fn put(&mut self, name: &'static str, reading: Reading) {
         match reading {
             Ok(value) if !value.is_finite() => self.missing.push((name, format!("it came out as {value}"))),
-            Ok(value) => _ = self.values.insert(name.into(), (value * 1e4).round() / 1e4),
+            Ok(value) => _ = self.values.insert(name.into(), panelsight_model::measurement::rounded(value)),
             Err(why) => self.missing.push((name, why)),
         }
     }

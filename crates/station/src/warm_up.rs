@@ -6,6 +6,7 @@ use panelsight_devices::{Cancel, fixture::Backlight};
 use panelsight_judge::Spec;
 use panelsight_model::{
     Correction, DefectKind, Frame, Measurements, Outcome, Pattern, Record, WarmUp,
+    measurement::rounded,
     measurement::{CONTRAST_RATIO, GRAY_REVERSALS, LUMINANCE, NTSC_PERCENT, UNIFORMITY_PERCENT},
 };
 use panelsight_pipeline::Inspected;
@@ -178,10 +179,6 @@ impl Measured {
         }
         self.waited.corrections = corrections;
     }
-}
-
-fn rounded(value: f64) -> f64 {
-    (value * 1e4).round() / 1e4
 }
 
 /// The uncertainty holds the whole correction, since a unit may come warm already, or warm twice as much as the

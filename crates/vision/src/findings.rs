@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use ndarray::Array2;
 use panelsight_model::{
     Defect, DefectKind, Evidence, Feature, GrayStep, Measurements, MeasuringPlan, PanelGeometry, Pattern,
     Polarity, Registration, StationFault,
@@ -144,6 +145,21 @@ impl Findings {
             Some(Frames::Rectified { frames, shown_in }) => evidence::of_rectified(frames, shown_in, defects),
             None => Evidence::default(),
         }
+    }
+
+    /// The light of each pixel as `[row, column]`, as a share of white's median, from each pattern's longest
+    /// exposure. There are none unless the pixel grid was found and the frames are still held.
+    pub fn maps(&self) -> Vec<(Pattern, Array2<f32>)> {
+        let Some(Frames::Registered(frames)) = &self.frames else { return Vec::new() };
+        let Some(white) = frames.of(Pattern::White) else { return Vec::new() };
+        let is_longest = |frame: &&RegisteredFrame| {
+            frames.of(frame.raw.pattern).is_some_and(|longest| longest.raw.position == frame.raw.position)
+        };
+        let map = |frame: &RegisteredFrame| {
+            let shares = frame.map.folded() / white.light();
+            (frame.raw.pattern, frames.turn.back().map(shares.view()).as_standard_layout().into_owned())
+        };
+        frames.sampled.iter().filter(is_longest).map(map).collect()
     }
 }
 

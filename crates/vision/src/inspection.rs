@@ -132,8 +132,12 @@ impl<'a> Inspection<'a> {
         let restore = |corrector: &Corrector, raw: &mut RawFrame| {
             read_raw(corrector, raw.position).map(|whole| *raw = whole)
         };
+        let mut findings = self.conclude::<StoredError<E>>(restore)?;
         // Frames without their samples can give no evidence.
-        self.conclude(restore).map(|findings| Findings { frames: None, ..findings })
+        if let Some(Frames::Registered(mut frames)) = findings.frames.take() {
+            frames.raws_mut().for_each(RawFrame::release);
+        }
+        Ok(findings)
     }
 
     /// [`Self::finish_stored`], without the reason when it fails.

@@ -11,6 +11,7 @@ mod signature;
 mod correct;
 
 // To a `Mapping` from the panel to the sensor.
+mod prefetch;
 mod register;
 
 // To `RegisteredFrames`, each with a `CellMap`.

@@ -3,12 +3,12 @@
 
 use std::io::Read;
 
+use fearless_simd::{Level, dispatch};
+use panelsight_model::spare;
 use turbojpeg::{Colorspace, Decompressor, PixelFormat};
 
-use super::{Decoded, Fault, Image, LARGEST_BUFFER_BYTES, checked_size};
+use super::{Decoded, Fault, Image, checked_size, whole_file};
 
-/// Small enough to stay in the cache between its two passes.
-const BLOCK_SAMPLES: usize = 1 << 12;
 /// Encoders write about ten. Each one more costs a pass over the picture.
 const MAX_SCANS: u32 = 100;
 /// Some webcams round their data up to a whole word or two.
@@ -25,8 +25,7 @@ impl From<turbojpeg::Error> for Fault {
 }
 
 pub(super) fn decode(reader: impl Read, file_length: u64) -> Decoded<Image> {
-    let mut stored = Vec::with_capacity(file_length.min(LARGEST_BUFFER_BYTES) as usize);
-    reader.take(LARGEST_BUFFER_BYTES).read_to_end(&mut stored)?;
+    let mut stored = whole_file(reader, file_length)?;
     let bytes = with_plain_header(&mut stored).ok_or(Fault::CutOff)?;
     let mut decoder = Decompressor::new()?;
     decoder.set_scan_limit(MAX_SCANS)?;
@@ -38,18 +37,20 @@ pub(super) fn decode(reader: impl Read, file_length: u64) -> Decoded<Image> {
         _ => return Err(Fault::Unsupported("it holds inks (CMYK), not light".into())),
     };
 
-    let pitch = width * format.size();
-    let mut narrow = vec![0u8; pitch * height];
-    let pixels = &mut narrow[..];
+    // Each row of bytes goes where its samples will be, so that a frame takes no more memory than those.
+    let row_samples = width * format.size();
+    let mut samples = spare::take(row_samples * height);
+    let (pixels, pitch) = (bytemuck::cast_slice_mut(&mut samples), 2 * row_samples);
     match decoder.decompress(bytes, turbojpeg::Image { pixels, width, pitch, height, format }) {
         Err(turbojpeg::Error::TurboJpegError(warning)) if is_about_padding(&warning, bytes) => {}
         result => result?,
     }
-    let (mut samples, mut used) = (Vec::with_capacity(narrow.len()), 0);
-    for block in narrow.chunks(BLOCK_SAMPLES) {
-        samples.extend(block.iter().copied().map(u16::from));
-        used = block.iter().fold(used, |all, byte| all | byte);
-    }
+    let (mut narrow, mut used) = (vec![0u8; row_samples], 0);
+    dispatch!(Level::new(), _ => for row in samples.chunks_exact_mut(row_samples) {
+        narrow.copy_from_slice(&bytemuck::cast_slice(row)[..row_samples]);
+        row.iter_mut().zip(&narrow).for_each(|(sample, &byte)| *sample = byte.into());
+        used = narrow.iter().fold(used, |all, byte| all | byte);
+    });
     Ok(Image::with_used_bits((width, height), format.size(), 8, samples, used.into()))
 }
 

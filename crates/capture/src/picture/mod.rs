@@ -1,15 +1,18 @@
 //! Image files, known by their content.
 
 mod common;
+mod gray_png;
 mod jpeg;
 mod png;
 mod strips;
 mod tiff;
 
 use std::{
-    io::{self, BufRead, BufReader},
+    io::{self, BufRead, BufReader, Read},
     path::Path,
 };
+
+use fearless_simd::{Level, dispatch};
 
 use crate::{Error, Result, files};
 
@@ -18,8 +21,6 @@ const MAX_PIXELS: u64 = 300_000_000;
 const LONGEST_SIDE: u32 = 65_535;
 /// What a decoder may allocate for an image within those limits.
 const LARGEST_BUFFER_BYTES: u64 = MAX_PIXELS * 8;
-/// Few calls to the system, and still within the cache.
-const PNG_BLOCK_BYTES: usize = 1 << 17;
 
 /// Samples as stored, row by row, with red, green and blue interleaved in a colour image.
 #[derive(Clone, PartialEq)]
@@ -104,9 +105,7 @@ impl std::fmt::Debug for Image {
 }
 
 fn used_bits(samples: &[u16]) -> u16 {
-    let (head, words, tail) = bytemuck::pod_align_to::<u16, u64>(samples);
-    let lanes: [u16; 4] = bytemuck::cast(words.iter().fold(0, |all, word| all | word));
-    head.iter().chain(&lanes).chain(tail).fold(0, |all, sample| all | sample)
+    dispatch!(Level::new(), _ => samples.iter().fold(0, |all, sample| all | sample))
 }
 
 /// Why a file gave no image.
@@ -140,6 +139,12 @@ fn checked_size((width, height): (u32, u32)) -> Decoded<(usize, usize)> {
     Ok((width as usize, height as usize))
 }
 
+fn whole_file(reader: impl Read, file_length: u64) -> io::Result<Vec<u8>> {
+    let mut stored = Vec::with_capacity(file_length.min(LARGEST_BUFFER_BYTES) as usize);
+    reader.take(LARGEST_BUFFER_BYTES).read_to_end(&mut stored)?;
+    Ok(stored)
+}
+
 /// Reads a TIFF, PNG, PGM, PPM, BMP or JPEG as the sensor saw it: no orientation tag, gamma or colour
 /// profile is applied.
 pub fn read_image(path: impl AsRef<Path>) -> Result<Image> {
@@ -166,7 +171,7 @@ fn decode(mut reader: BufReader<std::fs::File>, length: u64) -> Decoded<Image> {
         [] => Err(Fault::CutOff),
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => tiff::decode(reader, length),
         [0xFF, 0xD8, ..] => jpeg::decode(reader, length),
-        [0x89, b'P', b'N', b'G', ..] => png::decode(BufReader::with_capacity(PNG_BLOCK_BYTES, reader)),
+        [0x89, b'P', b'N', b'G', ..] => png::decode(reader, length),
         [b'P', b'1'..=b'7', ..] => common::decode(reader, image::ImageFormat::Pnm),
         [b'B', b'M', ..] => common::decode(reader, image::ImageFormat::Bmp),
         _ => Err(Fault::Unsupported("it is not a TIFF, PNG, PGM, PPM, BMP or JPEG image".into())),

@@ -1,10 +1,16 @@
 //! PNG, converted a row at a time while the row is in the cache, so that a frame crosses the memory bus once.
 
-use std::io::{BufRead, Seek};
+use std::io::{BufRead, BufReader, Seek};
 
+use panelsight_model::spare;
 use png::{BitDepth, Decoder, DecodingError, Transformations};
 
-use super::{Decoded, Fault, Image, checked_size, used_bits};
+use super::{Decoded, Fault, Image, checked_size, gray_png, used_bits, whole_file};
+
+/// Few calls to the system, and still within the cache.
+const BLOCK_BYTES: usize = 1 << 17;
+/// Where the header gives the depth, and then the kind of colour.
+const DEPTH_AT: usize = 24;
 
 impl From<DecodingError> for Fault {
     fn from(error: DecodingError) -> Self {
@@ -15,8 +21,14 @@ impl From<DecodingError> for Fault {
     }
 }
 
-pub(super) fn decode(reader: impl BufRead + Seek) -> Decoded<Image> {
-    let mut decoder = Decoder::new(reader);
+pub(super) fn decode(mut reader: impl BufRead + Seek, file_length: u64) -> Decoded<Image> {
+    if reader.fill_buf()?.get(DEPTH_AT..DEPTH_AT + 2) == Some(&[16, 0]) {
+        if let Some(image) = gray_png::decode(&mut whole_file(&mut reader, file_length)?) {
+            return Ok(image);
+        }
+        reader.rewind()?;
+    }
+    let mut decoder = Decoder::new(BufReader::with_capacity(BLOCK_BYTES, reader));
     decoder.set_transformations(Transformations::EXPAND);
     decoder.set_ignore_text_chunk(true);
     decoder.set_ignore_iccp_chunk(true);
@@ -24,7 +36,8 @@ pub(super) fn decode(reader: impl BufRead + Seek) -> Decoded<Image> {
     let mut file = decoder.read_info()?;
     let (colour, depth) = file.output_color_type();
     let count = size.0 * size.1 * colour.samples();
-    let (mut samples, mut used) = (Vec::with_capacity(count), 0);
+    let (mut samples, mut used) = (spare::take(count), 0);
+    samples.clear();
     let mut append = |bytes: &[u8]| {
         let start = samples.len();
         if depth == BitDepth::Sixteen {

@@ -1,12 +1,13 @@
-//! Uncompressed TIFF strips: the usual raw frame, which is read straight into place, and the packed and
+//! TIFF strips: the usual raw frame, plain or deflated, which is read straight into place, and the packed and
 //! palette images that the `tiff` crate does not decode.
 
 use std::{
     fs::File,
-    io::{self, BufReader, Read, Seek, SeekFrom},
-    mem::MaybeUninit,
+    io::{BufReader, Read, Seek, SeekFrom},
 };
 
+use libdeflater::Decompressor;
+use panelsight_model::spare;
 use tiff::tags::{ByteOrder, Tag};
 
 use super::{
@@ -21,6 +22,7 @@ const BLOCK_SAMPLES: usize = 1 << 16;
 
 // Values of tags, from TIFF 6.0.
 const UNCOMPRESSED: u16 = 1;
+const DEFLATE: u16 = 8;
 const UNSIGNED: u16 = 1;
 const NO_PREDICTOR: u16 = 1;
 const HORIZONTAL_PREDICTOR: u16 = 2;
@@ -37,10 +39,18 @@ pub(super) struct Strips {
     rows_per_strip: usize,
     offsets: Vec<u64>,
     byte_counts: Vec<u64>,
+    is_deflated: bool,
     is_byte_swapped: bool,
     is_differenced: bool,
     is_inverted: bool,
     palette: Option<Vec<u16>>,
+}
+
+/// Where a strip lies in the file.
+struct Span {
+    offset: u64,
+    bytes: u64,
+    rows: usize,
 }
 
 impl Strips {
@@ -52,11 +62,15 @@ impl Strips {
         let (bits, channels) = (first(Tag::BitsPerSample, 1)?, first(Tag::SamplesPerPixel, 1)?);
         let predictor = first(Tag::Predictor, NO_PREDICTOR)?;
         let photometric = first(Tag::PhotometricInterpretation, BLACK_IS_ZERO)?;
-        let is_plain = first(Tag::Compression, UNCOMPRESSED)? == UNCOMPRESSED
+        let compression = first(Tag::Compression, UNCOMPRESSED)?;
+        let is_deflated = compression == DEFLATE && bits == 16;
+        let is_plain = (compression == UNCOMPRESSED || is_deflated)
             && first(Tag::SampleFormat, UNSIGNED)? == UNSIGNED
             && matches!(predictor, NO_PREDICTOR | HORIZONTAL_PREDICTOR);
         let is_ours = match (photometric, channels, bits) {
-            (BLACK_IS_ZERO, 1, 16) | (RGB, 3, 16) => predictor == NO_PREDICTOR && !is_planar(file)?,
+            (BLACK_IS_ZERO, 1, 16) | (RGB, 3, 16) => {
+                (predictor == NO_PREDICTOR || is_deflated) && !is_planar(file)?
+            }
             (WHITE_IS_ZERO | BLACK_IS_ZERO, 1, 9..16) | (RGB, 3, 9..16) | (PALETTE, 1, 1..=8) => true,
             _ => false,
         };
@@ -70,6 +84,7 @@ impl Strips {
             rows_per_strip: file.find_tag_unsigned(Tag::RowsPerStrip)?.unwrap_or(size.1).clamp(1, size.1),
             offsets,
             byte_counts: file.find_tag_unsigned_vec(Tag::StripByteCounts)?.unwrap_or_default(),
+            is_deflated,
             is_byte_swapped: (file.byte_order() == ByteOrder::BigEndian) != cfg!(target_endian = "big"),
             is_differenced: predictor == HORIZONTAL_PREDICTOR,
             is_inverted: photometric == WHITE_IS_ZERO,
@@ -79,10 +94,10 @@ impl Strips {
 
     pub(super) fn read(&self, reader: &mut BufReader<File>, file_length: u64) -> Decoded<Image> {
         let spans = self.spans(file_length)?;
-        if self.bits == 16 {
-            self.read_words(reader.get_ref(), &spans)
-        } else {
-            self.read_packed(reader, &spans)
+        match (self.bits, self.is_deflated) {
+            (16, false) => self.read_words(reader.get_mut(), &spans),
+            (16, true) => self.inflate_words(reader.get_mut(), &spans),
+            _ => self.read_packed(reader, &spans),
         }
     }
 
@@ -94,54 +109,87 @@ impl Strips {
         (self.row_samples() * usize::from(self.bits)).div_ceil(8)
     }
 
-    /// The offset and number of rows of each strip, all of which lie inside the file.
-    fn spans(&self, file_length: u64) -> Decoded<Vec<(u64, usize)>> {
+    /// Each lies inside the file.
+    fn spans(&self, file_length: u64) -> Decoded<Vec<Span>> {
+        /// Deflate packs no more bytes than this into one.
+        const MAX_RATIO: u64 = 1032;
         let height = self.size.1;
         let plane = (0..height).step_by(self.rows_per_strip).map(|top| self.rows_per_strip.min(height - top));
         let strips = (0..self.planes).flat_map(|_| plane.clone()).enumerate();
         let span = |(strip, rows): (usize, usize)| {
-            let bytes = rows as u64 * self.row_bytes() as u64;
-            match (self.offsets.get(strip), self.byte_counts.get(strip)) {
+            let (whole, count) = (rows as u64 * self.row_bytes() as u64, self.byte_counts.get(strip));
+            let (least, bytes) = match self.is_deflated {
+                true => (whole / MAX_RATIO, count.copied().unwrap_or(0)),
+                false => (whole, whole),
+            };
+            match (self.offsets.get(strip), count) {
                 (Some(offset), _) if offset.saturating_add(bytes) > file_length => Err(Fault::CutOff),
-                (Some(&offset), Some(&count)) if count >= bytes => Ok((offset, rows)),
+                (Some(&offset), Some(&count)) if count >= least => Ok(Span { offset, bytes, rows }),
                 _ => Err(Fault::Damaged("its strips do not fill it".into())),
             }
         };
         strips.map(span).collect()
     }
 
-    fn read_words(&self, file: &File, spans: &[(u64, usize)]) -> Decoded<Image> {
+    fn read_words(&self, file: &mut File, spans: &[Span]) -> Decoded<Image> {
         // Writers cut a frame into thousands of strips that follow each other, and each read has its price.
-        let runs =
-            spans.chunk_by(|&(offset, rows), &(next, _)| offset + (rows * self.row_bytes()) as u64 == next);
-        let (mut samples, mut used) = (Vec::with_capacity(self.row_samples() * self.size.1), 0);
+        let runs = spans.chunk_by(|one, next| one.offset + one.bytes == next.offset);
+        let (mut samples, mut used) = (spare::take(self.row_samples() * self.size.1), 0);
+        let mut rest = &mut samples[..];
         for run in runs {
-            let count = run.iter().map(|&(_, rows)| rows * self.row_samples()).sum();
-            for done in (0..count).step_by(BLOCK_SAMPLES) {
-                let start = samples.len();
-                append_words(
-                    file,
-                    run[0].0 + 2 * done as u64,
-                    BLOCK_SAMPLES.min(count - done),
-                    &mut samples,
-                )?;
-                let block = &mut samples[start..];
-                if self.is_byte_swapped {
-                    block.iter_mut().for_each(|sample| *sample = sample.swap_bytes());
-                }
+            let filled;
+            (filled, rest) = rest.split_at_mut(run.iter().map(|span| span.rows * self.row_samples()).sum());
+            file.seek(SeekFrom::Start(run[0].offset))?;
+            for block in filled.chunks_mut(BLOCK_SAMPLES) {
+                file.read_exact(bytemuck::cast_slice_mut(block))?;
+                self.put_in_byte_order(block);
                 used |= used_bits(block);
             }
         }
         Ok(Image::with_used_bits(self.size, self.channels, 16, samples, used))
     }
 
-    fn read_packed(&self, reader: &mut (impl Read + Seek), spans: &[(u64, usize)]) -> Decoded<Image> {
+    fn inflate_words(&self, file: &mut File, spans: &[Span]) -> Decoded<Image> {
+        let (mut samples, mut used) = (spare::take(self.row_samples() * self.size.1), 0);
+        let (mut inflater, mut stored) = (Decompressor::new(), Vec::new());
+        for (strip, span) in samples.chunks_mut(self.rows_per_strip * self.row_samples()).zip(spans) {
+            stored.resize(span.bytes as usize, 0);
+            file.seek(SeekFrom::Start(span.offset))?;
+            file.read_exact(&mut stored)?;
+            if inflater.zlib_decompress(&stored, bytemuck::cast_slice_mut(strip)) != Ok(2 * strip.len()) {
+                return Err(Fault::Damaged("a strip does not inflate to its rows".into()));
+            }
+            self.put_in_byte_order(strip);
+            strip.chunks_exact_mut(self.row_samples()).for_each(|row| self.add_differences(row));
+            used |= used_bits(strip);
+        }
+        Ok(Image::with_used_bits(self.size, self.channels, 16, samples, used))
+    }
+
+    fn put_in_byte_order(&self, words: &mut [u16]) {
+        if self.is_byte_swapped {
+            words.iter_mut().for_each(|word| *word = word.swap_bytes());
+        }
+    }
+
+    fn add_differences(&self, row: &mut [u16]) {
+        let (step, full_scale) = (self.channels / self.planes, u16::MAX >> (16 - self.bits));
+        for channel in (0..step).filter(|_| self.is_differenced) {
+            let mut sum = 0u16;
+            for sample in row[channel..].iter_mut().step_by(step) {
+                sum = sum.wrapping_add(*sample);
+                *sample = sum & full_scale;
+            }
+        }
+    }
+
+    fn read_packed(&self, reader: &mut (impl Read + Seek), spans: &[Span]) -> Decoded<Image> {
         let mut samples = vec![0; self.size.0 * self.size.1 * self.channels];
         let mut rows = samples.chunks_exact_mut(self.row_samples());
         let mut bytes = vec![0; self.row_bytes()];
-        for &(offset, count) in spans {
-            reader.seek(SeekFrom::Start(offset))?;
-            for row in rows.by_ref().take(count) {
+        for span in spans {
+            reader.seek(SeekFrom::Start(span.offset))?;
+            for row in rows.by_ref().take(span.rows) {
                 reader.read_exact(&mut bytes)?;
                 self.unpack(&bytes, row);
             }
@@ -163,10 +211,7 @@ impl Strips {
             let window = u32::from_be_bytes([byte(0), byte(1), byte(2), 0]);
             *sample = ((window << (index * bits % 8)) >> (32 - bits)) as u16;
         }
-        if self.is_differenced {
-            let step = self.channels / self.planes;
-            (step..row.len()).for_each(|index| row[index] = (row[index] + row[index - step]) & full_scale);
-        }
+        self.add_differences(row);
         if self.is_inverted {
             row.iter_mut().for_each(|sample| *sample = full_scale - *sample);
         }
@@ -182,26 +227,4 @@ impl Strips {
             |&index: &u16| [0, 1, 2].map(|channel| palette[channel * colours + usize::from(index)] >> 8);
         Ok(Image::new(self.size, 3, 8, indices.iter().flat_map(colour).collect()))
     }
-}
-
-/// Reads into memory that was not cleared first. Clearing it would add a quarter to a frame's time.
-#[expect(unsafe_code)]
-fn append_words(file: &File, offset: u64, count: usize, words: &mut Vec<u16>) -> io::Result<()> {
-    words.reserve(count);
-    let spare = &mut words.spare_capacity_mut()[..count];
-    // SAFETY: these are the bytes of `spare`, which is not used again, and they may hold anything.
-    let bytes =
-        unsafe { std::slice::from_raw_parts_mut(spare.as_mut_ptr().cast::<MaybeUninit<u8>>(), 2 * count) };
-    let mut filled = 0;
-    while filled < bytes.len() {
-        match rustix::io::pread(file, &mut bytes[filled..], offset + filled as u64) {
-            Ok(([], _)) => return Err(io::ErrorKind::UnexpectedEof.into()),
-            Ok((read, _)) => filled += read.len(),
-            Err(rustix::io::Errno::INTR) => {}
-            Err(error) => return Err(error.into()),
-        }
-    }
-    // SAFETY: the loop has filled all `count` words, and any bits make a `u16`.
-    unsafe { words.set_len(words.len() + count) };
-    Ok(())
 }

@@ -91,6 +91,37 @@ fn what_is_written_reads_back_and_is_found_among_clutter() {
     );
 }
 
+#[test]
+fn a_deflated_frame_is_smaller_reads_back_whole_and_is_refused_when_damaged() {
+    let (scratch, size) = (Scratch::new(), (701, 400));
+    let noise = |at: usize| {
+        ((at as u32).wrapping_mul(0x9E37_79B9).rotate_left(13).wrapping_mul(0x85EB_CA6B) >> 29) as usize
+    };
+    let layouts = [(Layout::Rggb, 12), (Layout::Rgb, 8), (Layout::Rgb, 16), (Layout::Mono, 8)];
+    // Differences suit a ramp, and plain numbers suit noise.
+    for ((layout, bits), slope) in layouts.into_iter().flat_map(|format| [(format, 0), (format, 1)]) {
+        let camera = CameraFormat { layout, bits, transfer: Transfer::Linear };
+        let sample = |at: usize| (slope * at / 5 + noise(at)) as u16 & camera.full_scale();
+        let samples: Vec<u16> = (0..size.0 * size.1 * layout.samples_per_pixel()).map(sample).collect();
+        let plain_bytes = samples.len() * usize::from(bits.div_ceil(8));
+        let frame = Frame::new(Pattern::White, 4e3, camera, size, samples).unwrap();
+        let manifest = Manifest::new("U", "M", camera);
+        let mut writer = CaptureWriter::create(scratch.path(""), manifest, FrameFile::DeflatedTiff).unwrap();
+        writer.add_frame(&frame).unwrap();
+        writer.finish().unwrap();
+        let read = || CaptureSet::open(scratch.path("")).unwrap().read_frame(0);
+        assert_eq!(read().unwrap(), frame);
+        let mut bytes = std::fs::read(scratch.path("white.tif")).unwrap();
+        assert!(10 * bytes.len() < 6 * plain_bytes, "{camera}: {} of {plain_bytes}", bytes.len());
+        let middle = bytes.len() / 3;
+        bytes[middle] ^= 4;
+        scratch.write("white.tif", &bytes);
+        refused(read(), &["white.tif", "copy it again"]);
+        scratch.write("white.tif", &bytes[..middle]);
+        refused(read(), &["white.tif", "cut off"]);
+    }
+}
+
 proptest! {
     #![proptest_config(seeded())]
 

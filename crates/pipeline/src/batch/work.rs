@@ -16,6 +16,7 @@ use std::{
 use panelsight_capture::CaptureSet;
 use panelsight_judge::Spec;
 use panelsight_model::Record;
+use rayon::ThreadPoolBuilder;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -25,7 +26,7 @@ use super::{
 };
 use crate::{Inspector, PipelineError};
 
-/// Three 12 MP units fit in 1 GiB, and each is spread over all the cores.
+/// Three 12 MP units fit in 1 GiB, and they share out the cores.
 const USUAL_UNITS_AT_ONCE: usize = 3;
 /// More models than one tree has. A worker that runs for months forgets the oldest.
 const MAX_METHODS: usize = 64;
@@ -165,14 +166,24 @@ pub(super) fn in_parallel<Item: Sync, Output: Send>(
     mut take: impl FnMut(&Item, Output) -> Result<(), BatchError>,
 ) -> Result<(), BatchError> {
     let (next, work, at_once) = (&AtomicUsize::new(0), &work, at_once.min(items.len()));
+    let threads_each = rayon::current_num_threads().div_ceil(at_once.max(1));
     // Threads of their own: as rayon tasks, a unit waiting on its frames would start another, without bound.
     thread::scope(|scope| {
         let (sender, results) = mpsc::sync_channel(at_once);
         for sender in vec![sender; at_once] {
             scope.spawn(move || {
-                while let Some(item) = items.get(next.fetch_add(1, Ordering::Relaxed))
-                    && sender.send((item, work(item))).is_ok()
-                {}
+                // A frame that stays with one core is in its cache for the next stage.
+                let own = ThreadPoolBuilder::new().num_threads(threads_each).build().ok();
+                while let index = next.fetch_add(1, Ordering::Relaxed)
+                    && let Some(item) = items.get(index)
+                {
+                    // The last units share all the cores, as those fall idle.
+                    let pool = own.as_ref().filter(|_| index + at_once < items.len());
+                    let output = pool.map_or_else(|| work(item), |pool| pool.install(|| work(item)));
+                    if sender.send((item, output)).is_err() {
+                        break;
+                    }
+                }
             });
         }
         results.into_iter().try_for_each(|(item, output)| take(item, output))

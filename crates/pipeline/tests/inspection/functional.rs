@@ -269,6 +269,24 @@ fn a_slip_a_stale_frame_or_a_lost_packet_is_still_the_stations_fault() {
 }
 
 #[test]
+fn a_long_black_frame_that_has_slid_is_no_shifted_picture() {
+    let station = Station::on(&BAYER);
+    let frames = station.simulator.scene(&Unit::good(4)).unwrap().frames();
+    let blacks = (0..frames.len()).filter(|&at| frames[at].pattern() == Pattern::Black);
+    let long = blacks.max_by_key(|&at| frames[at].exposure_us() as u64).unwrap();
+    let (black, width) = (&frames[long], frames[long].size().0);
+    // The samples that are lost, and the row. Most of these put the outline whole pixels from the marks.
+    for (lost, rows) in [(8, 170), (22, 0), (22, 120), (30, 0), (150, 220), (300, 0), (14 * width, 0)] {
+        let (mut frames, mut samples) = (frames.clone(), black.samples().to_vec());
+        samples.copy_within(rows * width + lost.., rows * width);
+        frames[long] =
+            Frame::new(Pattern::Black, black.exposure_us(), black.format(), black.size(), samples).unwrap();
+        let record = inspect(&station.spec, Some(&station.calibration), frames).unwrap();
+        assert_eq!(record.verdict, Some(Verdict::Incomplete), "{lost} at row {rows}: {:?}", record.defects);
+    }
+}
+
+#[test]
 fn nine_frames_are_complete_and_leave_the_functional_clauses_untested() {
     let record = BAYER.finds([]);
     assert_eq!(record.verdict, Some(Verdict::Pass));

@@ -27,22 +27,27 @@ impl BlockMap {
     pub fn interpolate(&self, xs: &[f32], ys: &[f32], values: &mut [f32]) {
         let (rows, columns) = self.blocks.dim();
         let (blocks, per_px) = (self.blocks.as_slice().unwrap_or_default(), 1.0 / self.block_px as f32);
-        // The block before a point, the step to the one after, and the share of that step.
-        let neighbours = |at: f32, count: usize| {
-            let position = (at + 0.5) * per_px - 0.5;
-            let first = (position as i32).min(count as i32 - 1).max(0);
-            (first as usize, usize::from(first + 1 < count as i32), (position - first as f32).clamp(0.0, 1.0))
+        // The block before each point, and the share of the step to the one after.
+        let neighbours = |places: &[f32], count: usize| -> (Vec<i32>, Vec<f32>) {
+            let last = count.saturating_sub(2) as f32;
+            let positions =
+                places.iter().map(|at| ((at + 0.5) * per_px - 0.5).clamp(0.0, (count - 1) as f32));
+            positions
+                .map(|at| (at, at.min(last) as i32))
+                .map(|(at, first)| (first, at - first as f32))
+                .unzip()
         };
+        let ((lefts, across), (tops, down)) = (neighbours(xs, columns), neighbours(ys, rows));
+        let (right, below) = (usize::from(columns > 1), usize::from(rows > 1) * columns);
         let mix = |a: Colours, b: Colours, share: f32| -> Colours {
             std::array::from_fn(|i| a[i] + (b[i] - a[i]) * share)
         };
-        for (point, (&x, &y)) in xs.iter().zip(ys).enumerate() {
-            let ((left, right, across), (top, below, down)) = (neighbours(x, columns), neighbours(y, rows));
-            let along =
-                |row: usize| mix(blocks[row * columns + left], blocks[row * columns + left + right], across);
-            for (colour, value) in mix(along(top), along(top + below), down).into_iter().enumerate() {
-                values[colour * xs.len() + point] = value;
-            }
+        let (reds, others) = values.split_at_mut(xs.len());
+        let (greens, blues) = others.split_at_mut(xs.len());
+        for (point, ((red, green), blue)) in reds.iter_mut().zip(greens).zip(blues).enumerate() {
+            let first = tops[point] as usize * columns + lefts[point] as usize;
+            let along = |first: usize| mix(blocks[first], blocks[first + right], across[point]);
+            [*red, *green, *blue] = mix(along(first), along(first + below), down[point]);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Makes a camera's frame linear, and corrects its bad pixels.
 
 mod camera;
+mod planes;
 mod raw_frame;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,7 +10,7 @@ use panelsight_model::{Frame, Pattern};
 
 pub(crate) use self::{
     camera::Camera,
-    raw_frame::{Colours, RawFrame, Sample, TOTAL, strongest, total, weighted},
+    raw_frame::{Colours, RawFrame, Sample, TOTAL, Window, strongest, total, weighted},
 };
 use crate::{Calibration, VisionError, calibration::SensorCalibration};
 

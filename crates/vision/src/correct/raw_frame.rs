@@ -2,9 +2,10 @@
 
 use std::{ops::Range, sync::OnceLock};
 
-use panelsight_model::{Frame, Layout, Pattern, Transfer};
+use panelsight_model::{Frame, Layout, Pattern, Transfer, spare};
 
-use crate::calibration::Response;
+use super::planes::decode_rgb;
+use crate::{calibration::Response, prefetch::prefetch};
 
 /// A value for each of the sensor's colours. A mono sensor fills only the first.
 pub(crate) type Colours = [f32; 3];
@@ -68,7 +69,7 @@ impl RawFrame {
                 (0..=format.full_scale())
                     .for_each(|stored| table[usize::from(stored)] = decode(stored).round() as u16);
                 match format.layout {
-                    Layout::Rgb => decode_rgb(&mut samples, width, &table),
+                    Layout::Rgb => decode_rgb(&mut samples, width, &table, format.bits),
                     _ => samples.iter_mut().for_each(|sample| *sample = table[usize::from(*sample)]),
                 }
                 full_scale
@@ -91,7 +92,7 @@ impl RawFrame {
     /// Gives up the samples, so that the next frame can have their memory. Only the probes stay.
     pub fn release(&mut self) {
         self.probes();
-        self.samples = Vec::new();
+        spare::give(std::mem::take(&mut self.samples));
     }
 
     pub fn is_released(&self) -> bool {
@@ -112,6 +113,16 @@ impl RawFrame {
     #[inline]
     pub fn index(&self, plane: usize, x: usize, y: usize) -> usize {
         y * self.row_step() + plane * self.width + x
+    }
+
+    /// Has a window's samples fetched all at once, where reading them would wait for each row in turn.
+    #[inline(always)]
+    pub fn prefetch(&self, window: &Window) {
+        let planes = self.plane_count();
+        for line in window.ys.start * planes..window.ys.end * planes {
+            let start = line * self.width;
+            prefetch(self.samples.get(start + window.xs.start..start + window.xs.end).unwrap_or_default());
+        }
     }
 
     pub fn colour_count(&self) -> usize {
@@ -139,7 +150,8 @@ impl RawFrame {
             // Steps of the golden ratio never fall in with a row length or a stripe.
             let index =
                 |i: usize| ((i as f64 * 0.618_033_988_749_895).fract() * self.samples.len() as f64) as usize;
-            (0..COUNT).map(|i| self.samples[index(i)]).collect()
+            let indices: Vec<usize> = (0..COUNT).map(index).collect();
+            indices.into_iter().map(|index| self.samples[index]).collect()
         })
     }
 
@@ -181,6 +193,11 @@ impl RawFrame {
     /// Visits the window's samples of the wanted sensor colours.
     #[inline]
     pub fn visit(&self, window: &Window, wanted: [bool; 3], mut visitor: impl FnMut(Sample)) {
+        /// A larger window would push its own start out of the cache.
+        const MAX_PREFETCHED: usize = 1 << 16;
+        if window.xs.len() * window.ys.len() <= MAX_PREFETCHED {
+            self.prefetch(window);
+        }
         for plane in 0..self.plane_count() {
             let colours = self.site_colours(plane);
             for y in window.ys.clone() {
@@ -212,25 +229,6 @@ pub(crate) struct Sample {
     /// Into [`RawFrame::samples`].
     pub index: usize,
     pub value: u16,
-}
-
-/// Parts each row's colours while it is in the cache.
-fn decode_rgb(samples: &mut [u16], width: usize, table: &[u16; 1 << 16]) {
-    let mut stored = vec![0; 3 * width];
-    for row in samples.chunks_exact_mut(3 * width) {
-        stored.copy_from_slice(row);
-        for (colour, plane) in row.chunks_exact_mut(width).enumerate() {
-            let light = |pixel: &[u16; 3]| table[usize::from(pixel[colour])];
-            // Eight values to a store take a third less time than one.
-            let ((groups, last), (pixels, last_pixels)) =
-                (plane.as_chunks_mut::<8>(), stored.as_chunks().0.as_chunks::<8>());
-            groups
-                .iter_mut()
-                .zip(pixels)
-                .for_each(|(group, pixels)| *group = std::array::from_fn(|i| light(&pixels[i])));
-            last.iter_mut().zip(last_pixels).for_each(|(value, pixel)| *value = light(pixel));
-        }
-    }
 }
 
 #[cfg(test)]

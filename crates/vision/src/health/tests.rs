@@ -43,7 +43,7 @@ fn frames(
         let plane = Array2::from_shape_fn((48 + 2 * MARGIN, 64 + 2 * MARGIN), |(row, column)| {
             0.5 * light(index, [column, row].map(|at| at as isize - MARGIN as isize), &sound)
         });
-        let map = CellMap::new(vec![plane], crate::register::ChromaticShift::PIXEL);
+        let map = CellMap::new(vec![plane.into_shared()], crate::register::ChromaticShift::PIXEL);
         let channel = Channel::ALL.into_iter().find(|&channel| Pattern::primary(channel) == pattern);
         let grid = GridPhase::even(channel.map_or(0.5, Channel::stripe_centre) as f32, modulation);
         RegisteredFrame { raw: raw(pattern, seconds), typical: map.typical(), map, grid }

@@ -7,13 +7,12 @@ use panelsight_model::{FaultKind, Pattern};
 use super::{Unfit, patterns::wrong_pattern};
 use crate::{
     correct::{Colours, total},
-    imgproc::{block_averages, cells_where},
+    imgproc::cells_where,
     math::median,
-    sample::{RegisteredFrame, RegisteredFrames},
+    sample::{CellMap, RegisteredFrame, RegisteredFrames},
 };
 
-/// Cells along a block's side. The colours' stripes lie a third of a cell apart, which this hides.
-const BLOCK: usize = 8;
+const BLOCK: usize = CellMap::BLOCK;
 /// Of white. The faintest primary adds more than this.
 const MAX_ERROR: f32 = 0.08;
 /// No mura halves or doubles gray without showing on white.
@@ -118,12 +117,6 @@ fn is_banded(blocks: &[usize], error: impl Fn(usize) -> f32, [columns, rows]: [u
     })
 }
 
-/// The mean light of each whole block.
-fn blocks(frame: &RegisteredFrame) -> Vec<Colours> {
-    let planes: Vec<_> = frame.map.planes().into_iter().map(block_averages::<BLOCK>).collect();
-    let mut blocks = vec![[0.0; 3]; planes[0].len()];
-    for (colour, plane) in planes.iter().enumerate() {
-        blocks.iter_mut().zip(plane).for_each(|(block, &mean)| block[colour] = mean);
-    }
-    blocks
+fn blocks(frame: &RegisteredFrame) -> &[Colours] {
+    &frame.map.blocks
 }

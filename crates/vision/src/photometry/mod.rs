@@ -1,6 +1,6 @@
 //! Luminance, contrast, uniformity and colour, read from the maps as a spot meter would read them.
 
-use ndarray::Array2;
+use ndarray::{Array2, Zip, s};
 use panelsight_model::{
     Layout, Measurements, MeasuringPlan, Pattern, PointMm,
     measurement::{self, CHROMATICITIES},
@@ -9,7 +9,7 @@ use panelsight_model::{
 use crate::{
     calibration::Photometric,
     correct::Colours,
-    imgproc::{BoundingBox, at},
+    imgproc::BoundingBox,
     sample::{RegisteredFrame, RegisteredFrames},
 };
 
@@ -39,16 +39,25 @@ impl SpotMeter<'_> {
         let around = BoundingBox::of_cell(centre.map(|at| at as usize))
             .grown(radii[0].max(radii[1]) as usize + 1, limit);
         let (mut sum, mut clear, mut inside) = ([0.0f64; 3], 0.0, 0.0);
-        for cell in around.cells() {
-            let [across, down] = [0, 1].map(|axis| (cell[axis] as f64 + 0.5 - centre[axis]) / radii[axis]);
-            // The outermost cells lose light over the edge.
-            let is_inner = (0..2).all(|axis| (1..limit[axis] - 1).contains(&cell[axis]));
-            if across * across + down * down <= 1.0 && is_inner {
-                inside += 1.0;
-                if !at(self.covered, cell) {
-                    sum.iter_mut().zip(frame.map.at(cell)).for_each(|(sum, light)| *sum += f64::from(light));
-                    clear += 1.0;
-                }
+        let offset = |axis: usize, at: usize| (at as f64 + 0.5 - centre[axis]) / radii[axis];
+        // The outermost cells lose light over the edge.
+        let inner = |axis: usize| around.start[axis].max(1)..around.end[axis].min(limit[axis] - 1);
+        let planes = frame.map.planes();
+        for row in inner(1) {
+            let room = 1.0 - offset(1, row).powi(2);
+            let is_inside = |column: &usize| offset(0, *column).powi(2) <= room;
+            let Some((first, last)) = inner(0).find(is_inside).zip(inner(0).rfind(is_inside)) else {
+                continue;
+            };
+            let covered = self.covered.slice(s![row, first..=last]);
+            inside += covered.len() as f64;
+            clear += covered.iter().filter(|&&is_covered| !is_covered).count() as f64;
+            for (sum, plane) in sum.iter_mut().zip(&planes) {
+                *sum += Zip::from(plane.slice(s![row, first..=last]))
+                    .and(covered)
+                    .fold(0.0, |sum, &light, &is_covered| {
+                        sum + if is_covered { 0.0 } else { f64::from(light) }
+                    });
             }
         }
         (clear > MIN_CLEAR_SHARE * inside).then(|| sum.map(|sum| (sum / clear) as f32))

@@ -11,7 +11,7 @@ mod screen;
 mod silhouette;
 mod site;
 
-use panelsight_model::{MIN_PITCH_PX, Turn};
+use panelsight_model::{MIN_PITCH_PX, PanelGeometry, Turn};
 
 use self::{fiducials::Fiducials, mapping::Correspondence};
 pub(crate) use self::{
@@ -56,10 +56,20 @@ pub(crate) fn locate(
     frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
-    let by_white = locate_by(frames.white, turn, frames, sensor)?;
+    let by = |blocks: fn(&RawFrame, &PanelGeometry) -> BlockImage, lit| {
+        locate_by(&blocks(lit, turn.source()), lit, turn, frames, sensor)
+    };
+    // The marks and the grid bear out a rough outline, or else refuse it.
+    if frames.align.is_some()
+        && frames.green.is_some()
+        && let Ok(mapping) = by(BlockImage::skimmed, frames.white)?
+    {
+        return Ok(Ok(mapping));
+    }
+    let by_white = by(BlockImage::new, frames.white)?;
     // A dead block bites into the outline on white, but leaks on black like the rest of the panel.
     if let (Err(_), Some(black)) = (&by_white, frames.black)
-        && let Ok(mapping) = locate_by(black, turn, frames, sensor)?
+        && let Ok(mapping) = by(BlockImage::new, black)?
     {
         return Ok(Ok(mapping));
     }
@@ -67,12 +77,12 @@ pub(crate) fn locate(
 }
 
 fn locate_by(
+    blocks: &BlockImage,
     lit: &RawFrame,
     turn: &Turn,
     frames: &LocatingFrames,
     sensor: &SensorCalibration,
 ) -> Result<Result<Mapping, RegistrationFailure>, VisionError> {
-    let blocks = BlockImage::new(lit, turn.source());
     let mut outcome = Err(RegistrationFailure::NoOutline);
     if let Some(corners) = blocks.corners()? {
         for corners in plausible_turns(turn, corners) {
@@ -145,16 +155,29 @@ pub(crate) fn picture_shift(
     let corners = BlockImage::new(white, turn.source()).corners().ok()??;
     plausible_turns(turn, corners).find_map(|corners| {
         // Columns that the picture has left are black, and still leak.
-        let outline = |lit| {
+        let outline = |lit, black| {
             let mut mapping = Mapping::from_corners(turn.target(), white, corners).ok()?;
-            (!edges::fit_edges(&mut mapping, lit, frames.black).is_empty()).then_some(mapping)
+            (!edges::fit_edges(&mut mapping, lit, black).is_empty()).then_some(mapping)
         };
-        let (before, after) = (outline(white)?, outline(green)?);
+        let (before, after) = (outline(white, frames.black)?, outline(green, frames.black)?);
         let (middle, now) = (before.middle().panel, before.to_panel(after.middle().sensor));
         let shift = Fiducials::new(turn, frames, &before, sensor)?.displacement(&before)?;
         let is_still = (0..2).all(|axis| (now[axis] - middle[axis]).abs() < MAX_ERROR);
         let is_whole = shift.iter().all(|pixels| (pixels - pixels.round()).abs() < MAX_ERROR);
-        Some(shift.map(f64::round)).filter(|shift| is_still && is_whole && *shift != [0.0; 2])
+        // A black frame that slid, or lost a packet, gives an outline that white does not bear out.
+        let lit = outline(white, None)?;
+        let fills_the_rest = (0..2).all(|axis| {
+            let [near, far] = [0.0, lit.size()[axis]].map(|side| {
+                let mut point = middle;
+                point[axis] = side;
+                before.to_panel(lit.to_sensor(point))[axis] - side
+            });
+            let (least, most) = (near.min(-far), near.max(-far));
+            least.abs() < MAX_ERROR
+                && [0.0, shift[axis].abs()].iter().any(|left| (most - left).abs() < MAX_ERROR)
+        });
+        Some(shift.map(f64::round))
+            .filter(|shift| is_still && is_whole && fills_the_rest && *shift != [0.0; 2])
     })
 }
 

@@ -28,14 +28,34 @@ pub(crate) struct BlockImage {
     pub block_px: usize,
 }
 
+fn block_px(raw: &RawFrame, panel: &PanelGeometry) -> usize {
+    /// From two periods of a mosaic, to what leaves the smallest panel an outline.
+    const BLOCK_PX: [usize; 2] = [4, 64];
+    let largest_pitch = raw.width.max(raw.height).div_ceil(panel.columns.max(panel.rows) as usize);
+    largest_pitch.next_multiple_of(2).clamp(BLOCK_PX[0], BLOCK_PX[1])
+}
+
 impl BlockImage {
     pub fn new(raw: &RawFrame, panel: &PanelGeometry) -> Self {
-        /// From two periods of a mosaic, to what leaves the smallest panel an outline.
-        const BLOCK_PX: [usize; 2] = [4, 64];
-        let largest_pitch = raw.width.max(raw.height).div_ceil(panel.columns.max(panel.rows) as usize);
-        let block_px = largest_pitch.next_multiple_of(2).clamp(BLOCK_PX[0], BLOCK_PX[1]);
-        let unit = raw.unit_total();
+        let (block_px, unit) = (block_px(raw, panel), raw.unit_total());
         Self { blocks: block_means(raw, block_px).mapv(|block| total(block) / unit), block_px }
+    }
+
+    /// From each whole block's two middle rows alone, which is enough for the outline of white.
+    pub fn skimmed(raw: &RawFrame, panel: &PanelGeometry) -> Self {
+        let (block_px, green) = (block_px(raw, panel), raw.plane_count() / 2);
+        let mut blocks = Array2::zeros((raw.height / block_px, raw.width / block_px));
+        let (mut sums, scale) = (vec![0; raw.width], 1.0 / (2.0 * block_px as f32 * raw.full_scale));
+        for (row, mut blocks) in blocks.outer_iter_mut().enumerate() {
+            let line = |below| &raw.samples[raw.index(green, 0, row * block_px + block_px / 2 - 1 + below)..];
+            for ((sum, &upper), &lower) in sums.iter_mut().zip(line(0)).zip(line(1)) {
+                *sum = u32::from(upper) + u32::from(lower);
+            }
+            for (block, sums) in blocks.iter_mut().zip(sums.chunks_exact(block_px)) {
+                *block = sums.iter().sum::<u32>() as f32 * scale;
+            }
+        }
+        Self { blocks, block_px }
     }
 
     /// The level that `share` of the frame lies below.

@@ -73,34 +73,43 @@ pub(super) fn measure(
     /// The variance of the stripes' wave, over what it is with many samples to a pixel.
     const MAX_NOISE_GAIN: f32 = 30.0;
     let dark = sensor.dark_level(local.sensor.map(|at| at as f32)).of(raw);
+    let reach_px = local.tent_half_width().map(|width| f64::from(width) * reach);
+    let window = raw.window(local.sensor, reach_px);
+    raw.prefetch(&window);
     let mut mean = [[0.0; 3]];
     tent_means(raw, &[local.tent([0.0; 2])], &mut mean);
     let colour = best_colour(raw, std::array::from_fn(|colour| mean[0][colour] - dark[colour]));
 
     // The window and both waves are products of a factor in x and a factor in y.
-    let reach_px = local.tent_half_width().map(|width| f64::from(width) * reach);
-    let window = raw.window(local.sensor, reach_px);
     let (across, down) =
         (factors(local, reach_px[0], 0, &window.xs), factors(local, reach_px[1], 1, &window.ys));
     let weights =
         |&(taper, [stripes, gaps]): &(f32, [Complex<f32>; 2])| [stripes * taper, gaps * taper, taper.into()];
     let of_columns: Vec<[Complex<f32>; 3]> = across.iter().map(weights).collect();
-    let mut rows = vec![[Complex::new(0.0, 0.0); 3]; down.len()];
-    raw.visit(&window, std::array::from_fn(|wanted| wanted == colour), |sample| {
-        let light = f32::from(sample.value) - dark[colour];
-        let (sums, factors) = (&mut rows[sample.y - window.ys.start], of_columns[sample.x - window.xs.start]);
-        *sums = std::array::from_fn(|i| sums[i] + factors[i] * light);
-    });
-    let [stripes, gaps, mean]: [Complex<f32>; 3] = std::array::from_fn(|i| {
-        rows.iter().zip(&down).map(|(sums, factor)| sums[i] * weights(factor)[i]).sum()
-    });
+    let (plane, mut totals) = (colour.min(raw.plane_count() - 1), [Complex::new(0.0, 0.0); 3]);
+    for (y, factor) in window.ys.clone().zip(&down) {
+        let row = &raw.samples[raw.index(plane, window.xs.start, y)..][..window.xs.len()];
+        let is_colour = raw.site_colours(plane)[y % 2].map(|site| site == colour);
+        let first = usize::from(!is_colour[window.xs.start % 2]);
+        let step = match is_colour {
+            [false, false] => continue,
+            [true, true] => 1,
+            _ => 2,
+        };
+        let mut sums = [Complex::new(0.0, 0.0); 3];
+        for (&value, factors) in row.iter().zip(&of_columns).skip(first).step_by(step) {
+            sums = std::array::from_fn(|i| sums[i] + factors[i] * (f32::from(value) - dark[colour]));
+        }
+        totals = std::array::from_fn(|i| totals[i] + sums[i] * weights(factor)[i]);
+    }
+    let [stripes, gaps, mean] = totals;
 
     // What an even light would give, at so many times each of the two frequencies.
     let response = |times: [i32; 2]| -> Complex<f32> {
         let by_parity = |factors: &[(f32, [Complex<f32>; 2])], first: usize| {
             let mut sums = [Complex::new(0.0, 0.0); 2];
             for (at, (taper, waves)) in (first..).zip(factors) {
-                sums[at % 2] += waves[0].powi(times[0]) * waves[1].powi(times[1]) * taper;
+                sums[at % 2] += power(waves[0], times[0]) * power(waves[1], times[1]) * taper;
             }
             sums
         };
@@ -121,6 +130,17 @@ pub(super) fn measure(
         phase: [phase(0) as f32, phase(1) as f32],
         modulation: waves.map(|[cos, sin]| cos.hypot(sin) / 2.0 / fitted[0]),
     })
+}
+
+/// Of a wave whose length is 1, from −2 to 2.
+#[inline]
+fn power(wave: Complex<f32>, times: i32) -> Complex<f32> {
+    let raised = match times.abs() {
+        0 => Complex::new(1.0, 0.0),
+        1 => wave,
+        _ => wave * wave,
+    };
+    if times < 0 { raised.conj() } else { raised }
 }
 
 /// The weighted products of a constant and the cosine and sine of each wave, from the window's `response`.

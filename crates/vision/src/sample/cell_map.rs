@@ -1,11 +1,11 @@
 //! One frame's light at each panel pixel.
 
-use ndarray::{Array2, ArrayView2, Zip, s};
+use ndarray::{ArcArray2, Array2, ArrayView2, Zip, s};
 
 use super::{MARGIN, moire::Beat};
 use crate::{
     correct::{Colours, TOTAL, total, weighted},
-    imgproc::Cell,
+    imgproc::{Cell, block_averages},
     math::median,
     register::ChromaticShift,
 };
@@ -13,15 +13,17 @@ use crate::{
 /// Light in shares of full scale a second, with the dark level and flat field taken out.
 pub(crate) struct CellMap {
     /// For each of the sensor's colours, `[row + MARGIN, column + MARGIN]`.
-    planes: Vec<Array2<f32>>,
+    planes: Vec<ArcArray2<f32>>,
+    /// The mean light of each whole block of the panel, row by row.
+    pub blocks: Vec<Colours>,
     pub chromatic_shift: ChromaticShift,
     /// The moiré that was taken out.
     pub(super) beats: Vec<Beat>,
 }
 
-fn without_margin(map: &Array2<f32>) -> ArrayView2<'_, f32> {
+fn without_margin(map: ArrayView2<'_, f32>) -> ArrayView2<'_, f32> {
     let margin = MARGIN as isize;
-    map.slice(s![margin..-margin, margin..-margin])
+    map.slice_move(s![margin..-margin, margin..-margin])
 }
 
 /// The weighted sum of one plane or three.
@@ -35,13 +37,24 @@ pub(crate) fn mixed(planes: &[ArrayView2<f32>], weights: Colours) -> Array2<f32>
 }
 
 impl CellMap {
-    pub fn new(planes: Vec<Array2<f32>>, chromatic_shift: ChromaticShift) -> Self {
-        Self { planes, chromatic_shift, beats: Vec::new() }
+    /// Cells along a block's side. The colours' stripes lie a third of a cell apart, which this hides.
+    pub const BLOCK: usize = 8;
+
+    pub fn new(planes: Vec<ArcArray2<f32>>, chromatic_shift: ChromaticShift) -> Self {
+        let means: Vec<_> = planes
+            .iter()
+            .map(|plane| block_averages::<{ Self::BLOCK }>(without_margin(plane.view())))
+            .collect();
+        let mut blocks = vec![[0.0; 3]; means[0].len()];
+        for (colour, plane) in means.iter().enumerate() {
+            blocks.iter_mut().zip(plane).for_each(|(block, &mean)| block[colour] = mean);
+        }
+        Self { planes, blocks, chromatic_shift, beats: Vec::new() }
     }
 
     /// The panel's own cells in each of the sensor's colours, as `[row, column]`.
     pub fn planes(&self) -> Vec<ArrayView2<'_, f32>> {
-        self.planes.iter().map(without_margin).collect()
+        self.planes.iter().map(|plane| without_margin(plane.view())).collect()
     }
 
     /// The panel's own cells, all colours together.
@@ -97,7 +110,7 @@ impl CellMap {
             }
             map.swap_axes(0, 1);
         }
-        copied(without_margin(&map))
+        copied(without_margin(map.view()))
     }
 }
 

@@ -34,6 +34,7 @@ use crate::{
     calibration::{DarkLevel, SensorCalibration},
     correct::RawFrame,
     imgproc::Cell,
+    prefetch::prefetch,
     register::{ChromaticShift, Mapping},
 };
 
@@ -93,6 +94,7 @@ impl Sampler {
         scanlines(&mut map).for_each_init(start, |(tents, profile), (scanline, cells)| {
             dispatch!(level, simd => {
                 table.tents(scanline, chromatic_shift, tents);
+                prefetch(&self.gains_of(scanline)[..cells.len()]);
                 scanline_means(simd, raw, tents, profile, cells);
                 self.correct(simd, raw, scanline, cells);
             });
@@ -102,17 +104,28 @@ impl Sampler {
             false => Vec::new(),
         };
         self.remove_moire(&mut map, chromatic_shift, like.map_or(&beats, |like| &like.beats));
-        let plane = |colour: usize| copied(table.upright(map.slice(s![.., colour, ..table.length])));
+        let map = map.into_shared();
+        let plane =
+            |colour: usize| match table.upright(map.clone().slice_move(s![.., colour, ..table.length])) {
+                plane if plane.strides()[1] == 1 => plane,
+                turned => copied(turned.view()).into_shared(),
+            };
         let mut cells = CellMap::new((0..raw.colour_count()).map(plane).collect(), chromatic_shift);
         cells.beats = beats;
         cells
+    }
+
+    /// From a scanline's first on.
+    #[inline(always)]
+    fn gains_of(&self, scanline: usize) -> &[f32] {
+        &self.gains.as_slice().unwrap_or_default()[3 * scanline * self.table.padded_length()..]
     }
 
     /// Turns a scanline's means into light.
     #[inline(always)]
     fn correct<S: Simd>(&self, simd: S, raw: &RawFrame, scanline: usize, cells: &mut [f32]) {
         let (length, to_light) = (self.table.padded_length(), 1.0 / (raw.full_scale * raw.seconds));
-        let gains = self.gains.as_slice().unwrap_or_default()[3 * scanline * length..].chunks_exact(length);
+        let gains = self.gains_of(scanline).chunks_exact(length);
         for (colour, (cells, gains)) in cells.chunks_exact_mut(length).zip(gains).enumerate() {
             let groups = cells.chunks_exact_mut(GROUP).zip(gains.chunks_exact(GROUP));
             for ((cells, gains), dark) in groups.zip(self.darks.row(scanline).to_slice().unwrap_or_default())

@@ -13,8 +13,10 @@ use crate::{
 
 /// The mapping is smooth enough to be computed at every fourth cell and interpolated between.
 const KNOT_SPACING: usize = 4;
-/// The cells that a vector holds. Scanlines are padded to a multiple of it.
+/// Cells that share whatever varies slowly.
 pub(super) const GROUP: usize = 8;
+/// The cells that the widest vector holds. Scanlines are padded to a multiple of it.
+pub(super) const WIDE_GROUP: usize = 16;
 
 pub(super) struct RemapTable {
     /// The x and the y of the pixels' centres as `[scanline, index]`, with more of each to take steps to.
@@ -38,6 +40,8 @@ pub(super) struct Tents {
     /// To the next cell of the scanline, and straight down to the next scanline.
     pub half_widths: Vec<f32>,
     pub half_heights: Vec<f32>,
+    /// Whether the next scanline lies below.
+    pub go_down: bool,
 }
 
 impl RemapTable {
@@ -61,7 +65,7 @@ impl RemapTable {
     }
 
     pub fn padded_length(&self) -> usize {
-        self.length.next_multiple_of(GROUP)
+        self.length.next_multiple_of(WIDE_GROUP)
     }
 
     /// The panel's column and row at a cell of a scanline. They are negative in the margin.
@@ -125,7 +129,7 @@ impl RemapTable {
         let growth = chromatic_shift.growth as f32;
         let ([x, y], [next_x, next_y], [below_x, below_y]) =
             (self.centres(scanline, 0), self.centres(scanline, 1), self.centres(scanline + 1, 0));
-        tents.count = self.length;
+        (tents.count, tents.go_down) = (self.length, below_y[0] > y[0]);
         let Tents { xs, ys, half_widths, half_heights, .. } = tents;
         for values in [&mut *xs, &mut *ys, &mut *half_widths, &mut *half_heights] {
             values.resize(padded, 0.0);

@@ -5,7 +5,7 @@
 
 use fearless_simd::{Level, dispatch, f32x8, i32x8, prelude::*, u16x16, u32x8};
 
-use crate::correct::{Colours, RawFrame};
+use crate::correct::{Colours, RawFrame, Window};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Tent {
@@ -20,20 +20,24 @@ pub(crate) fn tent_means(raw: &RawFrame, tents: &[Tent], means: &mut [Colours]) 
 }
 
 /// The samples of one row that a vector holds.
-pub(super) const LANES: usize = 16;
+const LANES: usize = 16;
 /// How far each pair of them lies from the first.
-pub(super) const PAIR_STEPS: [f32; LANES / 2] = [0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0];
+const PAIR_STEPS: [f32; LANES / 2] = [0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0];
 
 #[inline(always)]
 fn vector_means<S: Simd>(simd: S, raw: &RawFrame, tents: &[Tent], means: &mut [Colours]) {
-    let bayer_sites = raw.layout.bayer_sites();
+    let (bayer_sites, planes) = (raw.layout.bayer_sites(), raw.plane_count());
+    for span in tents.iter().filter_map(|tent| Span::inside(raw, tent)) {
+        let (xs, ys) = (span.left..span.left + span.vectors * LANES, span.top..span.top + 2 * span.row_pairs);
+        raw.prefetch(&Window { xs, ys });
+    }
     for (tent, mean) in tents.iter().zip(means) {
         let Some(span) = Span::inside(raw, tent) else {
             *mean = plain_mean(raw, tent);
             continue;
         };
         *mean = [0.0; 3];
-        for plane in 0..raw.plane_count() {
+        for plane in 0..planes {
             let (sums, weights) = site_sums(simd, raw, plane, tent, &span);
             let Some(sites) = bayer_sites else {
                 mean[plane] = sums.iter().sum::<f32>() / weights.iter().sum::<f32>();
@@ -88,7 +92,7 @@ fn site_sums<S: Simd>(
 ) -> ([f32; 4], [f32; 4]) {
     let zero = f32x8::splat(simd, 0.0);
     let even_lanes = f32x8::from_slice(simd, &PAIR_STEPS);
-    let [across, down] = tent.half_width;
+    let ([across, down], row_step) = (tent.half_width, raw.row_step());
     let (mut sums, mut column_weights, mut row_weights) = ([zero; 4], [zero; 2], [0.0; 2]);
     for left in (span.left..).step_by(LANES).take(span.vectors) {
         let mut columns = [zero; 4];
@@ -103,7 +107,7 @@ fn site_sums<S: Simd>(
                 columns[2 * parity] = even.mul_add(weight, columns[2 * parity]);
                 columns[2 * parity + 1] = odd.mul_add(weight, columns[2 * parity + 1]);
                 row_weights[parity] += weight;
-                (start, offset_y) = (start + raw.row_step(), offset_y + 1.0);
+                (start, offset_y) = (start + row_step, offset_y + 1.0);
             }
         }
         for parity in 0..2 {
@@ -124,7 +128,7 @@ fn site_sums<S: Simd>(
 
 /// Reading pairs of samples as 32-bit lanes parts the mosaic's columns without a shuffle.
 #[inline(always)]
-pub(super) fn even_and_odd<S: Simd>(simd: S, samples: &[u16]) -> [f32x8<S>; 2] {
+fn even_and_odd<S: Simd>(simd: S, samples: &[u16]) -> [f32x8<S>; 2] {
     let pairs: u32x8<S> = u16x16::from_slice(simd, samples).bitcast();
     let (low, high): (i32x8<S>, i32x8<S>) = ((pairs & 0xffff).bitcast(), (pairs >> 16).bitcast());
     let (low, high) = (f32x8::float_from(low), f32x8::float_from(high));

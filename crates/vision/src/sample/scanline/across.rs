@@ -1,87 +1,86 @@
 //! The second half of the pass: each tent's weighted mean of the columns' means.
 
-use fearless_simd::{f32x4, f32x8, i32x8, prelude::*};
+use fearless_simd::{f32x16, f64x8, i32x16, prelude::*};
 
-use super::{ColumnMeans, MIN_HALF_WIDTH, last_column};
+use super::{ColumnMeans, MIN_HALF_WIDTH, STEPS, last_column};
 use crate::{
     correct::RawFrame,
-    sample::remap::{GROUP, Tents},
+    sample::remap::{Tents, WIDE_GROUP},
 };
 
-const STEPS: [f32; GROUP] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-
-/// A group of tents on the columns at `phase + step * n`. Its lengths count such columns.
+/// A wide group of tents on the sensor's columns.
 struct Combs<S: Simd> {
-    /// Each tent's first column, and how far that lies from its centre.
-    firsts: [i32; GROUP],
-    offsets: [f32; GROUP],
-    half_widths: [f32; GROUP],
-    /// The vectors that cover the widest.
-    vectors: usize,
-    /// The sum of each one's weights.
-    weights: f32x8<S>,
+    centres: f32x16<S>,
+    half_widths: f32x16<S>,
+    /// Each tent's first column.
+    firsts: f32x16<S>,
 }
 
 impl<S: Simd> Combs<S> {
     #[inline(always)]
-    fn new(simd: S, raw: &RawFrame, tents: &Tents, group: usize, phase: f32, step: f32) -> Self {
-        let (cells, last) = (group * GROUP..(group + 1) * GROUP, last_column(raw));
+    fn new(simd: S, raw: &RawFrame, tents: &Tents, first_cell: usize) -> Self {
+        let (cells, last) = (first_cell..first_cell + WIDE_GROUP, last_column(raw));
         let half =
-            f32x8::from_slice(simd, &tents.half_widths[cells.clone()]).max(MIN_HALF_WIDTH).min(last / 2.0);
-        let centre = f32x8::from_slice(simd, &tents.xs[cells]).max(half).min(-half + last);
-        let (centre, half) = ((centre - phase) * (1.0 / step), half * (1.0 / step));
-        let firsts = ((centre - half).floor() + 1.0).max(0.0);
-        let past = centre - centre.floor();
-        Self {
-            firsts: firsts.to_int::<i32x8<S>>().to_array(),
-            offsets: (firsts - centre).to_array(),
-            half_widths: half.to_array(),
-            vectors: (2.0 * half.reduce_max()) as i32 as usize / GROUP + 1,
-            weights: slope_sum(half - past) + slope_sum(half + past - 1.0),
-        }
+            f32x16::from_slice(simd, &tents.half_widths[cells.clone()]).max(MIN_HALF_WIDTH).min(last / 2.0);
+        let centres = f32x16::from_slice(simd, &tents.xs[cells]).max(half).min(-half + last);
+        Self { centres, half_widths: half, firsts: ((centres - half).floor() + 1.0).max(0.0) }
     }
 
-    /// Adds one tent's weighted values on each of `lines` to `sums`.
+    /// The sum of each tent's weights on the columns at `phase + step * n`.
     #[inline(always)]
-    fn add<const N: usize>(&self, simd: S, cell: usize, lines: [&[f32]; N], sums: &mut [f32x8<S>; N]) {
-        let mut offsets = f32x8::from_slice(simd, &STEPS) + self.offsets[cell];
-        let mut first = self.firsts[cell] as u32 as usize;
-        let mut left = self.vectors;
-        loop {
-            let weight = (-offsets.abs() + self.half_widths[cell]).max(0.0);
-            for (sum, line) in sums.iter_mut().zip(lines) {
-                *sum = f32x8::from_slice(simd, &line[first..first + GROUP]).mul_add(weight, *sum);
+    fn weights(&self, phase: f32, step: f32) -> f32x16<S> {
+        let (centres, half) = ((self.centres - phase) * (1.0 / step), self.half_widths * (1.0 / step));
+        let past = centres - centres.floor();
+        (slope_sum(half - past) + slope_sum(half + past - 1.0)) * step
+    }
+
+    /// Each tent's weighted sum on each line: of every other column from its first, and of those between.
+    #[inline(always)]
+    fn sums<const LINES: usize>(&self, simd: S, profile: &ColumnMeans) -> [[f32x16<S>; 2]; LINES] {
+        let (zero, steps) = (f32x16::splat(simd, 0.0), f32x16::from_slice(simd, &STEPS));
+        let (half_widths, mut firsts) = (self.half_widths.to_array(), self.firsts);
+        let mut sums = [[zero; 2]; LINES];
+        for _ in 0..=(2.0 * self.half_widths.reduce_max()) as i32 as usize / WIDE_GROUP {
+            let (starts, offsets) =
+                (firsts.to_int::<i32x16<S>>().to_array(), (firsts - self.centres).to_array());
+            let mut weights = [zero; WIDE_GROUP];
+            for cell in 0..WIDE_GROUP {
+                weights[cell] = (-(steps + offsets[cell]).abs() + half_widths[cell]).max(zero);
             }
-            left -= 1;
-            if left == 0 {
-                break;
+            for (line, sums) in profile.lines.iter().zip(&mut sums) {
+                let mut products = weights;
+                for cell in 0..WIDE_GROUP {
+                    let start = starts[cell] as u32 as usize;
+                    products[cell] *= f32x16::from_slice(simd, &line[start..start + WIDE_GROUP]);
+                }
+                let [from_first, between] = totals(products);
+                *sums = [sums[0] + from_first, sums[1] + between];
             }
-            (first, offsets) = (first + GROUP, offsets + GROUP as f32);
+            firsts += WIDE_GROUP as f32;
         }
+        sums
     }
 }
 
 /// `top + (top − 1) + …` while the terms are positive.
 #[inline(always)]
-fn slope_sum<S: Simd>(top: f32x8<S>) -> f32x8<S> {
+fn slope_sum<S: Simd>(top: f32x16<S>) -> f32x16<S> {
     let count = top.ceil().max(0.0);
     count * (top - (count - 1.0) * 0.5)
 }
 
+/// The sums of each vector's even lanes and of its odd ones, for less work than reducing each alone.
 #[inline(always)]
-fn halved<S: Simd>(sum: f32x8<S>) -> f32x4<S> {
-    let (low, high) = sum.split();
-    low + high
-}
-
-/// The sum of each vector's lanes, for less work than reducing each alone.
-#[inline(always)]
-fn totals<S: Simd>([a, b, c, d, e, f, g, h]: [f32x4<S>; GROUP]) -> f32x8<S> {
+fn totals<S: Simd>(vectors: [f32x16<S>; WIDE_GROUP]) -> [f32x16<S>; 2] {
+    /// Moving lanes in pairs keeps even and odd apart.
     #[inline(always)]
-    fn pairs<S: Simd>(a: f32x4<S>, b: f32x4<S>) -> f32x4<S> {
-        a.unzip_low(b) + a.unzip_high(b)
+    fn halved<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
+        let (low, high) = a.bitcast::<f64x8<S>>().deinterleave(b.bitcast::<f64x8<S>>());
+        low.bitcast::<f32x16<S>>() + high.bitcast::<f32x16<S>>()
     }
-    pairs(pairs(a, b), pairs(c, d)).combine(pairs(pairs(e, f), pairs(g, h)))
+    let [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p] = vectors;
+    let first = halved(halved(halved(a, b), halved(c, d)), halved(halved(e, f), halved(g, h)));
+    first.deinterleave(halved(halved(halved(i, j), halved(k, l)), halved(halved(m, n), halved(o, p)))).into()
 }
 
 #[inline(always)]
@@ -92,20 +91,14 @@ pub(super) fn sum_across<S: Simd, const PLANES: usize>(
     profile: &ColumnMeans,
     means: &mut [f32],
 ) {
-    let (lines, padded): ([&[f32]; PLANES], _) =
-        (std::array::from_fn(|plane| &profile.0[plane][..]), tents.xs.len());
-    for group in 0..padded / GROUP {
-        let combs = Combs::new(simd, raw, tents, group, 0.0, 1.0);
-        let mut of_planes = [[f32x4::splat(simd, 0.0); GROUP]; PLANES];
-        for cell in 0..GROUP {
-            let mut sums = [f32x8::splat(simd, 0.0); PLANES];
-            combs.add(simd, cell, lines, &mut sums);
-            for (of_plane, sum) in of_planes.iter_mut().zip(sums) {
-                of_plane[cell] = halved(sum);
-            }
-        }
-        for (plane, sums) in of_planes.into_iter().enumerate() {
-            (totals(sums) / combs.weights).store_slice(&mut means[plane * padded + group * GROUP..][..GROUP]);
+    let padded = tents.xs.len();
+    for first_cell in (0..padded).step_by(WIDE_GROUP) {
+        profile.prefetch(raw, first_cell / WIDE_GROUP, padded / WIDE_GROUP);
+        let combs = Combs::new(simd, raw, tents, first_cell);
+        let scale = combs.weights(0.0, 1.0).recip();
+        for (plane, [from_first, between]) in combs.sums::<PLANES>(simd, profile).into_iter().enumerate() {
+            ((from_first + between) * scale)
+                .store_slice(&mut means[plane * padded + first_cell..][..WIDE_GROUP]);
         }
     }
 }
@@ -121,27 +114,24 @@ pub(super) fn sum_across_mosaic<S: Simd>(
 ) {
     const GREEN: usize = 1;
     // Even and odd columns each have green in one kind of row, and red or blue in the other.
-    let green_rows = [0, 1].map(|column| usize::from(sites[1][column] == GREEN));
-    let lines = [0, 1].map(|x| [1 - green_rows[x], green_rows[x]].map(|row| &profile.0[2 * row + x][..]));
-    let (others, padded) = ([0, 1].map(|column| sites[1 - green_rows[column]][column]), tents.xs.len());
-    for group in 0..padded / GROUP {
-        let even = Combs::new(simd, raw, tents, group, 0.0, 2.0);
-        let odd = Combs::new(simd, raw, tents, group, 1.0, 2.0);
-        let [mut of_even, mut of_odd, mut of_green] = [[f32x4::splat(simd, 0.0); GROUP]; 3];
-        for cell in 0..GROUP {
-            let zero = f32x8::splat(simd, 0.0);
-            let mut sums = [zero; 2];
-            even.add(simd, cell, lines[0], &mut sums);
-            (of_even[cell], sums[0]) = (halved(sums[0]), zero);
-            odd.add(simd, cell, lines[1], &mut sums);
-            (of_odd[cell], of_green[cell]) = (halved(sums[0]), halved(sums[1]));
+    let green_row = usize::from(sites[1][0] == GREEN);
+    let (others, padded) = ([sites[1 - green_row][0], sites[green_row][1]], tents.xs.len());
+    for first_cell in (0..padded).step_by(WIDE_GROUP) {
+        profile.prefetch(raw, first_cell / WIDE_GROUP, padded / WIDE_GROUP);
+        let combs = Combs::new(simd, raw, tents, first_cell);
+        let starts_odd = (combs.firsts * 0.5).fract().simd_gt(0.0);
+        let mut sums = combs.sums::<2>(simd, profile);
+        for [even, odd] in &mut sums {
+            (*even, *odd) = (starts_odd.select(*odd, *even), starts_odd.select(*even, *odd));
         }
+        let ([even_green, odd_other], [even_other, odd_green]) = (sums[green_row], sums[1 - green_row]);
+        let (even, odd) = (combs.weights(0.0, 2.0), combs.weights(1.0, 2.0));
         for (colour, mean) in [
-            (others[0], totals(of_even) / even.weights),
-            (others[1], totals(of_odd) / odd.weights),
-            (GREEN, totals(of_green) / (even.weights + odd.weights)),
+            (others[0], even_other / even),
+            (others[1], odd_other / odd),
+            (GREEN, (even_green + odd_green) / (even + odd)),
         ] {
-            mean.store_slice(&mut means[colour * padded + group * GROUP..][..GROUP]);
+            mean.store_slice(&mut means[colour * padded + first_cell..][..WIDE_GROUP]);
         }
     }
 }

@@ -15,22 +15,39 @@ use self::{
     across::{sum_across, sum_across_mosaic},
     down::sum_down,
 };
-use super::{remap::Tents, tent::LANES};
-use crate::correct::RawFrame;
+use super::remap::{Tents, WIDE_GROUP};
+use crate::{correct::RawFrame, prefetch::prefetch_line};
 
 /// A narrower tent could fall between the samples of one colour.
 const MIN_HALF_WIDTH: f32 = 1.5;
 
+const STEPS: [f32; WIDE_GROUP] = [0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.];
+
 /// The means down the sensor's columns. It is kept to be used again.
-///
-/// A mosaic has a line for each site, at `2 * (y % 2) + x % 2`, with a value for each pair of columns. Other
-/// sensors have a line for each plane.
-pub(super) struct ColumnMeans([Vec<f32>; 4]);
+pub(super) struct ColumnMeans {
+    /// A mosaic has one for its even rows and one for its odd rows. Other sensors have one for each plane.
+    lines: [Vec<f32>; 3],
+    /// The first sample of each block that the next scanline will need and this one did not, and its rows.
+    upcoming: Vec<usize>,
+    fresh_rows: usize,
+}
 
 impl ColumnMeans {
     pub fn new(raw: &RawFrame) -> Self {
         // A padded loop may run on for the width of the widest tent.
-        Self(std::array::from_fn(|_| vec![0.0; 2 * (raw.width + LANES)]))
+        let lines = std::array::from_fn(|_| vec![0.0; 2 * (raw.width + WIDE_GROUP)]);
+        Self { lines, upcoming: Vec::new(), fresh_rows: 0 }
+    }
+
+    /// Has one of so many parts of the next scanline's samples fetched, while the memory has nothing else to do.
+    #[inline(always)]
+    fn prefetch(&self, raw: &RawFrame, part: usize, parts: usize) {
+        let firsts = self.upcoming.chunks(self.upcoming.len() / parts + 1).nth(part).unwrap_or_default();
+        for first in firsts {
+            for line in 0..self.fresh_rows * raw.plane_count() {
+                prefetch_line(raw.samples.as_ptr().wrapping_add(first + line * raw.width));
+            }
+        }
     }
 }
 
@@ -46,15 +63,15 @@ pub(super) fn scanline_means<S: Simd>(
 ) {
     match (raw.layout.bayer_sites(), raw.plane_count()) {
         (Some(sites), _) => {
-            sum_down::<S, 1, 2, true>(simd, raw, tents, profile);
+            sum_down::<S, 1, 2>(simd, raw, tents, profile);
             sum_across_mosaic(simd, raw, sites, tents, profile, means);
         }
         (None, 1) => {
-            sum_down::<S, 1, 2, false>(simd, raw, tents, profile);
+            sum_down::<S, 1, 1>(simd, raw, tents, profile);
             sum_across::<S, 1>(simd, raw, tents, profile, means);
         }
         (None, _) => {
-            sum_down::<S, 3, 1, false>(simd, raw, tents, profile);
+            sum_down::<S, 3, 1>(simd, raw, tents, profile);
             sum_across::<S, 3>(simd, raw, tents, profile, means);
         }
     }
@@ -80,7 +97,7 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::{super::tent::tests::random_frames, *};
-    use crate::{correct::Colours, sample::remap::GROUP};
+    use crate::correct::Colours;
 
     /// The plain version, for one tent of a straight scanline.
     fn plain_mean(raw: &RawFrame, tents: &Tents, index: usize, slope: f32) -> Colours {
@@ -112,7 +129,7 @@ mod tests {
                 let [x, y, slope, pitch] =
                     [-9.0..30.0, -5.0..82.0, -1.0..1.0, 2.2..20.0].map(|range| random.random_range(range));
                 let count = (95.0 / pitch) as usize;
-                let padded = count.next_multiple_of(GROUP);
+                let padded = count.next_multiple_of(WIDE_GROUP);
                 let line = |start: f32, step: f32| (0..padded).map(|i| start + step * i as f32).collect();
                 let (half_widths, half_heights) = (line(pitch, 0.0), line(1.1 * pitch, 0.0));
                 let tents = Tents {
@@ -121,6 +138,7 @@ mod tests {
                     ys: line(y, slope * pitch),
                     half_widths,
                     half_heights,
+                    go_down: slope > 0.0,
                 };
                 let mut means = vec![0.0; 3 * padded];
                 dispatch!(level, simd => scanline_means(simd, &raw, &tents, &mut profile, &mut means));
