@@ -79,7 +79,7 @@ fn is_page_or_blank(path: &Path) -> bool {
 
 #[derive(clap::Args)]
 pub struct ImageFormatFlag {
-    /// How simulated frames are stored
+    /// How frames are stored
     #[arg(long, value_name = "FORMAT", default_value = "tiff")]
     image_format: ImageFormat,
 }
@@ -88,7 +88,9 @@ pub struct ImageFormatFlag {
 enum ImageFormat {
     /// Uncompressed, and the quickest to read
     Tiff,
-    /// Smaller and slower
+    /// TIFF with lossless compression: a little over half the size, and slower
+    Deflate,
+    /// Lossless too
     Png,
 }
 
@@ -96,6 +98,7 @@ impl ImageFormatFlag {
     pub fn frame_file(&self) -> FrameFile {
         match self.image_format {
             ImageFormat::Tiff => FrameFile::Tiff,
+            ImageFormat::Deflate => FrameFile::DeflatedTiff,
             ImageFormat::Png => FrameFile::Png,
         }
     }

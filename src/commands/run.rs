@@ -7,7 +7,7 @@ use panelsight_capture::{write_atomic, write_record};
 use panelsight_model::Standing;
 
 use super::{
-    flags::{WipedFlag, earlier_record},
+    flags::{ImageFormatFlag, WipedFlag, earlier_record},
     live::{ModelFlag, USUAL_STATION, show_progress, unused_folder},
 };
 use crate::{interrupt::cancel_on_signal, output, summary};
@@ -24,6 +24,8 @@ pub struct Arguments {
     /// The folder under which the unit's capture set and record are saved
     #[arg(long, value_name = "DIR", default_value = "captures")]
     captures: PathBuf,
+    #[command(flatten)]
+    image_format: ImageFormatFlag,
     /// Save the record here too
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -53,15 +55,15 @@ impl Arguments {
                 own.into_iter().filter(|hold| hold.rejected_by.is_some()).chain(earlier.holds).collect();
         }
         station.spec().judge(&mut tested.record);
-        let (record, folder) = (&tested.record, unused_folder(&self.captures, &tested.record.serial));
-        tested.save(&folder)?;
+        let (record, folder) = (&tested.record.clone(), unused_folder(&self.captures, &tested.record.serial));
+        let report =
+            self.report.map(|path| (path, panelsight_report::unit_report(record, &tested.evidence())));
+        tested.into_capture().save(&folder, || self.image_format.frame_file())?;
         [folder.join("record.json")]
             .into_iter()
             .chain(self.out)
             .try_for_each(|path| write_record(path, record))?;
-        if let Some(path) = self.report {
-            write_atomic(path, panelsight_report::unit_report(record, &tested.evidence()))?;
-        }
+        report.into_iter().try_for_each(|(path, page)| write_atomic(path, page))?;
         match self.json {
             true => output::print_json(record),
             false => output::print(&format!("{}Saved in {}", summary::record_text(record), folder.display())),

@@ -3,6 +3,7 @@
 //! Fronts, such as the pages and the PLC, share a [`Line`] and ask things of it. Its [`Worker`] owns the station,
 //! and does them in turn on a thread of its own.
 
+mod archive;
 mod changeover;
 mod errand;
 pub mod export;

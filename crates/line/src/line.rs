@@ -1,6 +1,6 @@
 //! Taking a start, or refusing it.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, mpsc};
 
 use panelsight_judge::{Spec, words::counted};
 use panelsight_station::{Cancel, Models, Station};
@@ -59,6 +59,8 @@ pub struct Line {
     max_retests: Option<usize>,
     jobs: mpsc::Sender<Job>,
     state: Mutex<State>,
+    /// Told whenever a run's frames have been saved.
+    pub(crate) saved: Condvar,
 }
 
 impl Line {
@@ -79,6 +81,7 @@ impl Line {
             max_retests,
             jobs,
             state: Mutex::default(),
+            saved: Condvar::new(),
         });
         (line.clone(), Worker { line, station, retention, queue, nest: None, is_fixture_lost: false })
     }

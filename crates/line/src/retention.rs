@@ -36,15 +36,6 @@ impl Retention {
             Keep::None => false,
         }
     }
-
-    pub(crate) fn keep_capture(&self, store: &Store, run: Uuid, tested: &Tested) -> Result<(), String> {
-        store
-            .keep_capture(run, self.cap_bytes, |folder| {
-                tested.save(folder).map_err(|error| error.to_string())
-            })
-            .map_err(|error| error.to_string())
-            .inspect_err(|cause| log(&format!("the frames were not kept: {cause}")))
-    }
 }
 
 pub(crate) fn keep_crops(store: &Store, run: Uuid, tested: &Tested) {

@@ -54,6 +54,8 @@ pub struct State {
     pub frames: Vec<Arc<Frame>>,
     /// Why the last frames that were to be kept were not.
     pub frames_lost: Option<String>,
+    /// The runs whose frames are still to be saved.
+    pub(crate) unsaved: Vec<Uuid>,
     pub errors: u64,
     pub stored: u64,
     pub testing_s: f64,

@@ -14,6 +14,7 @@ use panelsight_store::{Run, Uuid};
 
 use crate::{
     Activity, Code, Line, Order, Refusal, Retention,
+    archive::Archive,
     changeover::change_model,
     nest::{Holding, Nest},
     refusal::{Result, log, stopping},
@@ -59,11 +60,13 @@ impl Worker {
                     }
                 }
             });
+            let (archive, saving) = Archive::new(line.clone(), self.retention.cap_bytes);
+            scope.spawn(saving);
             self.check_station(stop);
             while !stop.is_cancelled() {
                 match self.queue.recv_timeout(GLANCE).ok().filter(|_| !stop.is_cancelled()) {
                     Some(Job::Test { order, model, cancel }) => {
-                        self.test_and_tell(&order, &model, &cancel, &show)
+                        self.test_and_tell(&order, &model, &cancel, &archive, &show)
                     }
                     Some(Job::Errand(errand)) => {
                         let answer = errand(&mut self.station);
@@ -125,6 +128,7 @@ impl Worker {
         order: &Order,
         model: &str,
         cancel: &Cancel,
+        archive: &Archive,
         show: impl Fn(Uuid, Vec<Arc<Frame>>),
     ) {
         let outcome = self.test(order, model, cancel);
@@ -135,13 +139,12 @@ impl Worker {
             let frames = line.state().frames.clone();
             show(run.id, frames);
         }
+        let kept =
+            outcome.as_ref().ok().filter(|(_, tested)| self.retention.wants(tested)).map(|(run, _)| run.id);
+        kept.into_iter().for_each(|run| archive.announce(run));
         tell(line, outcome.as_ref().map(|(run, _)| run).map_err(Refusal::clone));
-        // The next unit can be started meanwhile, and waits in the queue.
-        if let Ok((run, tested)) = outcome
-            && self.retention.wants(&tested)
-        {
-            let kept = self.retention.keep_capture(&line.store, run.id, &tested);
-            line.state().frames_lost = kept.err();
+        if let (Some(run), Ok((_, tested))) = (kept, outcome) {
+            archive.keep(run, tested.into_capture());
         }
     }
 

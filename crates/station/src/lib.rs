@@ -53,4 +53,4 @@ pub use panelsight_devices::Cancel;
 pub use session::Progress;
 pub use simulation::sample_description;
 pub use station::Station;
-pub use tested::Tested;
+pub use tested::{Capture, Tested};

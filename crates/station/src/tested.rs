@@ -32,6 +32,25 @@ impl Tested {
     pub fn save(&self, folder: &Path) -> Result<()> {
         save_set(folder, &self.record, &self.frames, &self.camera_settings, &self.from_instruments)
     }
+
+    /// Only what [`Self::save`] writes, which is half the memory.
+    pub fn into_capture(self) -> Capture {
+        let manifest = manifest_of(&self.record, &self.frames, &self.camera_settings, &self.from_instruments);
+        Capture { manifest, frames: self.frames }
+    }
+}
+
+/// A capture set that is still to be saved.
+pub struct Capture {
+    manifest: Option<Manifest>,
+    frames: Vec<Frame>,
+}
+
+impl Capture {
+    /// `choose` is asked before each frame how to store it.
+    pub fn save(&self, folder: &Path, choose: impl Fn() -> FrameFile) -> Result<()> {
+        write(folder, self.manifest.clone(), &self.frames, choose)
+    }
 }
 
 pub(crate) fn save_set(
@@ -41,11 +60,33 @@ pub(crate) fn save_set(
     camera_settings: &BTreeMap<String, String>,
     measurements: &Measurements,
 ) -> Result<()> {
-    let Some(first) = frames.first() else { return Ok(()) };
-    let mut manifest = Manifest::new(&record.serial, &record.model, first.format());
+    write(folder, manifest_of(record, frames, camera_settings, measurements), frames, || FrameFile::Tiff)
+}
+
+/// Absent without a frame.
+fn manifest_of(
+    record: &Record,
+    frames: &[Frame],
+    camera_settings: &BTreeMap<String, String>,
+    measurements: &Measurements,
+) -> Option<Manifest> {
+    let mut manifest = Manifest::new(&record.serial, &record.model, frames.first()?.format());
     (manifest.simulated, manifest.measurements) = (record.simulated, measurements.clone());
     manifest.driver_settings.clone_from(camera_settings);
+    Some(manifest)
+}
+
+fn write(
+    folder: &Path,
+    manifest: Option<Manifest>,
+    frames: &[Frame],
+    choose: impl Fn() -> FrameFile,
+) -> Result<()> {
+    let Some(manifest) = manifest else { return Ok(()) };
     let mut writer = CaptureWriter::create(folder, manifest, FrameFile::Tiff)?;
-    frames.iter().try_for_each(|frame| writer.add_frame(frame))?;
+    for frame in frames {
+        writer.store_as(choose());
+        writer.add_frame(frame)?;
+    }
     Ok(writer.finish()?)
 }

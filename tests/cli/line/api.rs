@@ -195,6 +195,9 @@ fn a_serial_stays_text_and_frames_follow_the_policy() {
     station.get(&path.replace("width=2", "width=NaN")).refuses(400, "no part of the panel");
     drop(station);
     assert_eq!([frames(&failed).exists(), frames(&passed).exists()], [true, false]);
+    let black = frames(&failed).join("black.tif");
+    let (width, height) = panelsight_capture::read_image(&black).unwrap().size();
+    assert!(black.metadata().unwrap().len() < (width * height) as u64, "half its plain size");
     let again = site.run(&format!(
         "inspect {} --spec small-panel.toml --calibration simulated-calibration.json --json",
         frames(&failed).display()

@@ -116,9 +116,9 @@ fn detection_is_tried_on_the_frames_that_are_kept_and_a_saved_limit_judges_the_n
     let site = site(0);
     let station = Served::start(&site, "--keep-captures all");
     let [good, dusty] = ["REF", "U3"].map(|serial| station.test(serial).json());
+    // A unit's frames are written after its verdict, and a trial waits for them.
+    wait_until("the frames", || site.path(&format!("data/captures/{}", id_of(&dusty))).exists());
     std::fs::remove_dir_all(site.path(&format!("data/captures/{}", id_of(&good)))).unwrap();
-    // A unit's frames are written after its verdict.
-    wait_until("the frames", || site.path(&format!("data/captures/{}/capture.json", id_of(&dusty))).exists());
     let change = |edits| json!({"sha256": good["spec"]["sha256"], "edits": edits, "by": "Mei", "reason": "a trial run"});
     let tried = station.post("/api/setup/trial", change(json!({"defects.spots.total": "0"}))).text();
     assert!(!tried.contains("Detection") && tried.contains("flip: 0 of 2"), "{tried}");

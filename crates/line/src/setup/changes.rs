@@ -32,6 +32,8 @@ impl Line {
 
     /// Changes nothing, and does not hold the line up.
     pub fn try_spec_change(&self, change: &SpecChange) -> Result<Trial> {
+        let latest = self.state().unsaved.last().copied();
+        latest.into_iter().for_each(|run| self.await_frames(run));
         Trial::of(self.draft(change)?, &self.store, self.overview().calibration.as_ref())
     }
 

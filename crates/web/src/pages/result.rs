@@ -59,8 +59,7 @@ pub(super) fn findings(
         in_record += usize::from(finding.standing.is_some());
         shown.push(Shown { index, defect: finding.standing.unwrap_or(finding.found), finding, fails });
     }
-    let patterns =
-        app.shelf.album(&app.store, stored.run.id).map(|album| album.patterns()).unwrap_or_default();
+    let patterns = app.shelf.album(app, stored.run.id).map(|album| album.patterns()).unwrap_or_default();
     html! {
         div.evidence {
             (viewer::viewer(stored, &shown, &patterns, lang))

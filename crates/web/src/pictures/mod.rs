@@ -12,7 +12,7 @@ use axum::{
 };
 use panelsight_capture::CaptureSet;
 use panelsight_model::{Frame, MeasuringPlan, PanelGeometry, Pattern, PointMm, Registration};
-use panelsight_store::{Store, Uuid};
+use panelsight_store::Uuid;
 use panelsight_vision::Inspection;
 
 use self::develop::{Balance, View};
@@ -47,13 +47,14 @@ impl Shelf {
             Some(Album::new(run, Source::Memory(frames)));
     }
 
-    pub fn album(&self, store: &Store, run: Uuid) -> Option<Arc<Album>> {
-        let mut held = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if !held.iter().flatten().any(|album| album.run == run) {
-            let set = CaptureSet::open(store.capture_folder(run)).ok()?;
-            held[1] = Some(Album::new(run, Source::Disk(set.into())));
+    pub fn album(&self, app: &App, run: Uuid) -> Option<Arc<Album>> {
+        let held = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(album) = held().iter().flatten().find(|album| album.run == run) {
+            return Some(album.clone());
         }
-        held.iter().flatten().find(|album| album.run == run).cloned()
+        app.line().iter().for_each(|line| line.await_frames(run));
+        let set = CaptureSet::open(app.store.capture_folder(run)).ok()?;
+        Some(held()[1].insert(Album::new(run, Source::Disk(set.into()))).clone())
     }
 }
 
@@ -131,7 +132,7 @@ pub(crate) async fn of_run(
     asked: Asked,
 ) -> Result<impl IntoResponse> {
     let picture = move |app: &App| {
-        let album = app.shelf.album(&app.store, run_id(&id)?).ok_or_else(absent)?;
+        let album = app.shelf.album(app, run_id(&id)?).ok_or_else(absent)?;
         let frame = album.frame(index)?;
         let [x, y, width, height] = ["x", "y", "width", "height"].map(|name| asked.parsed::<f64>(name));
         let (Some(x), Some(y), Some(width), Some(height)) = (x?, y?, width?, height?) else {
