@@ -11,7 +11,6 @@ mod signature;
 mod correct;
 
 // To a `Mapping` from the panel to the sensor.
-mod prefetch;
 mod register;
 
 // To `RegisteredFrames`, each with a `CellMap`.
@@ -46,6 +45,7 @@ mod imgproc;
 mod inspection;
 mod math;
 mod outline_inspection;
+mod prefetch;
 mod scan;
 mod search;
 mod stages;

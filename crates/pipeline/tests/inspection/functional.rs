@@ -276,7 +276,17 @@ fn a_long_black_frame_that_has_slid_is_no_shifted_picture() {
     let long = blacks.max_by_key(|&at| frames[at].exposure_us() as u64).unwrap();
     let (black, width) = (&frames[long], frames[long].size().0);
     // The samples that are lost, and the row. Most of these put the outline whole pixels from the marks.
-    for (lost, rows) in [(8, 170), (22, 0), (22, 120), (30, 0), (150, 220), (300, 0), (14 * width, 0)] {
+    for (lost, rows) in [
+        (8, 170),
+        (22, 0),
+        (22, 120),
+        (30, 0),
+        (150, 220),
+        (300, 0),
+        (14 * width, 0),
+        (29 * width, 400),
+        (36 * width, 450),
+    ] {
         let (mut frames, mut samples) = (frames.clone(), black.samples().to_vec());
         samples.copy_within(rows * width + lost.., rows * width);
         frames[long] =

@@ -19,6 +19,8 @@ const MAX_ERROR: f32 = 0.08;
 const GRAY_RANGE: std::ops::Range<f32> = 0.55..1.8;
 /// Of its usual share of white. Whatever stops the light that leaks on black stops white too.
 const MIN_BLACK_SHARE: f32 = 0.25;
+/// Of white. Under a dead area the ratio means nothing.
+const MIN_LIT_SHARE: f32 = 0.3;
 /// A tear runs across the panel, so it spoils more blocks than this.
 const MAX_BLOCKS: usize = 3;
 
@@ -27,8 +29,6 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
     const STUCK_RATIO: f32 = 4.0;
     /// Black has no sum whose error must be allowed for, and blue adds little to it.
     const BLACK_STRICTNESS: f32 = 4.0;
-    /// Of white. Under a dead area the ratio means nothing.
-    const MIN_LIT_SHARE: f32 = 0.3;
     let (Some(white), Some(primaries), Some(black)) =
         (frames.of(Pattern::White), frames.primaries(), frames.of(Pattern::Black))
     else {
@@ -75,14 +75,15 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
     }
     let is_lit = |i: usize| total(on_white[i]) > MIN_LIT_SHARE * white.light();
     // After a lost packet the rest of a frame slides, which brings the dark around the panel into it.
-    if let Some(long) = frames.long_black().map(blocks)
-        && is_torn(
-            &|i| {
-                total(long[i]) / total(on_white[i]).max(MIN_LIT_SHARE * white.light())
-                    + if is_lit(i) { 0.0 } else { 1.0 }
-            },
-            &|share, typical| share > MIN_BLACK_SHARE * typical,
-        )
+    if let Some(long) = frames.long_black()
+        && (has_lost_a_side(long, white)
+            || is_torn(
+                &|i| {
+                    total(long.map.blocks[i]) / total(on_white[i]).max(MIN_LIT_SHARE * white.light())
+                        + if is_lit(i) { 0.0 } else { 1.0 }
+                },
+                &|share, typical| share > MIN_BLACK_SHARE * typical,
+            ))
     {
         return Err(wrong_pattern(
             "a part of the long black frame is not the panel's, as when a packet is lost".into(),
@@ -97,6 +98,24 @@ pub(super) fn check_whole(frames: &RegisteredFrames) -> Result<(), Unfit> {
         }
     }
     Ok(())
+}
+
+/// Whether black is unlit along a side where white is lit. A loss of whole rows leaves a band too thin for a block.
+fn has_lost_a_side(black: &RegisteredFrame, white: &RegisteredFrame) -> bool {
+    /// In cells. The outermost ones lose light over the edge.
+    const DEPTH: usize = 1;
+    let (rows, columns) = white.map.planes()[0].dim();
+    let size = [columns, rows];
+    let mut sides = [0, 1].into_iter().flat_map(|axis| [(axis, DEPTH), (axis, size[axis] - 1 - DEPTH)]);
+    sides.any(|(axis, line)| {
+        let share_along = |frame: &RegisteredFrame| {
+            let cell = |along| if axis == 0 { [line, along] } else { [along, line] };
+            median((0..size[1 - axis]).step_by(3).map(|along| total(frame.map.at(cell(along)))))
+                / frame.light()
+        };
+        let lit = share_along(white);
+        lit > MIN_LIT_SHARE && share_along(black) < MIN_BLACK_SHARE * lit.min(1.0)
+    })
 }
 
 /// Whether the `error` of some blocks waves along either axis, as when a dimmed backlight meets a rolling shutter.
