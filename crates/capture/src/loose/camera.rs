@@ -36,7 +36,10 @@ pub(super) fn infer<'a>(
         .bits
         .or(USUAL_BITS.into_iter().filter(|bits| !is_dim(bits)).find(fits))
         .unwrap_or(white.bits());
-    let is_colour = white.channels() == 3 && white.clone().into_gray().is_none();
+    // A colour camera's white can be a perfect gray, as when it clips.
+    let has_colour = |image: Image| image.channels() == 3 && image.into_gray().is_none();
+    let is_colour = has_colour(white.clone())
+        || white.channels() == 3 && frame(Pattern::Red).map(read_image).transpose()?.is_some_and(has_colour);
     let layout = match options.layout {
         Some(layout) => layout,
         None if is_colour => Layout::Rgb,

@@ -5,11 +5,9 @@
 use libdeflater::Decompressor;
 use panelsight_model::spare;
 
-use super::{Image, checked_size, used_bits};
+use super::{Image, MAX_DEFLATE_RATIO, checked_size, used_bits};
 
 const SIGNATURE_BYTES: usize = 8;
-/// Deflate packs no more bytes than this into one.
-const MAX_RATIO: usize = 1032;
 
 /// Moves the pieces of the compressed stream together in `file`.
 pub(super) fn decode(file: &mut [u8]) -> Option<Image> {
@@ -19,7 +17,7 @@ pub(super) fn decode(file: &mut [u8]) -> Option<Image> {
     let (width, height) = checked_size(size.into()).ok()?;
     // Each row begins with its filter.
     let (row_bytes, count) = (1 + 2 * width, width * height);
-    if row_bytes * height / MAX_RATIO > stream.len() {
+    if (row_bytes * height) as u64 / MAX_DEFLATE_RATIO > stream.len() as u64 {
         return None;
     }
     let mut samples = spare::take(count + height);

@@ -22,6 +22,9 @@ const LONGEST_SIDE: u32 = 65_535;
 /// What a decoder may allocate for an image within those limits.
 const LARGEST_BUFFER_BYTES: u64 = MAX_PIXELS * 8;
 
+/// Deflate packs no more bytes than this into one.
+const MAX_DEFLATE_RATIO: u64 = 1032;
+
 /// Samples as stored, row by row, with red, green and blue interleaved in a colour image.
 #[derive(Clone, PartialEq)]
 pub struct Image {

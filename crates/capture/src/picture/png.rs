@@ -1,4 +1,4 @@
-//! PNG, converted a row at a time while the row is in the cache, so that a frame crosses the memory bus once.
+//! PNG. What `gray_png` does not take is converted a row at a time, while the row is in the cache.
 
 use std::io::{BufRead, BufReader, Seek};
 

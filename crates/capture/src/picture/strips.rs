@@ -6,12 +6,12 @@ use std::{
     io::{BufReader, Read, Seek, SeekFrom},
 };
 
-use libdeflater::Decompressor;
+use libdeflater::{DecompressionError, Decompressor};
 use panelsight_model::spare;
 use tiff::tags::{ByteOrder, Tag};
 
 use super::{
-    Decoded, Fault, Image,
+    Decoded, Fault, Image, LONGEST_SIDE, MAX_DEFLATE_RATIO,
     tiff::{TiffFile, interleave, is_planar},
     used_bits,
 };
@@ -81,7 +81,10 @@ impl Strips {
             channels: channels.into(),
             planes: if is_planar(file)? { channels.into() } else { 1 },
             bits: bits as u8,
-            rows_per_strip: file.find_tag_unsigned(Tag::RowsPerStrip)?.unwrap_or(size.1).clamp(1, size.1),
+            rows_per_strip: file
+                .find_tag_unsigned(Tag::RowsPerStrip)?
+                .unwrap_or(size.1)
+                .clamp(1, LONGEST_SIDE as usize),
             offsets,
             byte_counts: file.find_tag_unsigned_vec(Tag::StripByteCounts)?.unwrap_or_default(),
             is_deflated,
@@ -111,15 +114,13 @@ impl Strips {
 
     /// Each lies inside the file.
     fn spans(&self, file_length: u64) -> Decoded<Vec<Span>> {
-        /// Deflate packs no more bytes than this into one.
-        const MAX_RATIO: u64 = 1032;
         let height = self.size.1;
         let plane = (0..height).step_by(self.rows_per_strip).map(|top| self.rows_per_strip.min(height - top));
         let strips = (0..self.planes).flat_map(|_| plane.clone()).enumerate();
         let span = |(strip, rows): (usize, usize)| {
             let (whole, count) = (rows as u64 * self.row_bytes() as u64, self.byte_counts.get(strip));
             let (least, bytes) = match self.is_deflated {
-                true => (whole / MAX_RATIO, count.copied().unwrap_or(0)),
+                true => (whole / MAX_DEFLATE_RATIO, count.copied().unwrap_or(0)),
                 false => (whole, whole),
             };
             match (self.offsets.get(strip), count) {
@@ -156,7 +157,16 @@ impl Strips {
             stored.resize(span.bytes as usize, 0);
             file.seek(SeekFrom::Start(span.offset))?;
             file.read_exact(&mut stored)?;
-            if inflater.zlib_decompress(&stored, bytemuck::cast_slice_mut(strip)) != Ok(2 * strip.len()) {
+            let bytes = bytemuck::cast_slice_mut(strip);
+            let mut inflated = inflater.zlib_decompress(&stored, bytes);
+            // Some writers fill the last strip up.
+            if inflated == Err(DecompressionError::InsufficientSpace) {
+                let most = (stored.len() + 1) * MAX_DEFLATE_RATIO as usize;
+                let mut padded = vec![0; (self.rows_per_strip * self.row_bytes()).min(most)];
+                inflated = inflater.zlib_decompress(&stored, &mut padded);
+                bytes.copy_from_slice(&padded[..bytes.len()]);
+            }
+            if !inflated.is_ok_and(|count| count >= bytes.len()) {
                 return Err(Fault::Damaged("a strip does not inflate to its rows".into()));
             }
             self.put_in_byte_order(strip);

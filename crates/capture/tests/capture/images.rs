@@ -127,6 +127,22 @@ fn a_cameras_harmless_quirks_are_read_and_hide_no_damage() {
 }
 
 #[test]
+fn a_deflated_last_strip_may_be_filled_up_but_not_fall_short() {
+    let (samples, mut bytes): (Vec<u16>, _) =
+        ((0..30 * 20).map(|at| at * 7).collect(), Cursor::new(Vec::new()));
+    let mut encoder =
+        TiffEncoder::new(&mut bytes).unwrap().with_compression(Compression::Deflate(Default::default()));
+    encoder.write_image::<colortype::Gray16>(30, 20, &samples).unwrap();
+    let mut bytes = bytes.into_inner();
+    let height_tag = [257u16.to_ne_bytes(), 4u16.to_ne_bytes()].concat();
+    let height = bytes.windows(4).rposition(|entry| entry == height_tag).unwrap() + 8;
+    bytes[height..height + 4].copy_from_slice(&17u32.to_ne_bytes());
+    assert_eq!(read(&bytes).unwrap().samples(), &samples[..30 * 17]);
+    bytes[height..height + 4].copy_from_slice(&21u32.to_ne_bytes());
+    refused(read(&bytes), &["damaged"]);
+}
+
+#[test]
 fn compressed_big_and_float_tiffs_are_read() {
     let samples: Vec<u16> = (0..600).map(|at| at * 7).collect();
     for compression in [Compression::Lzw, Compression::Packbits, Compression::Deflate(Default::default())] {

@@ -32,6 +32,17 @@ fn read(files: &[&str], exposures: &[&str]) -> String {
 }
 
 #[test]
+fn a_white_without_colour_is_a_colour_cameras_if_red_has_some() {
+    for (red, layout) in [([200, 9, 5], Layout::Rgb), ([60; 3], Layout::Mono)] {
+        let scratch = Scratch::new();
+        for (name, pixel) in [("white.ppm", [255u8; 3]), ("red.ppm", red)] {
+            scratch.write(name, [b"P6 4 4 255 ".to_vec(), pixel.repeat(16)].concat());
+        }
+        assert_eq!(options(&[]).open(scratch.path("")).unwrap().manifest().camera.layout, layout);
+    }
+}
+
+#[test]
 fn names_give_patterns_serials_and_exposures() {
     assert_eq!(read(&["L128.png", "White.TIF", "Thumbs.db", "._White.TIF"], &[]), "SN9 gray128@10 white@10");
     assert_eq!(
