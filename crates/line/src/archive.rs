@@ -8,8 +8,8 @@ use panelsight_store::Uuid;
 
 use crate::{Line, refusal::log, worker::surviving_a_panic};
 
-/// The lowest priority.
-const NICENESS: i32 = 19;
+/// A quarter of a contested core. With less it would starve while it holds the store, or holds a test up.
+const NICENESS: i32 = 5;
 
 /// Runs whose frames are still to be saved.
 pub(crate) struct Archive {

@@ -76,9 +76,10 @@ impl Worker {
                     None => self.watch_nest(stop),
                 }
             }
+            // Nobody waits for an answer while the last frames are saved.
+            drop(self.queue);
+            tell(line, Err(stopping()));
         });
-        drop(self.queue);
-        tell(line, Err(stopping()));
     }
 
     /// Shows a fault before the first unit does, or that it has gone.

@@ -11,9 +11,9 @@ def inspect_panel(test: htf.TestApi, folder: str, spec: str, calibration: str) -
     unit = panelsight.inspect(folder, panelsight.Spec.load(spec), panelsight.Calibration.load(calibration))
     test.dut_id = unit.record["serial"]
     test.attach("report.html", unit.report().encode(), mimetype="text/html")
-    # OpenHTF would fail the panel for a measurement. An exception is an error of the station.
-    if unit.verdict == "incomplete":
-        raise RuntimeError(f"no verdict: {unit.record['station_faults'] or 'see the report'}")
+    # An exception ends the test in ERROR, which neither passes the panel nor fails it.
+    if unit.verdict not in ("pass", "fail"):
+        raise RuntimeError(f"{unit.verdict}: see the report")
     test.measurements.verdict = unit.verdict
 
 

@@ -85,7 +85,7 @@ class Inspection:
         return self._inspected.report()
 
     def save(self, path: _Path) -> None:
-        """Writes the record, whole or not at all."""
+        """Writes the record, whole or not at all, and never over one that holds a person's entries."""
         self._inspected.save(path)
 
 

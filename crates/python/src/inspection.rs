@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, path::PathBuf};
 
 use numpy::{IntoPyArray, PyArray2};
-use panelsight_capture::write_record;
-use panelsight_model::Measurements;
+use panelsight_capture::{read_record, write_record};
+use panelsight_model::{Measurements, Record};
 use panelsight_pipeline::{self as pipeline, CaptureSet, Inspector, spec_for};
 use pyo3::prelude::*;
 
@@ -25,7 +25,17 @@ impl Inspected {
     }
 
     fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
-        py.detach(|| write_record(path, &self.0.record).map_err(fault))
+        py.detach(|| {
+            let mut earlier = path.is_file().then(|| read_record(&path).ok()).flatten();
+            earlier.iter_mut().for_each(Record::complete_log);
+            if earlier.is_some_and(|record| !record.review_log.is_empty() || !record.holds.is_empty()) {
+                let path = path.display();
+                return Err(fault(format!(
+                    "{path}: it holds a person's entries, which would be lost; name another file"
+                )));
+            }
+            write_record(path, &self.0.record).map_err(fault)
+        })
     }
 
     fn report(&self, py: Python) -> String {

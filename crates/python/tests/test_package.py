@@ -36,6 +36,11 @@ def test_a_folder_gives_the_record_that_rust_does_with_its_maps_and_report(
     inspection.save(tmp_path / "record.json")
     assert json.loads((tmp_path / "record.json").read_text()) == inspection.record
     assert "S1-0001" in inspection.report()
+    entered = (Path(__file__).parents[3] / "tests/formats/record-1.json").read_text()
+    (tmp_path / "record.json").write_text(entered)
+    with pytest.raises(ps.Error, match="a person's entries"):
+        inspection.save(tmp_path / "record.json")
+    assert (tmp_path / "record.json").read_text() == entered
 
     maps = inspection.maps()
     assert {each.shape for each in maps.values()} == {(64, 96)}
