@@ -9,7 +9,7 @@ mod trace;
 mod unit;
 
 // For this workspace's pages. No part of the public API.
-pub use lot::{lot_capability, lot_heat_map, lot_overrides, lot_pareto, lot_report};
+pub use lot::{lot_capability, lot_heat_map, lot_pareto, lot_report};
 pub use page::STYLESHEET;
 pub use trace::{flicker_report, response_report};
 pub use unit::unit_report;

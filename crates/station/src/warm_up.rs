@@ -6,8 +6,7 @@ use panelsight_devices::{Cancel, fixture::Backlight};
 use panelsight_judge::Spec;
 use panelsight_model::{
     Correction, DefectKind, Frame, Measurements, Outcome, Pattern, Record, WarmUp,
-    measurement::rounded,
-    measurement::{CONTRAST_RATIO, GRAY_REVERSALS, LUMINANCE, NTSC_PERCENT, UNIFORMITY_PERCENT},
+    measurement::{CONTRAST_RATIO, GRAY_REVERSALS, LUMINANCE, NTSC_PERCENT, UNIFORMITY_PERCENT, rounded},
 };
 use panelsight_pipeline::Inspected;
 

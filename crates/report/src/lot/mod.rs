@@ -67,11 +67,6 @@ fn day(at: Timestamp) -> Markup {
     html! { time { (at.strftime("%Y-%m-%d UTC")) } }
 }
 
-/// The table of how often people overrode each clause, as HTML that [`crate::STYLESHEET`] styles.
-pub fn lot_overrides(model: &ModelSummary) -> String {
-    overrides(model, ENGLISH).into_string()
-}
-
 fn overrides(model: &ModelSummary, t: Translate) -> Markup {
     html! {
         table #overrides {
