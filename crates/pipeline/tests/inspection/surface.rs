@@ -1,6 +1,6 @@
 //! What the side light shows, before a wipe and after it.
 
-use panelsight_model::{Channel, Outcome, Record, Verdict};
+use panelsight_model::{Channel, Defect, DefectKind, Outcome, Record, Verdict};
 use panelsight_sim::{Fault, Unit};
 
 use crate::{
@@ -57,6 +57,25 @@ fn short_fine_lint_passes_and_hides_no_dead_dot() {
         tested(7, [fibre(10.0, 2.0, 0.04, 1.0), dark(52, 40, Channel::Blue)]).verdict,
         Some(Verdict::Fail)
     );
+}
+
+#[test]
+fn two_grains_whose_glints_touch_are_no_lint() {
+    let pair = |i: u32| {
+        let (x_mm, y_mm) = (2.0 + 2.53 * f64::from(i % 8), 2.0 + 3.17 * f64::from(i / 8));
+        let (apart_mm, (sin, cos)) = (0.48 + 0.01 * f64::from(i), (0.9 * f64::from(i)).sin_cos());
+        [0.0, apart_mm].map(|mm| Fault::Dust {
+            x_mm: x_mm + mm * cos,
+            y_mm: y_mm + mm * sin,
+            diameter_mm: 0.16,
+        })
+    };
+    let record = tested(7, (0..32).flat_map(pair));
+    // Two shadows that run together may be one short mark, which is no longer than the pair.
+    let is_long =
+        |defect: &&Defect| matches!(defect.kind, DefectKind::Scratch { length_mm, .. } if length_mm > 1.0);
+    let lint: Vec<_> = record.defects.iter().filter(is_long).collect();
+    assert!(lint.is_empty() && record.defects.len() >= 32, "{lint:.2?}");
 }
 
 #[test]

@@ -5,7 +5,9 @@ use panelsight_model::{DefectKind, PanelGeometry};
 
 use super::{marks::Mark, side_light::SideLight, streaks::scratch_mark};
 use crate::{
-    imgproc::{Blob, Centreline, Region, extent, hysteresis_threshold, ridge_height},
+    imgproc::{
+        Blob, Cell, Centreline, Region, extent, hysteresis_threshold, polygon::distance, ridge_height,
+    },
     math::{FWHM_PER_SIGMA, median},
     segment::background::background,
 };
@@ -59,7 +61,9 @@ impl SideLight {
         // Lint that lies along a row for a while is no fault of the drive. Its glint is listed below.
         marks.retain(|mark| !(mark.defect.shines && matches!(mark.defect.kind, DefectKind::Line(_))));
         for region in hysteresis_threshold(&glints, EXTENT_SHARE * self.threshold, self.threshold)? {
-            if (region.bounds.longer_side() as f64) < MIN_SMEAR_CELLS {
+            if (region.bounds.longer_side() as f64) < MIN_SMEAR_CELLS
+                || self.is_of_grains(&region, &marks, panel)
+            {
                 continue;
             }
             let touches = |mark: &Mark| region.comes_within(TOUCHING, self.in_cells(mark.defect.centre));
@@ -89,6 +93,29 @@ impl SideLight {
             }
         }
         Ok(marks)
+    }
+
+    /// Whether a glint is no more than that of a grain or two, which are listed already. Two that touch look long.
+    fn is_of_grains(&self, glint: &Region, marks: &[Mark], panel: &PanelGeometry) -> bool {
+        /// More in a row are the beads of lint.
+        const MAX_GRAINS: usize = 2;
+        /// In cells: how far beyond a grain its glint shows.
+        const BLUR: f64 = 2.0;
+        let disc = |mark: &Mark| match mark.defect.kind {
+            DefectKind::Dust { diameter_mm } => {
+                Some((self.in_cells(mark.defect.centre), diameter_mm / 2.0 / panel.pitch_x_mm + BLUR))
+            }
+            _ => None,
+        };
+        let grains: Vec<_> = marks
+            .iter()
+            .filter_map(disc)
+            .filter(|&(centre, _)| glint.comes_within(TOUCHING, centre))
+            .collect();
+        let is_lit_by_one = |cell: &Cell| {
+            grains.iter().any(|&(centre, reach)| distance(cell.map(|at| at as f64 + 0.5), centre) < reach)
+        };
+        grains.len() <= MAX_GRAINS && glint.cells.iter().all(is_lit_by_one)
     }
 
     /// The shine above its surroundings. A lamp at the side lights the near part of the glass more.
