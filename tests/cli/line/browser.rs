@@ -18,6 +18,7 @@ use super::{ask, wait_until};
 
 pub const TAB: char = '\u{e004}';
 pub const ENTER: char = '\u{e007}';
+const SHIFT: char = '\u{e008}';
 pub const ESCAPE: char = '\u{e00c}';
 pub const PAGE_UP: char = '\u{e00e}';
 pub const HOME: char = '\u{e011}';
@@ -162,13 +163,26 @@ impl Browser {
     #[track_caller]
     pub fn tab_to(&self, selector: &str) {
         let has_focus = || self.holds(&format!("document.activeElement.matches({selector:?})"));
-        assert!(
-            (0..100).any(|_| has_focus() || {
-                self.press(TAB);
-                false
-            }),
-            "Tab never reaches {selector}"
+        // Past the page's end lies the browser's own toolbar, which does not always give the focus back.
+        let is_behind = format!(
+            "document.activeElement.compareDocumentPosition(document.querySelector({selector:?}))
+                & Node.DOCUMENT_POSITION_PRECEDING"
         );
+        for _ in 0..100 {
+            if has_focus() {
+                return;
+            }
+            let goes_back = self.holds(&is_behind);
+            goes_back.then(|| self.hold_shift("keyDown"));
+            self.press(TAB);
+            goes_back.then(|| self.hold_shift("keyUp"));
+        }
+        panic!("Tab never reaches {selector}");
+    }
+
+    fn hold_shift(&self, action: &str) {
+        let actions = [json!({"type": action, "value": SHIFT})];
+        self.send("/actions", json!({"actions": [{"type": "key", "id": "keyboard", "actions": actions}]}));
     }
 
     /// Saves a screenshot, if `PANELSIGHT_SCREENSHOTS` names a folder.
